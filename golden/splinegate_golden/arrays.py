@@ -1,0 +1,10 @@
+"""Array types shared by all signatures."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+# int64, or Python integers in an object array where 64 bits are too few.
+Integers = NDArray[Any]

@@ -1,0 +1,39 @@
+"""The four cores as frozen designs. Both models, the gateware and the error bound derive from these."""
+
+from dataclasses import fields
+from typing import Any
+
+from ..errors import InputError, one_of
+from .design import Design
+from .fir import FirDesign
+from .interpolator import InterpolatorDesign
+from .window import ApproximatorDesign, ExtrapolatorDesign, WindowDesign
+
+CORES: dict[str, type[Design]] = {
+    kind.core: kind for kind in (InterpolatorDesign, FirDesign, ApproximatorDesign, ExtrapolatorDesign)
+}
+
+__all__ = [
+    "CORES",
+    "ApproximatorDesign",
+    "Design",
+    "ExtrapolatorDesign",
+    "FirDesign",
+    "InterpolatorDesign",
+    "WindowDesign",
+    "design_core",
+]
+
+
+def design_core(core: str, **options: Any) -> Design:
+    """The design of the core with this name.
+
+    >>> design_core("extrapolator", n=4, horizon=8).delay
+    -8
+    """
+    one_of("core", core, CORES)
+    known = [field.name for field in fields(CORES[core])]
+    for name in options:
+        if name not in known:
+            raise InputError(f"the {core} has no option {name!r}; it takes {', '.join(known)}")
+    return CORES[core](**options)

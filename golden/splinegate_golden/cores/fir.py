@@ -1,0 +1,111 @@
+"""The FIR approximator's design."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from itertools import count
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..errors import InputError
+from ..splines.hermite import design_matrix
+from .design import AUTO, SmootherDesign
+from .integers import exactly
+from .model import windowed_product
+
+MAX_TAPS = 4096
+
+
+def least_squares_window(n: int, knots: int, degree: int) -> Floats:
+    """The design matrix X of a closed window. A cubic has one knot before the first sample."""
+    first = -n if degree == 3 else 0
+    positions = first + n * np.arange(knots)
+    return np.asarray(design_matrix(positions, np.arange(positions[-1]), degree).toarray())
+
+
+@dataclass(frozen=True, kw_only=True)
+class FirDesign(SmootherDesign):
+    """One knot's row of (XᵀX)⁻¹Xᵀ, used as the taps of a filter.
+
+    Parameters
+    ----------
+    knot : which knot is estimated; 0 is the oldest and -1 the newest.
+    """
+
+    core = "fir"
+
+    knot: int = AUTO
+
+    def _check(self) -> None:
+        self._check_window(fewest_knots=3, stride=1)
+        if self.knot == "all":
+            raise InputError("knot 'all' is for the approximator; the fir gives one knot")
+        self._check_knot()
+        if self.arch != "rom":
+            raise InputError("the fir has only arch 'rom'")
+        length = (self.knots - (2 if self.degree == 3 else 1)) * self.n
+        if length > MAX_TAPS:
+            raise InputError(f"this fir has {length} taps, over {MAX_TAPS}; lower n or knots, or use the approximator")
+        if length < self.knots:
+            raise InputError(f"{length} samples cannot determine {self.knots} knots; raise n or knots")
+        if self.clocks is None:
+            self._set("clocks", -(-length // (4 * self.stride)))
+
+    @property
+    def delays(self) -> tuple[int, ...]:
+        return (self._knot_delay(self.knot),)
+
+    @cached_property
+    def _row(self) -> Floats:
+        rows = np.linalg.pinv(least_squares_window(self.n, self.knots, self.degree))
+        return (np.gradient(rows, self.n, axis=0) if self.derivative else rows)[self.knot, ::-1]
+
+    @property
+    def _unscaled_gain(self) -> float:
+        return float(np.abs(self._row).sum())
+
+    @cached_property
+    def _exact(self) -> list[Fraction]:
+        """The taps, with the solver's last-digit error in the DC gain taken out."""
+        taps = [Fraction(tap) * (self.rate_scale or 1) for tap in self._row]
+        excess = (sum(taps, Fraction()) - (1 - self.derivative)) / len(taps)
+        return [tap - excess for tap in taps]
+
+    @cached_property
+    def responses(self) -> Floats:
+        return np.array([self._exact], float)
+
+    @cached_property
+    def _quantised(self) -> tuple[Integers, int, float]:
+        for bits in count(max(1, self.out_width - 4 - int(np.log2(self.tolerance)))):
+            scaled = [tap * 2**bits for tap in self._exact]
+            words = np.array([tap // 1 for tap in scaled], object)
+            rest = np.array([tap % 1 for tap in scaled], float)
+            # Rounding up the largest remainders makes the DC gain exact at the least total error.
+            up = np.argsort(-rest, kind="stable")[: ((1 - self.derivative) << bits) - words.sum()]
+            words[up] += 1
+            rest[up] -= 1
+            bound = 0.5 + float(np.abs(rest).sum()) * 2.0 ** (self.out_width - 1 - bits)
+            if bound <= self.tolerance and words.any():
+                break
+        return words, bits, bound
+
+    @property
+    def rom(self) -> Integers:
+        """The tap ROM, newest sample first."""
+        return self._quantised[0]
+
+    @property
+    def fraction(self) -> int:
+        return self._quantised[1] + self.width - self.out_width
+
+    @property
+    def error_bound_lsb(self) -> float:
+        return self._quantised[2]
+
+    def _words(self) -> object:
+        return self.rom.tolist()
+
+    def totals(self, samples: Integers) -> Integers:
+        return exactly(lambda x, h: windowed_product(x, h, self.stride), samples, self.width, self.rom[::-1, None])

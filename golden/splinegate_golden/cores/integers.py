@@ -1,0 +1,61 @@
+"""Exact integer arithmetic on arrays, at floating-point speed where that loses nothing."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+
+
+def signed_bits(values: Iterable[int]) -> int:
+    """The width of the narrowest two's complement word that holds all the values."""
+    return max((~v if v < 0 else v).bit_length() for v in map(int, values)) + 1
+
+
+def reach(taps: Iterable[int], width: int) -> tuple[int, int]:
+    """The least and the greatest sum that these taps give on any `width`-bit input."""
+    words = [int(tap) for tap in taps]
+    plus, minus = sum(w for w in words if w > 0), sum(w for w in words if w < 0)
+    low, high = -(1 << width - 1), (1 << width - 1) - 1
+    return plus * low + minus * high, plus * high + minus * low
+
+
+def _limbs(values: Integers, bits: int, size: int) -> list[Floats]:
+    *lower, top = range(0, bits, size)
+    parts = [(values >> shift) & ((1 << size) - 1) for shift in lower]
+    return [np.asarray(part, float) for part in (*parts, values >> top if top else values)]
+
+
+def exactly(product: Callable[[Floats, Floats], Floats], x: Integers, x_bits: int, taps: Integers) -> Integers:
+    """Evaluate a sum of products of `x` with each column of `taps`, with no rounding.
+
+    A float64 holds integers below 2**53 exactly, so wide words are cut into limbs whose sums stay below that.
+    The result is int64 where it fits with a bit to spare, and Python integers otherwise.
+    """
+    tap_bits = signed_bits((taps.min(), taps.max()))
+    room = 53 - len(taps).bit_length()
+    x_size = min(x_bits, max(room // 2, room - tap_bits))
+    tap_size = room - x_size
+    fits = x_bits + tap_bits + len(taps).bit_length() <= 63
+    total = None
+    for i, x_limb in enumerate(_limbs(x, x_bits, x_size)):
+        for j, tap_limb in enumerate(_limbs(taps, tap_bits, tap_size)):
+            part = product(x_limb, tap_limb).astype(np.int64)
+            part = part if fits else part.astype(object)
+            total = part if total is None else total + (part << i * x_size + j * tap_size)
+    assert total is not None
+    return total
+
+
+def round_half_even(total: Integers, fraction: int) -> Integers:
+    """Drop `fraction` bits; a negative count appends zeros."""
+    if fraction <= 0:
+        return total.astype(object) << -fraction
+    if fraction > 61:
+        total = total.astype(object)
+    result = total >> fraction
+    result &= 1
+    result += total
+    result += (1 << fraction - 1) - 1
+    result >>= fraction
+    return result

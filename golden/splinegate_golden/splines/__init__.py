@@ -1,0 +1,1 @@
+"""Hermite splines whose parameters are their values at the knots, and fits of them."""

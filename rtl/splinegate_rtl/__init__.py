@@ -1,0 +1,10 @@
+"""The cores as Amaranth components, and their export to Verilog."""
+
+from .catalogue import build_core, datasheet
+from .core import Core
+from .fir import Fir
+from .interpolator import Interpolator
+from .verilog import to_verilog
+from .window import Approximator, Extrapolator
+
+__all__ = ["Approximator", "Core", "Extrapolator", "Fir", "Interpolator", "build_core", "datasheet", "to_verilog"]

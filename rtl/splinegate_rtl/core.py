@@ -1,0 +1,64 @@
+"""The ports that all cores share."""
+
+from typing import Any
+
+from amaranth import Cat, Module, Signal, signed
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from splinegate_golden.cores import Design
+
+from .output import SkidBuffer
+from .sequencer import Datapath
+
+
+class Core(wiring.Component):
+    """A core in the `sync` domain. Only `o` and the flags depend on the past; no input reaches an output unclocked.
+
+    Ports
+    -----
+    i, o : streams of signed samples, channels interleaved.
+    last : high with the output that ends a group of channels or knots.
+    saturated : high from the first clipped result until reset.
+
+    Attributes
+    ----------
+    latency : clocks from the input that completes a result to that result's `valid`, with no stall.
+    """
+
+    i: Any
+    o: Any
+    last: Signal
+    saturated: Signal
+    datapaths: list[Datapath]
+    latency: int
+
+    def __init__(self, design: Design, **ports: Any) -> None:
+        self.design = design
+        self.m = Module()
+        streams = {
+            "i": In(stream.Signature(signed(design.width))),
+            "o": Out(stream.Signature(signed(design.out_width))),
+        }
+        super().__init__({**streams, "last": Out(1), "saturated": Out(1), **ports})
+
+    def _send(self, datapath: Datapath, name: str) -> None:
+        """Join the datapath that ends in a `Rounder` to the output."""
+        m = self.m
+        m.submodules[name] = datapath
+        m.submodules.output = self.output = output = SkidBuffer(len(datapath.payload))
+        clipped, was_clipped = Signal(), Signal()
+        m.d.comb += [
+            datapath.advance.eq(output.i.ready),
+            output.i.valid.eq(datapath.valid),
+            output.i.payload.eq(datapath.payload),
+            self.o.valid.eq(output.o.valid),
+            Cat(self.o.payload, clipped, self.last).eq(output.o.payload),
+            output.o.ready.eq(self.o.ready),
+            self.saturated.eq(was_clipped | (self.o.valid & clipped)),
+        ]
+        m.d.sync += was_clipped.eq(self.saturated)
+        self.datapaths, self.latency = [datapath], datapath.latency + 1
+
+    def elaborate(self, platform: Any) -> Module:
+        return self.m

@@ -1,0 +1,126 @@
+"""The second half of a window core: the B memory and the matrix multiplier."""
+
+from typing import Any, NamedTuple
+
+from amaranth import Cat, Const, Signal, signed
+
+from splinegate_golden.cores import WindowDesign
+from splinegate_golden.cores.integers import signed_bits
+
+from .output import Rounder, half_lsb
+from .pipeline import Block, Timed, multipliers
+from .sequencer import Datapath, Sequencer
+from .storage import Accumulator, Replay, WindowMemory
+
+
+class Folding(NamedTuple):
+    """Each of `lanes` multipliers takes `terms` terms, once for each of `passes` digits of the weights."""
+
+    lanes: int
+    terms: int
+    passes: int
+    digit_bits: int
+
+    def digits(self, word: int) -> list[int]:
+        """Signed digits, lowest first. The last takes what is left."""
+        digits, half = [], 1 << self.digit_bits - 1
+        for _ in range(self.passes - 1):
+            digits.append((word + half) % (2 * half) - half)
+            word = (word - digits[-1]) >> self.digit_bits
+        return [*digits, word]
+
+
+def fold(design: WindowDesign) -> Folding:
+    """The fewest multipliers that finish each result in the clocks that it has. With many clocks, none."""
+    outputs, bits = len(design.delays), signed_bits(design.product.rom.ravel())
+    clocks = design.clocks * max(design.stride, outputs) // outputs
+    choices = []
+    for passes in range(1, min(clocks, bits) + 1):
+        lanes = -(-design.knots // (clocks // passes))
+        # One bit to spare, since signed digits carry into the top one.
+        digit_bits = -(-(bits + (passes > 1)) // passes)
+        if digit_bits > 3 or lanes == 1 or passes == 1:
+            choices.append(Folding(lanes, -(-design.knots // lanes), passes, digit_bits))
+    return min(choices, key=lambda f: (f.lanes * multipliers(design.term_bits, f.digit_bits), 16 < f.digit_bits < 19))
+
+
+class DigitAccumulator(Block):
+    """Sums passes of growing weight. After each pass the finished low bits leave the adder."""
+
+    def __init__(self, word: Timed, slots: Sequencer, folding: Folding, preload: int) -> None:
+        super().__init__()
+        m, size, stage = self.m, folding.digit_bits, word.stage
+        bits = max(len(word.value) + folding.terms.bit_length(), signed_bits([preload]) + 1)
+        upper, total = Signal(signed(bits), init=preload), Signal(signed(bits))
+        lower = Signal(size * (folding.passes - 1), reset_less=True)
+        ends = [int((step + 1) % folding.terms == 0) for step in range(slots.steps)]
+        pass_ends = self.at(self.lookup("pass_ends", slots.step, ends), stage)[0]
+        m.d.comb += total.eq(upper + word.value)
+        with m.If(self.at(slots.valid, stage)):
+            with m.If(self.at(slots.last_step, stage)):
+                m.d.sync += upper.eq(preload)
+            with m.Elif(pass_ends):
+                m.d.sync += upper.eq(total >> size)
+            with m.Else():
+                m.d.sync += upper.eq(total)
+        with m.If(pass_ends):
+            m.d.sync += lower.eq(Cat(lower[size:], total[:size]))
+        self.total = self.register("sum", Cat(lower, total).as_signed(), stage)
+
+
+class MatrixMultiplier(Block):
+    """`total`: the weight ROM's row for this round, times the window's terms."""
+
+    def __init__(self, design: WindowDesign, slots: Sequencer, folding: Folding, window: list[Timed]) -> None:
+        super().__init__()
+        count, products = folding.terms, []
+        index = Timed(Const(0), 0)
+        if count > 1:
+            order = self.lookup("order", slots.step, [step % count for step in range(slots.steps)])
+            index = Timed(order.value[: (count - 1).bit_length()], order.stage)
+        for lane in range(folding.lanes):
+            rows = []
+            for row in design.product.rom[:, lane * count : (lane + 1) * count]:
+                digits = [folding.digits(word) for word in (*row, *[0] * (count - len(row)))]
+                rows.append([digit for one_pass in zip(*digits, strict=True) for digit in one_pass])
+            weight = self.lookup(f"weight_rom{lane}", *slots.table(rows))
+            term = self.select("term", index, window[lane * count : (lane + 1) * count])
+            products.append((1, self.multiply("product", term, weight)))
+        word = self.combine("sum", *products)
+
+        constants = [int(offset) + half_lsb(design) for offset in design.product.offsets]
+        preload = constants[0] if len(constants) == 1 else 0
+        accumulator: Accumulator | DigitAccumulator
+        if folding.passes > 1:
+            accumulator = DigitAccumulator(word, slots, folding, preload)
+        else:
+            accumulator = Accumulator(word, slots.valid, slots.last_step, bits=design.total_bits, preload=preload)
+        self.total = self.add("accumulator", accumulator).total
+        if len(constants) > 1:
+            self.total = self.combine("total", (1, self.total), (1, self.lookup("offsets", slots.round, constants)))
+
+
+class KnotSolver(Datapath):
+    """Takes the newest terms from `IntervalSums`, and gives the rounded knots.
+
+    Attributes
+    ----------
+    window : all the terms of the slot, oldest first.
+    """
+
+    def __init__(self, design: WindowDesign, source: Any) -> None:
+        folding, rounds = fold(design), len(design.delays)
+        steps = folding.terms * folding.passes
+        super().__init__(source, rounds=rounds, channels=design.channels, steps=steps, expanding=True)
+        slots, bits = self.slots, design.term_bits
+        complete, *newest = (
+            Timed(slots.word.value.word_select(j, bits).as_signed(), 1) for j in range(len(design.edge))
+        )
+        streams = design.channels * design.n // design.stride
+        memory = WindowMemory(complete, slots.take, design.knots - len(newest), streams)
+        self.window = self.add("b_memory", memory).words + [self.register("open", *word) for word in newest]
+        if rounds > 1 and design.channels > 1:
+            self.window = self.add("replay", Replay(self.window, slots)).words
+        total = self.add("matrix_multiplier", MatrixMultiplier(design, slots, folding, self.window)).total
+        last = Timed(slots.last_channel.value & slots.last_round.value, 0)
+        self.deliver(self.add("rounder", Rounder(design, total, last)).result)

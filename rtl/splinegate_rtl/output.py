@@ -1,0 +1,62 @@
+"""The end of every core: rounding, saturation and the output register."""
+
+from typing import Any
+
+from amaranth import Cat, Const, Module, Mux, Signal, signed
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from splinegate_golden.cores import Design
+
+from .pipeline import Block, Timed
+
+
+def half_lsb(design: Design) -> int:
+    """The rounding constant, which a datapath adds to its total where that is cheapest."""
+    return 1 << design.fraction - 1 if design.fraction > 0 else 0
+
+
+class Rounder(Block):
+    """Rounds half to even and saturates a total that includes `half_lsb`. `result` is Cat(sample, clipped, last)."""
+
+    def __init__(self, design: Design, total: Timed, last: Timed) -> None:
+        super().__init__()
+        width, fraction, stage = design.out_width, design.fraction, total.stage
+        exact = Signal(signed(max(design.total_bits, fraction + width)))
+        self.m.d.comb += exact.eq(total.value)
+        whole = exact.shift_right(fraction)
+        sign, spill = whole[-1], whole[width - 1 :]
+        under = self.register("under", sign & ~spill.all(), stage)
+        over = self.register("over", ~sign & spill.any(), stage)
+        tie = self.register("tie", exact[:fraction] == 0, stage).value if fraction > 0 else Const(0)
+        sample = self.register("whole", whole[:width], stage).value
+        # One rail per stage: each then maps to the flip-flops' own set and reset, and takes no logic.
+        lowest = 1 << width - 1
+        sample = self.register("floored", Mux(under.value, lowest, Cat(sample[0] & ~tie, sample[1:])), stage + 1).value
+        sample = self.register("capped", Mux(self.at(over, stage + 2), lowest - 1, sample), stage + 2).value
+        clipped = self.register("clipped", under.value | over.value, stage + 1)
+        self.result = Timed(Cat(sample, self.at(clipped, stage + 3), self.at(last, stage + 3)), stage + 3)
+
+
+class SkidBuffer(wiring.Component):
+    """A stream register that also cuts the path from `o.ready` to `i.ready`. Latency: 1 clock."""
+
+    i: Any
+    o: Any
+
+    def __init__(self, width: int) -> None:
+        super().__init__({"i": In(stream.Signature(width)), "o": Out(stream.Signature(width))})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        spare, shown = (Signal.like(self.i.payload, name=name, reset_less=True) for name in ("spare", "shown"))
+        empty = Signal(init=1)
+        m.d.comb += [self.i.ready.eq(empty), self.o.payload.eq(shown)]
+        with m.If(empty):
+            m.d.sync += spare.eq(self.i.payload)
+        with m.If(self.o.ready | ~self.o.valid):
+            m.d.sync += [shown.eq(Mux(empty, self.i.payload, spare)), self.o.valid.eq(self.i.valid | ~empty)]
+            m.d.sync += empty.eq(1)
+        with m.Elif(self.i.valid):
+            m.d.sync += empty.eq(0)
+        return m

@@ -1,0 +1,95 @@
+"""Control: the counters that turn a stream into slots of work, and the pipeline that they drive."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from amaranth import Cat, Const, EnableInserter, Module, Mux, Signal
+
+from .pipeline import Block, Timed
+
+
+def counter(m: Module, name: str, limit: int, enable: Any) -> tuple[Any, Any]:
+    """Count from 0 to limit - 1 and again. Returns the count, and whether it is the last."""
+    if limit == 1:
+        return Const(0, 1), Const(1)
+    count = Signal(range(limit), name=name)
+    last = count == limit - 1
+    with m.If(enable):
+        m.d.sync += count.eq(Mux(last, 0, count + 1) if limit & (limit - 1) else count + 1)
+    return count, last
+
+
+class Sequencer(Block):
+    """Walks through rounds, the channels in each round, and the steps (clocks) of each channel's slot.
+
+    An expanding sequencer takes a word for each channel in round 0, and every slot gives a result.
+    Otherwise every slot takes a word, and the last round gives the results. Steps follow one another
+    without a gap; the sequencer waits only for a word.
+
+    Attributes
+    ----------
+    word : the word taken, held until the next one.
+    valid : a step is under way.
+    take, done : this step takes a word; this step completes a result.
+    """
+
+    def __init__(self, source: Any, advance: Any, *, rounds: int, channels: int, steps: int, expanding: bool) -> None:
+        super().__init__()
+        m = self.m
+        self.rounds, self.channels, self.steps, self.expanding = rounds, channels, steps, expanding
+        self.wants = wants = Signal(init=1)
+        self.valid = self.flag("valid", source.valid | ~wants, 0)
+        self.take = self.flag("take", source.valid & wants, 0)
+        m.d.comb += source.ready.eq(advance & wants)
+
+        valid = self.valid.value
+        step, last_step = counter(m, "step", steps, valid)
+        channel, last_channel = counter(m, "channel", channels, valid & last_step)
+        round_, last_round = counter(m, "round", rounds, valid & last_step & last_channel)
+        with m.If(valid):
+            m.d.sync += wants.eq(last_step & Mux(last_channel, last_round, round_ == 0) if expanding else last_step)
+
+        word = Signal(source.payload.shape(), reset_less=True)
+        with m.If(wants):
+            m.d.sync += word.eq(source.payload)
+        self.word = Timed(word, 1)
+        self.step, self.channel, self.round = Timed(step, 0), Timed(channel, 0), Timed(round_, 0)
+        self.first_step = Timed(step == 0 if steps > 1 else Const(1), 0)
+        self.first_round = Timed(round_ == 0 if rounds > 1 else Const(1), 0)
+        self.last_step, self.last_channel = Timed(last_step, 0), Timed(last_channel, 0)
+        self.last_round = Timed(last_round, 0)
+        self.start = self.flag("start", valid & self.first_step.value, 0)
+        self.done = self.flag("done", valid & last_step & (1 if expanding else last_round), 0)
+
+    def table(self, rows: Sequence[Sequence[int]]) -> tuple[Timed, list[int]]:
+        """The address and the words of a ROM that holds rows[round][step]."""
+        bits = (self.steps - 1).bit_length()
+        words = [row[min(step, self.steps - 1)] for row in rows for step in range(1 << bits)]
+        return Timed(Cat(self.step.value[:bits], self.round.value), 0), words
+
+
+class Datapath(Block):
+    """A sequencer and the pipeline behind it. All of it moves when `advance` is high, and else stands still.
+
+    Attributes
+    ----------
+    tokens : one bit per stage, high where a result is on its way.
+    """
+
+    tokens: Signal
+
+    def __init__(self, source: Any, *, rounds: int, channels: int, steps: int, expanding: bool) -> None:
+        super().__init__()
+        self.advance = Signal()
+        sequencer = Sequencer(source, self.advance, rounds=rounds, channels=channels, steps=steps, expanding=expanding)
+        self.slots = self.add("sequencer", sequencer)
+
+    def deliver(self, result: Timed) -> None:
+        """Make `result` the output: `payload`, with `valid`, `latency` clocks after the word that completes it."""
+        self.tokens = Signal(result.stage)
+        self.m.d.sync += self.tokens.eq(Cat(self.slots.done.value, self.tokens))
+        self.payload, self.valid = result.value, self.tokens[-1]
+        self.latency = self.slots.steps - 1 + result.stage
+
+    def elaborate(self, platform: Any) -> Any:
+        return EnableInserter(self.advance)(self.m)

@@ -1,0 +1,95 @@
+"""State that channels and grids share in time: delay lines, window memories and accumulators."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from amaranth import Cat, Const, Mux, Signal, signed
+from amaranth.lib.memory import Memory
+
+from .pipeline import Block, Timed
+from .sequencer import Sequencer, counter
+
+# Longer lines go into RAM.
+_REGISTER_DEPTH = 3
+
+
+class DelayLine(Block):
+    """`q` is the word that was written `depth` writes ago, or `init` if reset came since.
+
+    A RAM is never cleared. Its words are ignored until each has been written again.
+    """
+
+    def __init__(self, word: Any, write: Any, depth: int, init: int = 0) -> None:
+        super().__init__()
+        m, shape = self.m, word.shape()
+        if depth > _REGISTER_DEPTH:
+            ram = self.add("ram", Memory(shape=shape, depth=depth - 1, init=[]))
+            into, out = ram.write_port(), ram.read_port()
+            address, last = counter(m, "address", depth - 1, write)
+            filled = Signal()
+            with m.If(write & last):
+                m.d.sync += filled.eq(1)
+            m.d.comb += [into.addr.eq(address), into.data.eq(word), into.en.eq(write)]
+            m.d.comb += [out.addr.eq(Mux(last, 0, address + 1)), out.en.eq(write)]
+            word, depth = Mux(filled, out.data, Const(init, shape)), 1
+        for _ in range(depth):
+            held = Signal(shape, init=init)
+            with m.If(write):
+                m.d.sync += held.eq(word)
+            word = held
+        self.q = word
+
+
+def split(packed: Any, like: Sequence[Any]) -> list[Any]:
+    """Undo Cat(*like), for signed words."""
+    words, start = [], 0
+    for word in like:
+        words.append(packed[start : start + len(word)].as_signed())
+        start += len(word)
+    return words
+
+
+class WindowMemory(Block):
+    """The `length` latest words of each of `streams` interleaved streams, oldest first, as `words`."""
+
+    def __init__(self, newest: Timed, write: Timed, length: int, streams: int) -> None:
+        super().__init__()
+        enable = self.at(write, newest.stage)
+        window = [Signal(newest.value.shape(), name=f"word{j}") for j in range(length)]
+        with self.m.If(enable):
+            self.m.d.sync += window[-1].eq(newest.value)
+        if length > 1:
+            waiting = self.add("waiting", DelayLine(Cat(*window[1:]), enable, streams - 1))
+            with self.m.If(enable):
+                self.m.d.sync += Cat(*window[:-1]).eq(waiting.q)
+        self.words = [Timed(word, newest.stage + 1) for word in window]
+
+
+class Replay(Block):
+    """Keeps each channel's `words` from round 0, and gives them again in its slot of every later round."""
+
+    def __init__(self, words: Sequence[Timed], slots: Sequencer) -> None:
+        super().__init__()
+        stage = max(word.stage for word in words)
+        fresh = [self.at(word, stage) for word in words]
+        held = Signal(len(Cat(*fresh)), reset_less=True)
+        start = self.at(slots.start, stage)
+        waiting = self.add("waiting", DelayLine(held, start, slots.channels - 1))
+        with self.m.If(start):
+            self.m.d.sync += held.eq(Mux(self.at(slots.first_round, stage), Cat(*fresh), waiting.q))
+        self.words = [Timed(word, stage + 1) for word in split(held, fresh)]
+
+
+class Accumulator(Block):
+    """Running sums of `streams` interleaved streams, modulo 2**bits. Each restarts from `preload` after `last`."""
+
+    def __init__(self, word: Timed, valid: Timed, last: Timed, *, bits: int, streams: int = 1, preload: int = 0):
+        super().__init__()
+        if isinstance(last.value, Const) and last.value.value:
+            self.total = self.combine("total", (1, word), constant=preload).trimmed(bits)
+            return
+        total, kept = Signal(signed(bits)), Signal(signed(bits))
+        line = self.add("sums", DelayLine(kept, self.at(valid, word.stage), streams, preload))
+        self.m.d.comb += total.eq(line.q + word.value)
+        self.m.d.comb += kept.eq(Mux(self.at(last, word.stage), Const(preload, signed(bits)), total))
+        self.total = self.register("sum", total, word.stage)

@@ -1,0 +1,120 @@
+"""The first half of a window core: from samples to the newest knots' sums, all exact."""
+
+from math import comb
+from typing import Any
+
+from amaranth import Cat, Const, Signal, signed
+
+from splinegate_golden.cores import WindowDesign
+from splinegate_golden.cores.integers import reach, signed_bits
+
+from .pipeline import Block, Timed
+from .sequencer import Datapath, Sequencer
+from .shapes import ShapeCalculator, shape_functions, shared_steps
+from .storage import Accumulator, DelayLine
+
+
+class AccumulatorBank(Block):
+    """`sums`: each shape function times the samples, summed over the interval."""
+
+    def __init__(self, design: WindowDesign, slots: Sequencer, shapes: list[Timed]) -> None:
+        super().__init__()
+        steps = slots.steps
+        self.sums = []
+        for lane in range(0, len(shapes), steps):
+            shape = self.select("shape", slots.step, shapes[lane : lane + steps])
+            product = self.multiply("product", slots.word, shape)
+            bits, streams = max(design.interval_bits[lane : lane + steps]), steps * design.channels
+            accumulator = Accumulator(product, slots.valid, slots.last_round, bits=bits, streams=streams)
+            total = self.add(f"accumulator{lane}", accumulator).total
+            # Seen from the slot's last step, the sums of earlier steps came out earlier.
+            self.sums += [Timed(total.value, total.stage - (steps - 1 - step)) for step in range(steps)]
+
+
+class Integrators(Block):
+    """The same sums with no multiplier, from the moments of the latest n samples.
+
+    Integrator k weights the sample of age m - 1 by C(m + k - 1, k). With one grid, all restart at each knot.
+    With overlapping grids they slide: each takes back what the sample from n ago has grown to.
+    """
+
+    def __init__(self, design: WindowDesign, slots: Sequencer) -> None:
+        super().__init__()
+        n, channels, word = design.n, design.channels, slots.word
+        last, leaving = slots.last_round, None
+        if design.stride < n:
+            line = self.add("sample_memory", DelayLine(word.value, self.at(slots.valid, 1), n * channels))
+            last, leaving = Timed(Const(0), 0), Timed(line.q, 1)
+
+        def bits(kernel: Any) -> int:
+            return signed_bits(reach(map(kernel, range(1, n + 1)), design.width))
+
+        totals = []
+        for k in range(design.degree + 1):
+            if leaving is not None:
+                word = self.combine("change", (1, word), (-comb(n + k - 1, k), leaving))
+            size = bits(lambda m, k=k: comb(m + k - 1, k))
+            word = self.add(f"integrator{k}", Accumulator(word, slots.valid, last, bits=size, streams=channels)).total
+            totals.append(word)
+
+        # With b = m/n, the sums over b, c and d are mixes of the moments of m, m² and m³.
+        plain, first = totals[:2]
+        words = [first]
+        if design.degree == 3:
+            second = self.combine("second", (2, totals[2]), (-1, first)).trimmed(bits(lambda m: m**2))
+            rest = self.combine("rest", (1, totals[3]), (-1, totals[2])).trimmed(bits(lambda m: comb(m + 1, 3)))
+            third = self.combine("third", (6, rest), (1, first))
+            minus_c = self.combine("minus_c", (1, third), (-n, second)).trimmed(design.interval_bits[0])
+            hump = self.combine("hump", (1, second), (-n, first)).trimmed(bits(lambda m: m * (m - n)))
+            minus_d = self.combine("minus_d", (n, hump), (-1, minus_c)).trimmed(design.interval_bits[3])
+            words = [self.combine("b", (n * n, first)), minus_c, minus_d]
+        one = self.combine("one", (design.rom.one, plain))
+        sums = self.add("shape_calculator", ShapeCalculator(words, one)).shapes
+        self.sums = [word.trimmed(size) for word, size in zip(sums, design.interval_bits, strict=True)]
+
+
+class DelayRegisters(Block):
+    """`sums`: for each knot that the interval touches, its sum so far. The oldest one's is complete."""
+
+    def __init__(self, design: WindowDesign, slots: Sequencer, interval_sums: list[Timed]) -> None:
+        super().__init__()
+        stage = max(word.stage for word in interval_sums)
+        streams, done = design.channels * design.n // design.stride, self.at(slots.done, stage)
+        self.sums: list[Timed] = []
+        carried: Any = 0
+        for j in reversed(range(len(interval_sums))):
+            total = Signal(signed(signed_bits(reach(design.open_taps[:, j], design.width))), name=f"sum{j}")
+            self.m.d.comb += total.eq(self.at(interval_sums[j], stage) + carried)
+            self.sums.insert(0, self.register(f"knot{j}", total, stage))
+            if j:
+                carried = self.add(f"delay{j}", DelayLine(total, done, streams)).q
+
+
+class EdgeSwitches(Block):
+    """`terms`: the sums as they stand if the newest interval is the last, cut to the design's word length."""
+
+    def __init__(self, design: WindowDesign, sums: list[Timed]) -> None:
+        super().__init__()
+        mixed = [self.combine("edge", *zip(row, sums, strict=True)) for row in design.edge]
+        stage = max(word.stage for word in mixed)
+        terms = [Signal(signed(design.term_bits), name=f"term{j}") for j in range(len(mixed))]
+        for term, word in zip(terms, mixed, strict=True):
+            self.m.d.comb += term.eq(self.at(word, stage).shift_right(design.product.cut))
+        self.terms = Timed(Cat(*terms), stage)
+
+
+class IntervalSums(Datapath):
+    """Takes samples. For each stride it gives the terms of the newest knots, oldest first, as one word."""
+
+    def __init__(self, design: WindowDesign, source: Any) -> None:
+        multiplies = design.arch == "rom" and design.stride == design.n
+        steps = shared_steps(design.degree + 1, design.clocks) if multiplies else 1
+        super().__init__(source, rounds=design.stride, channels=design.channels, steps=steps, expanding=False)
+        slots = self.slots
+        if multiplies:
+            shapes = shape_functions(self, design.rom, slots.round)
+            sums = self.add("accumulator_bank", AccumulatorBank(design, slots, shapes)).sums
+        else:
+            sums = self.add("integrators", Integrators(design, slots)).sums
+        sums = self.add("delay_registers", DelayRegisters(design, slots, sums)).sums
+        self.deliver(self.add("edge_switches", EdgeSwitches(design, sums)).terms)
