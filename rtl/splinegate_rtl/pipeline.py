@@ -1,6 +1,7 @@
 """Pipelined arithmetic. Each value knows its stage, so the registers that line values up place themselves."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 from amaranth import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
@@ -71,6 +72,10 @@ class Block(Elaboratable):
         self._delayed: dict[int, list[Any]] = {}
 
     def elaborate(self, platform: Any) -> Any:
+        # Made here, so that a delay never falls under the condition of the statement that asked for it.
+        while self._delayed:
+            _, chain = self._delayed.popitem()
+            self.m.d.sync += [later.eq(earlier) for earlier, later in pairwise(chain)]
         return self.m
 
     def add(self, name: str, block: BlockT) -> BlockT:
@@ -98,7 +103,6 @@ class Block(Elaboratable):
         while len(chain) <= stage - word.stage:
             name = f"{getattr(word.value, 'name', 'word')}_d{len(chain)}"
             chain.append(Signal(word.value.shape(), name=name, reset_less=getattr(word.value, "reset_less", True)))
-            self.m.d.sync += chain[-1].eq(chain[-2])
         return chain[stage - word.stage]
 
     def combine(self, name: str, *terms: tuple[int, Timed], constant: int = 0) -> Timed:

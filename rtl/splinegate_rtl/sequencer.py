@@ -92,4 +92,4 @@ class Datapath(Block):
         self.latency = self.slots.steps - 1 + result.stage
 
     def elaborate(self, platform: Any) -> Any:
-        return EnableInserter(self.advance)(self.m)
+        return EnableInserter(self.advance)(super().elaborate(platform))

@@ -65,7 +65,7 @@ class BitTrueModel:
     def process(self, samples: ArrayLike) -> Integers:
         """Take samples, one column per channel, and return the results that they complete, likewise."""
         design = self.design
-        samples = self._checked(np.asarray(samples))
+        samples = self.checked(samples)
         held = np.concatenate([self._history, samples.reshape(-1, design.channels)])
         strides = (len(held) - design.memory) // design.down
         result = np.empty((strides * design.results, design.channels), np.int64)
@@ -78,7 +78,9 @@ class BitTrueModel:
         self._history = held[strides * design.down :].copy()
         return result if samples.ndim == 2 else result[:, 0]
 
-    def _checked(self, samples: Integers) -> Integers:
+    def checked(self, samples: ArrayLike) -> Integers:
+        """The samples as an array, if the core can take them."""
+        samples = np.asarray(samples)
         channels, limit = self.design.channels, 1 << self.design.width - 1
         if samples.shape[1:] != (channels,) and not (samples.ndim == 1 and channels == 1):
             raise InputError(f"expected one column for each of {channels} channels, not the shape {samples.shape}")

@@ -1,0 +1,81 @@
+// Streams in.bin through a core into out.bin, with stalls on both sides, and checks the handshake.
+// First the core takes `junk_clocks` of noise and is reset in mid-stream.
+module harness__;
+{{ clock }}
+  reg [31:0] samples /* verilator public_flat_rw */ = 0, expected /* verilator public_flat_rw */ = 0;
+  reg [31:0] junk_clocks /* verilator public_flat_rw */ = 0, patience /* verilator public_flat_rw */ = 0;
+  reg [31:0] seed /* verilator public_flat_rw */ = 1;
+  reg stalls /* verilator public_flat_rw */ = 0;
+  reg [31:0] taken /* verilator public_flat_rd */ = 0, given /* verilator public_flat_rd */ = 0;
+  reg [31:0] first_taken /* verilator public_flat_rd */ = 0, first_given /* verilator public_flat_rd */ = 0;
+  reg [31:0] last_given /* verilator public_flat_rd */ = 0;
+  reg [1:0] fault /* verilator public_flat_rd */ = 0;  // 1: a stalled output changed, 2: unknown bits
+
+  reg reset = 1, live = 0, in_valid = 0, out_ready = 0, stalled = 0;
+  reg [31:0] in_data = 0, word = 0, loaded = 0, idle = 0, noise = 1, mood = 0;
+  wire in_ready, out_valid, last, saturated;
+  wire signed [{{ out_bits - 1 }}:0] out_data;
+  wire signed [{{ record_bits - 3 }}:0] extended = out_data;
+  wire [{{ record_bits - 1 }}:0] record = {extended, last, saturated};
+  reg [{{ record_bits - 1 }}:0] shown = 0;
+  {{ name }} core({{ connections }});
+
+  integer source, sink, count;
+  initial begin
+    source = $fopen("in.bin", "rb");
+    sink = $fopen("out.bin", "wb");
+  end
+
+  // Each 128 clocks have a mood: either side may be steady, halting, rare or shut.
+  // Long runs calm down, so that stalls cost them little time.
+  wire [31:0] a = noise ^ (noise << 13), b = a ^ (a >> 17), next_noise = b ^ (b << 5);
+  wire calm = !stalls || (taken > 65536 && mood[12:8] != 0);
+  wire [3:0] offers = {mood[4] & noise[3], &noise[2:0], noise[0], 1'b1};
+  wire [3:0] accepts = {mood[5] & noise[11], &noise[10:8], noise[8], 1'b1};
+
+  always @(posedge clk) begin
+    noise <= clocks == 0 ? seed : next_noise;
+    if (clocks[6:0] == 0) mood <= noise;
+    out_ready <= calm || accepts[mood[3:2]];
+    if (!live) begin
+      reset <= clocks < 2 || clocks == junk_clocks + 2;
+      live <= clocks == junk_clocks + 3;
+      in_valid <= clocks >= 2 && clocks < junk_clocks + 2;
+      if (in_ready || !in_valid) in_data <= noise;
+    end else if (!finished) begin
+      if (in_ready || !in_valid) begin
+        in_valid <= 0;
+        if (stalls) in_data <= noise;
+        if (loaded != samples && (calm || offers[mood[1:0]])) begin
+          count = $fread(word, source);
+          in_data <= word;
+          in_valid <= 1;
+          loaded <= loaded + 1;
+        end
+      end
+      if (out_ready && (in_valid || loaded == samples)) idle <= idle + 1;
+      if (in_valid && in_ready) begin
+        if (taken == 0) first_taken <= clocks;
+        taken <= taken + 1;
+        idle <= 0;
+      end
+      if (out_valid && out_ready) begin
+        $fwrite(sink, "%u", record);
+        if (given == 0) first_given <= clocks;
+        last_given <= clocks;
+        given <= given + 1;
+        idle <= 0;
+      end
+      stalled <= out_valid && !out_ready;
+      shown <= record;
+      if (stalled && (!out_valid || shown != record)) fault <= 1;
+`ifndef VERILATOR
+      if (^{in_ready, out_valid, saturated} === 1'bx || (out_valid && ^record === 1'bx)) fault <= 2;
+`endif
+      if (fault != 0 || given > expected || idle > patience) begin
+        finished <= 1;
+        $fflush(sink);
+      end
+    end
+  end
+endmodule

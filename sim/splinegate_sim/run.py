@@ -1,0 +1,222 @@
+"""Samples in, samples out: one run of a core in a simulator."""
+
+import importlib.metadata
+import json
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from amaranth.sim import Simulator
+from numpy.typing import ArrayLike, NDArray
+
+import splinegate_rtl
+from splinegate_boards.tools import log_tail
+from splinegate_golden.arrays import Integers
+from splinegate_golden.cores import Design
+from splinegate_golden.errors import ToolError
+from splinegate_rtl import build_core, to_verilog
+from splinegate_rtl.verilog import Port, Verilog
+
+from .cache import cached
+from .harness import render
+from .simulators import build, choose_simulator
+
+Progress = Callable[[int, int], None]
+
+_FAULTS = {0: None, 1: "a stalled output changed before it was taken", 2: "unknown bits reached an output"}
+
+
+@dataclass(frozen=True)
+class Run:
+    """What came out of the hardware, in port order.
+
+    Attributes
+    ----------
+    last, saturated : those flags beside each output; None where the link does not carry them.
+    fault : a broken stream rule, in words.
+    first_output, last_output : clocks from the first input to those outputs.
+    """
+
+    simulator: str
+    outputs: Integers
+    last: NDArray[np.bool_] | None = None
+    saturated: NDArray[np.bool_] | None = None
+    fault: str | None = None
+    first_output: int = 0
+    last_output: int = 0
+
+
+def _exported(design: Design) -> Verilog:
+    """`to_verilog`, remembered for as long as the design and the generator stay the same."""
+    import splinegate_golden.cores
+
+    def export(folder: Path) -> None:
+        (folder / "core.json").write_text(json.dumps(to_verilog(design, "spline_core")))
+
+    packages = [Path(package.__path__[0]) for package in (splinegate_rtl, splinegate_golden.cores)]
+    code = [path.read_bytes() for package in packages for path in sorted(package.glob("*.py"))]
+    key = design, design.fingerprint, code, importlib.metadata.version("amaranth")
+    name, interface, text, ports = json.loads((cached("verilog", key, export) / "core.json").read_text())
+    return Verilog(name, interface, text, {role: Port(*port) for role, port in ports.items()})
+
+
+def _settings(design: Design, samples: int, stalls: bool, seed: int) -> dict[str, int]:
+    window = (design.memory + design.down) * max(1, design.results // design.down) * design.channels
+    return {
+        "samples": samples,
+        "expected": samples // (design.down * design.channels) * design.results * design.channels,
+        "junk_clocks": min(window * design.clocks, 20_000) + 64 + seed % 61,
+        "patience": 512 + 2 * min(design.clocks * design.down, 4096),
+        "seed": (seed * 2654435761 + 1) % 2**32 or 1,
+        "stalls": int(stalls),
+    }
+
+
+def simulate(
+    design: Design,
+    samples: ArrayLike,
+    *,
+    simulator: str | None = None,
+    verilog: Verilog | None = None,
+    stalls: bool = True,
+    seed: int = 0,
+    wave: Path | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    """Stream integer `samples`, one column per channel, through a core after a reset in mid-stream.
+
+    Parameters
+    ----------
+    simulator : ``verilator``, ``icarus`` or ``amaranth``; by default the first that is installed.
+    verilog : simulate this in place of the design's own export.
+    stalls, seed : stall both ports at random.
+    wave : write a VCD file here.
+    progress : called with the samples taken so far, and their number.
+    """
+    words = design.model().checked(samples).ravel()
+    settings = _settings(design, len(words), stalls, seed)
+    simulator = choose_simulator(simulator, ("verilator", "icarus", "amaranth")[: 2 if verilog else 3])
+    if simulator == "amaranth":
+        records, status = _run_amaranth(design, words, settings, wave, progress)
+    else:
+        records, status = _run_cocotb(simulator, verilog or _exported(design), words, settings, wave, progress)
+    fault = _FAULTS[status["fault"]]
+    if not fault and status["taken"] < len(words) and status["given"] <= settings["expected"]:
+        fault = f"the core stopped after {status['taken']:,} of {len(words):,} inputs"
+    first, last = (status[name] - status["first_taken"] for name in ("first_given", "last_given"))
+    return Run(simulator, (records >> 2).astype(np.int64), records & 2 > 0, records & 1 > 0, fault, first, last)
+
+
+def _run_cocotb(
+    simulator: str,
+    verilog: Verilog,
+    words: Integers,
+    settings: dict[str, int],
+    wave: Path | None,
+    progress: Progress | None,
+) -> tuple[Integers, dict[str, int]]:
+    ports = verilog.ports
+    nets = {role: role for role in ports if role != "b_value"} | {"clock": "clk"}
+    nets["in_data"] = f"in_data[{ports['in_data'].width - 1}:0]"
+    nets["reset"] = "!reset" if verilog.interface == "axis" else "reset"
+    if "b_index" in ports:
+        nets["b_index"] = f"{ports['b_index'].width}'d0"
+    record_bits = 32 if ports["out_data"].width <= 30 else 64
+    harness = render(
+        "stream_harness.v",
+        name=verilog.name,
+        connections=", ".join(f".{ports[role].name}({net})" for role, net in nets.items()),
+        out_bits=ports["out_data"].width,
+        record_bits=record_bits,
+    )
+    sources = {"core.v": verilog.text, "harness.v": harness}
+    simulation = build(simulator, sources, "harness__", wave=wave is not None, public=False)
+    with tempfile.TemporaryDirectory(prefix="splinegate-") as name:
+        folder = Path(name)
+        words.astype(">i4").tofile(folder / "in.bin")
+        job = json.dumps({"settings": settings, "wave": wave is not None})
+        # The bench has no assert to rewrite, and starts sooner without that.
+        variables = {"SPLINEGATE_JOB": job, "COCOTB_REWRITE_ASSERTION_FILES": ""}
+        status: dict[str, int] = {}
+        with simulation.start("splinegate_sim.block_bench", folder, **variables) as process:
+            while process.returncode is None:
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(0.2)
+                with suppress(FileNotFoundError):
+                    status = json.loads((folder / "status.json").read_text())
+                    if progress:
+                        progress(status["taken"], len(words))
+        if not status.get("finished"):
+            raise ToolError(f"{simulator} stopped early:\n{log_tail(folder / 'simulation.log')}")
+        if wave:
+            shutil.move(folder / "dump.vcd", wave)
+        return np.fromfile(folder / "out.bin", f"i{record_bits // 8}"), status
+
+
+def _run_amaranth(
+    design: Design, words: Integers, settings: dict[str, int], wave: Path | None, progress: Progress | None
+) -> tuple[Integers, dict[str, int]]:
+    from amaranth import ClockDomain, Module
+
+    m = Module()
+    m.domains.sync = sync = ClockDomain()
+    m.submodules.core = core = build_core(design)
+    random = np.random.default_rng(settings["seed"])
+    records: list[int] = []
+    status = dict.fromkeys(("fault", "taken", "given", "first_taken", "first_given", "last_given"), 0)
+
+    async def bench(ctx: Any) -> None:
+        ctx.set(core.i.valid, 1)
+        ctx.set(core.o.ready, 1)
+        for junk in random.integers(1 << design.width, size=min(settings["junk_clocks"], 400)).tolist():
+            ctx.set(core.i.payload, junk)
+            await ctx.tick()
+        ctx.set(sync.rst, 1)
+        await ctx.tick()
+        ctx.set(sync.rst, 0)
+        clock, idle, offered, shown = 0, 0, False, None
+        while idle <= settings["patience"] and len(records) <= settings["expected"] and not status["fault"]:
+            if clock % 128 == 0:
+                odds = random.choice([1, 1, 0.5, 0.1], 2) if settings["stalls"] and clock < 20_000 else 1
+                willing = (random.random((128, 2)) < odds).tolist()
+                if progress:
+                    progress(status["taken"], len(words))
+            offers, accepts = willing[clock % 128]
+            more = status["taken"] < len(words)
+            offered = more and (offered or offers)
+            if offered:
+                ctx.set(core.i.payload, int(words[status["taken"]]))
+            ctx.set(core.i.valid, offered)
+            ctx.set(core.o.ready, accepts)
+            *_, ready, valid, data, last, saturated = await ctx.tick().sample(
+                core.i.ready, core.o.valid, core.o.payload, core.last, core.saturated
+            )
+            record = data << 2 | last << 1 | saturated
+            status["fault"] = int(shown is not None and (not valid or record != shown))
+            shown = record if valid and not accepts else None
+            idle += accepts and (offered or not more)
+            if offered and ready:
+                status["first_taken"] = status["first_taken"] if status["taken"] else clock
+                status["taken"] += 1
+                offered, idle = False, 0
+            if valid and accepts:
+                status["first_given"] = status["first_given"] if records else clock
+                records.append(record)
+                status["given"], status["last_given"], idle = len(records), clock, 0
+            clock += 1
+
+    simulation = Simulator(m)
+    simulation.add_clock(1e-8)
+    simulation.add_testbench(bench)
+    if wave:
+        with simulation.write_vcd(str(wave)):
+            simulation.run()
+    else:
+        simulation.run()
+    return np.array(records, np.int64), status

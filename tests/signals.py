@@ -1,0 +1,71 @@
+"""Inputs and designs that several tests share."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from splinegate_golden import InputError, design_core
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+CORES = ("interpolator", "fir", "approximator", "extrapolator")
+
+
+def recording(name):
+    if not (DATA / name).exists():
+        pytest.skip(f"the reference recording {name} is not beside this checkout")
+    return DATA / name
+
+
+def worst_case(design):
+    """The sign pattern that drives one output furthest, then its opposite."""
+    taps = design.responses.reshape(len(design.delays), -1, design.up)
+    knot, phase = np.unravel_index(np.abs(taps).sum(axis=1).argmax(), taps.shape[::2])
+    signs = np.zeros(design.memory + design.down, bool)
+    signs[: taps.shape[1]] = taps[knot, :, phase] > 0
+    top = 1 << design.width - 1
+    return np.concatenate([np.where(signs, top - 1, -top)[::-1], np.where(signs, -top, top - 1)[::-1]])
+
+
+def stress(design, seed=0):
+    """Quiet noise, the worst case, both rails with the steps between, and loud noise; different in each channel."""
+    random, top, span = np.random.default_rng(seed), 1 << design.width - 1, design.memory + design.down
+    columns = []
+    for channel in range(design.channels):
+        loud = [worst_case(design), np.full(span, top - 1), np.full(span, -top), random.integers(-top, top, 2 * span)]
+        loud = loud[channel % 4 :] + loud[: channel % 4]
+        columns.append(np.concatenate([random.integers(-top // 8, top // 8, span), *loud]))
+    return np.stack(columns, axis=1)
+
+
+def random_design(seed, core=None, **fixed):
+    random = np.random.default_rng(seed)
+
+    def pick(*choices):
+        return choices[random.integers(len(choices))]
+
+    while True:
+        name, n, width = core or CORES[seed % 4], pick(2, 3, 4, 5, 6, 8, 12, 16), pick(4, 7, 12, 16, 19, 24, 32)
+        options = {
+            "n": n,
+            "width": width,
+            "out_width": pick(width, width, 4, width + 3, 48),
+            "tolerance": pick(1.0, 1.0, 0.55, 3.0),
+            "channels": pick(1, 1, 2, 3, 6),
+            "clocks": pick(1, 1, 2, 3, 5, 40),
+            "degree": pick(3, 3, 1),
+            "arch": pick("rom", "adders"),
+        }
+        if name != "interpolator":
+            options |= {"knots": pick(4, 5, 8, 11), "derivative": pick(0, 0, 1)}
+            options["stride"] = pick(n, *(s for s in range(1, n + 1) if n % s == 0))
+        if name in ("approximator", "extrapolator"):
+            options["weights"] = pick("thesis", "unbiased", "tuned")
+        if name == "extrapolator":
+            options["horizon"] = int(random.integers(1, 4 * n + 1))
+        elif name != "interpolator":
+            options["knot"] = pick(0, 2, -1, "all")
+        try:
+            return design_core(name, **options | fixed)
+        except InputError:
+            continue
