@@ -39,6 +39,7 @@ class Run:
     Attributes
     ----------
     last, saturated : those flags beside each output; None where the link does not carry them.
+    saturated_at_end : the flag after the last output, where only that is known.
     fault : a broken stream rule, in words.
     first_output, last_output : clocks from the first input to those outputs.
     """
@@ -50,6 +51,7 @@ class Run:
     fault: str | None = None
     first_output: int = 0
     last_output: int = 0
+    saturated_at_end: bool | None = None
 
 
 def _exported(design: Design) -> Verilog:
@@ -70,7 +72,7 @@ def _settings(design: Design, samples: int, stalls: bool, seed: int) -> dict[str
     window = (design.memory + design.down) * max(1, design.results // design.down) * design.channels
     return {
         "samples": samples,
-        "expected": samples // (design.down * design.channels) * design.results * design.channels,
+        "expected": design.output_count(samples),
         "junk_clocks": min(window * design.clocks, 20_000) + 64 + seed % 61,
         "patience": 512 + 2 * min(design.clocks * design.down, 4096),
         "seed": (seed * 2654435761 + 1) % 2**32 or 1,

@@ -121,7 +121,7 @@ def _build_verilator(folder: Path, files: list[str], top: str, wave: bool, publi
     parts = re.findall(r"^\s+(verilated\w*) \\", (folder / "obj" / "Vtop_classes.mk").read_text(), re.MULTILINE)
 
     def runtime(part: str) -> str:
-        command = [*flags, "-c", str(include / f"{part}.cpp"), "-o", "part.o"]
+        command = [*flags, "-O1" if part == "verilated" else "-O0", "-c", str(include / f"{part}.cpp"), "-o", "part.o"]
         return str(cached("runtime", (verilator, command), lambda draft: _compile([command], draft)) / "part.o")
 
     sources = [f'#include "{path.name}"\n' for path in sorted((folder / "obj").glob("*.cpp"))]

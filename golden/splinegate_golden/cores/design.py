@@ -124,6 +124,10 @@ class Design(ABC):
         """Outputs for every `down` inputs."""
         return self.up * len(self.delays)
 
+    def output_count(self, inputs: int) -> int:
+        """How many outputs this many inputs give, all channels counted."""
+        return inputs // (self.down * self.channels) * self.results * self.channels
+
     @property
     def memory(self) -> int:
         """How many earlier inputs a stride's results depend on, rounded up to whole strides."""

@@ -1,0 +1,132 @@
+"""From a design to a bitstream with the serial link."""
+
+import math
+import shutil
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from amaranth import Elaboratable, Module
+
+from splinegate_golden.cores import Design
+from splinegate_golden.errors import CheckFailed, InputError, note
+from splinegate_rtl.verilog import environment
+
+from .catalogue import Part, find_board
+from .flow import DoesNotFit, count_cells, place, synthesise
+from .link import LinkedCore
+from .protocol import BAUD
+from .tools import find_tool, require_tool, run_tool
+from .uart import baud_divisor
+
+# At 12 MHz, one 16-bit sample takes longer than this to cross the link at its usual rate.
+_MOST_FOLDING = 2048
+
+
+class BoardTop(Elaboratable):
+    """A `LinkedCore` on a platform's first UART. LED 0 shows activity, and LED 1 saturation."""
+
+    def __init__(self, design: Design, divisor: int) -> None:
+        self.core = LinkedCore(design, divisor)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.linked_core = core = self.core
+        uart = platform.request("uart", 0)
+        m.d.comb += [core.rx.eq(uart.rx.i), uart.tx.o.eq(core.tx)]
+        m.d.comb += [platform.request("led", 0).o.eq(core.active), platform.request("led", 1).o.eq(core.saturated)]
+        return m
+
+
+@dataclass(frozen=True)
+class Bitstream:
+    """`path` is the bitstream, or the script of a vendor's project, for which nothing is measured."""
+
+    board: str
+    design: Design
+    path: Path
+    clock_mhz: float
+    fmax_mhz: float | None = None
+    cells: dict[str, int] | None = None
+
+    def summary(self) -> dict[str, Any]:
+        built = {"bitstream": str(self.path)} if self.cells else {"bitstream": None, "project": str(self.path)}
+        return {
+            **built,
+            **(self.cells or dict.fromkeys(("lut", "ff", "dsp", "bram"))),
+            "fmax_mhz": self.fmax_mhz,
+            "clock_mhz": self.clock_mhz,
+            "board": self.board,
+            "clocks": self.design.clocks,
+            "fingerprint": self.design.fingerprint.hex(),
+        }
+
+
+def _implement(folder: Path, part: Part, mhz: float, step: Callable[[str], object]) -> tuple[dict[str, int], float]:
+    family = part.family
+    step("synthesis")
+    cells = count_cells(synthesise(folder, family, "top.il", "top"))
+    step("place and route")
+    fmax = place(folder, part, "top", mhz, *family.pins, family.write, "routed")
+    if fmax < mhz:
+        raise CheckFailed(
+            f"timing is missed: the design reaches {fmax:.1f} MHz and the board's clock is {mhz:g} MHz; "
+            "lower --width or --n, or raise --tolerance"
+        )
+    step("packing")
+    files = ["packed", "routed"] if family.pack[-1] == "-o" else ["routed", "packed"]
+    run_tool([require_tool(family.pack[0], "boards"), *family.pack[1:], *files], folder)
+    return cells, round(fmax, 1)
+
+
+def build_bitstream(
+    design: Design,
+    board: str,
+    out: str | Path,
+    *,
+    baud: int = BAUD,
+    fold: bool = True,
+    step: Callable[[str], object] = lambda name: None,
+) -> Bitstream:
+    """Build for a board, into the folder `out`. Raises `CheckFailed` if the design misses timing or does not fit.
+
+    With `fold`, a design with too many multipliers gets more `clocks`, which leaves its outputs the same.
+    `step` is told of each stage.
+    """
+    entry, out = find_board(board), Path(out)
+    platform, stem = entry.open(), f"{design.core}-{board}"
+    mhz = platform.default_clk_frequency / 1e6
+    with environment(AMARANTH_USE_YOSYS="builtin"):
+        plan = platform.prepare(BoardTop(design, baud_divisor(mhz * 1e6, baud)), "top", emit_src=False)
+    if entry.part is None:
+        plan.extract(out / stem)
+        note(f"the Vivado project for the {board} is written but not built here; run vivado -mode batch -source top.tcl")
+        return Bitstream(board, design, out / stem / "top.tcl", mhz)
+    with tempfile.TemporaryDirectory(prefix="splinegate-") as name:
+        folder = Path(name)
+        plan.extract(folder)
+        try:
+            cells, fmax = _implement(folder, entry.part, mhz, step)
+        except DoesNotFit as shortage:
+            if not fold or shortage.resource != "multipliers" or design.clocks >= _MOST_FOLDING:
+                raise
+            folded = replace(design, clocks=min(_MOST_FOLDING, design.clocks * 2 * math.ceil(shortage.excess)))
+            note(f"the {board} has too few multipliers for --clocks {design.clocks}; trying --clocks {folded.clocks}")
+            return build_bitstream(folded, board, out, baud=baud, step=step)
+        out.mkdir(parents=True, exist_ok=True)
+        path = out / f"{stem}.{entry.part.family.suffix}"
+        shutil.copyfile(folder / "packed", path)
+        for tool in ("yosys", "nextpnr"):
+            shutil.copyfile(folder / f"{tool}.log", out / f"{stem}.{tool}.log")
+    return Bitstream(board, design, path, mhz, fmax, cells)
+
+
+def program(bitstream: Bitstream) -> None:
+    """Load a bitstream onto its board with openFPGALoader."""
+    if bitstream.cells is None:
+        raise InputError(f"there is no bitstream to load for the {bitstream.board}; build its Vivado project first")
+    loader = find_tool("openFPGALoader") or require_tool("openfpgaloader-cli", "boards")
+    with tempfile.TemporaryDirectory(prefix="splinegate-") as name:
+        run_tool([loader, "-b", find_board(bitstream.board).loader, bitstream.path.absolute()], Path(name))

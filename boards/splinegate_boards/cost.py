@@ -1,0 +1,85 @@
+"""What a core costs on a part: its cells alone, and its clock rate with a flip-flop on every port."""
+
+import os
+import statistics
+import tempfile
+from collections.abc import Iterable
+from concurrent.futures import Executor, ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+from splinegate_golden.cores import Design
+from splinegate_golden.errors import one_of, whole
+from splinegate_rtl import to_verilog
+from splinegate_rtl.verilog import Verilog
+
+from .catalogue import PARTS
+from .flow import DoesNotFit, count_cells, place, synthesise
+
+
+def _registered(core: Verilog) -> str:
+    """A top with three pins, in which every port of the core starts or ends at a flip-flop."""
+    sizes, links = {True: 0, False: 0}, []
+    for role, port in core.ports.items():
+        if role == "clock":
+            links.append(f".{port.name}(clock)")
+            continue
+        links.append(f".{port.name}({'inputs' if port.is_input else 'outputs'}[{sizes[port.is_input]} +: {port.width}])")
+        sizes[port.is_input] += port.width
+    return f"""
+module top(input clock, input serial_in, output serial_out);
+  reg [{sizes[True] - 1}:0] shifted, inputs;
+  wire [{sizes[False] - 1}:0] outputs;
+  reg [{sizes[False] - 1}:0] caught, signature;
+  {core.name} core({", ".join(links)});
+  always @(posedge clock) begin
+    shifted <= {{shifted, serial_in}};
+    inputs <= inputs ^ shifted;
+    caught <= outputs;
+    signature <= caught ^ (signature >> 1);
+  end
+  assign serial_out = signature[0];
+endmodule
+"""
+
+
+def measure_cost(design: Design, part: str = "ecp5", seeds: int = 3) -> dict[str, Any]:
+    """``lut``, ``ff``, ``dsp``, ``bram``, and ``fmax_mhz``: the median over placement `seeds`.
+
+    With no seeds, or if the core does not fit (see ``problem``), the clock rate is None.
+    """
+    one_of("part", part, PARTS)
+    whole("seeds", seeds, 0, 99)
+    core, chip, rates, problem = to_verilog(design, "core"), PARTS[part], [], None
+    with tempfile.TemporaryDirectory(prefix="splinegate-") as name:
+        folder = Path(name)
+        (folder / "core.v").write_text(core.text)
+        cells = count_cells(synthesise(folder, chip.family, "core.v", "core"))
+        if seeds:
+            (folder / "top.v").write_text(core.text + _registered(core))
+            synthesise(folder, chip.family, "top.v", "top")
+            try:
+                rates = [place(folder, chip, "top", 300, "--seed", str(seed + 1)) for seed in range(seeds)]
+            except DoesNotFit as shortage:
+                problem = str(shortage)
+    return {
+        "core": design.core,
+        "options": design.options,
+        "part": part,
+        **cells,
+        "fmax_mhz": round(statistics.median(rates), 1) if rates else None,
+        "error_bound_lsb": design.error_bound_lsb,
+        "problem": problem,
+    }
+
+
+def sweep_cost(
+    designs: Iterable[Design], part: str = "ecp5", seeds: int = 3, executor: Executor | None = None
+) -> list[dict[str, Any]]:
+    """`measure_cost` for each design, on any executor; by default one process for each processor."""
+    if executor is None:
+        with ProcessPoolExecutor(os.cpu_count(), mp_context=get_context("spawn")) as pool:
+            return sweep_cost(designs, part, seeds, pool)
+    return list(executor.map(partial(measure_cost, part=part, seeds=seeds), list(designs)))

@@ -1,0 +1,114 @@
+"""The host's side of the serial link."""
+
+import secrets
+import time
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+import serial
+from numpy.typing import ArrayLike
+
+from splinegate_golden.arrays import Integers
+from splinegate_golden.cores import Design
+from splinegate_golden.errors import ToolError, note
+
+from . import protocol
+from .protocol import BAUD, MAX_DATA, Decoder, sample_bytes
+
+_TRIES = 8
+
+
+class BoardLink:
+    """A board on a serial port. Every fault ends in a retry, or in a `ToolError` within `timeout` × 8.
+
+    Parameters
+    ----------
+    port : a device's name, or an open pyserial port.
+    timeout : seconds to wait for a reply, beyond the time that the frames take on the wire.
+
+    Attributes
+    ----------
+    retries : how many requests were sent again.
+    saturated : the core's flag, as of the latest reply.
+    """
+
+    def __init__(self, port: Any, *, baud: int = BAUD, timeout: float = 0.4) -> None:
+        self._timeout = timeout + 40 * protocol.MAX_FRAME / baud
+        try:
+            self._port = serial.Serial(port, baud, exclusive=True) if isinstance(port, str) else port
+            self._port.timeout, self._port.write_timeout = 0.02, self._timeout
+        except (OSError, ValueError) as error:
+            raise ToolError(f"cannot open the serial port {port}: {error}") from None
+        # Replies left from an earlier run are unlikely to carry this number.
+        self._sequence, self._decoder = secrets.randbelow(256), Decoder()
+        self.retries, self.saturated = 0, False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._port.close()
+
+    def _request(self, command: int, data: bytes = b"") -> tuple[int, bytes]:
+        """How many samples the board took, and the data of its reply."""
+        self._sequence = (self._sequence + 1) % 256
+        frame, heard = protocol.encode(bytes([self._sequence, command]) + data), False
+        try:
+            for attempt in range(_TRIES):
+                self.retries += attempt > 0
+                self._port.write(frame)
+                deadline = time.monotonic() + self._timeout
+                while time.monotonic() < deadline:
+                    received = self._port.read(self._port.in_waiting or 1)
+                    heard |= bool(received)
+                    for reply in self._decoder.feed(received):
+                        if len(reply) >= 3 and reply[0] == self._sequence:
+                            if not reply[1] & protocol.OPENED:
+                                raise ToolError("the board was reset or lost power during the run; run again")
+                            self.saturated = bool(reply[1] & protocol.SATURATED)
+                            return reply[2], reply[3:]
+        except OSError as error:
+            raise ToolError(f"the serial link is lost ({error}); is the cable plugged in?") from None
+        if heard:
+            raise ToolError(f"{_TRIES} replies in a row were damaged; check the cable and --baud")
+        raise ToolError("the board does not answer; check --port and --baud, and load it with build --program")
+
+    def open(self, design: Design) -> None:
+        """Reset the core, and make sure that the board holds this design."""
+        _, found = self._request(protocol.OPEN)
+        wanted = protocol.identity(design)
+        if found[:9] != wanted[:9]:
+            raise ToolError(
+                f"the board holds another bitstream: {found[9:].decode('ascii', 'replace')!r} with fingerprint "
+                f"{found[1:9].hex()}, not {wanted[9:].decode()!r} with {design.fingerprint.hex()}; "
+                "run build --program with the same options"
+            )
+
+    def stream(self, design: Design, samples: ArrayLike, progress: Callable[[int, int], None] | None = None) -> Integers:
+        """Reset the core, pass integer samples through it, and return its outputs in port order."""
+        words = design.model().checked(samples).ravel()
+        in_bytes, out_bytes = sample_bytes(design.width), sample_bytes(design.out_width)
+        expected = design.output_count(len(words)) * out_bytes
+        self.open(design)
+        sent, received, room = 0, bytearray(), MAX_DATA // in_bytes
+        moved = time.monotonic()
+        while len(received) <= expected:
+            complete = sent == len(words) and len(received) == expected
+            batch = words[sent : sent + room].astype("<i8").view(np.uint8).reshape(-1, 8)[:, :in_bytes]
+            taken, data = self._request(protocol.EXCHANGE, batch.tobytes())
+            sent += taken
+            received += data
+            # A full board takes few samples, so send few: the link's time is better spent on replies.
+            room = min(MAX_DATA // in_bytes, 2 * taken + 1)
+            if progress:
+                progress(sent, len(words))
+            if taken or data:
+                moved = time.monotonic()
+            elif complete or time.monotonic() - moved > _TRIES * self._timeout:
+                break
+        if self.retries:
+            note(f"{self.retries} requests to the board had to be repeated")
+        padded = np.zeros((len(received) // out_bytes, 8), np.uint8)
+        padded[:, 8 - out_bytes :] = np.frombuffer(received, np.uint8).reshape(-1, out_bytes)
+        return np.asarray(padded.view("<i8")[:, 0] >> 8 * (8 - out_bytes))

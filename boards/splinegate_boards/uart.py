@@ -1,0 +1,70 @@
+"""A UART: eight data bits, no parity, one stop bit. `divisor` is the clocks per bit."""
+
+from typing import Any
+
+from amaranth import Cat, Module, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.cdc import FFSynchronizer
+from amaranth.lib.wiring import In, Out
+
+from splinegate_golden.errors import InputError, whole
+
+
+def baud_divisor(clock_hz: float, baud: int) -> int:
+    divisor = round(clock_hz / whole("baud", baud, 1200, 100_000_000))
+    if divisor < 8 or abs(clock_hz / divisor / baud - 1) > 0.02:
+        raise InputError(f"a clock of {clock_hz / 1e6:g} MHz cannot make {baud} baud within 2 %; try 115200 or 1000000")
+    return divisor
+
+
+class Receiver(wiring.Component):
+    """Gives each byte for one clock, and cannot wait. A byte with no stop bit is dropped."""
+
+    rx: Signal
+    o: Any
+
+    def __init__(self, divisor: int) -> None:
+        self._divisor = divisor
+        super().__init__({"rx": In(1, init=1), "o": Out(stream.Signature(8, always_ready=True))})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        line, before = Signal(init=1), Signal(init=1)
+        m.submodules.synchronizer = FFSynchronizer(self.rx, line, init=1)
+        timer, bits_left = Signal(range(self._divisor)), Signal(range(11))
+        m.d.sync += [self.o.valid.eq(0), before.eq(line)]
+        with m.If(bits_left == 0):
+            with m.If(before & ~line):
+                m.d.sync += [timer.eq(self._divisor // 2 - 1), bits_left.eq(10)]
+        with m.Elif(timer != 0):
+            m.d.sync += timer.eq(timer - 1)
+        with m.Else():
+            m.d.sync += [timer.eq(self._divisor - 1), bits_left.eq(bits_left - 1)]
+            with m.If((bits_left == 10) & line):  # a glitch, not a start bit
+                m.d.sync += bits_left.eq(0)
+            with m.Elif(bits_left == 1):
+                m.d.sync += self.o.valid.eq(line)
+            with m.Else():
+                m.d.sync += self.o.payload.eq(Cat(self.o.payload[1:], line))
+        return m
+
+
+class Transmitter(wiring.Component):
+    i: Any
+    tx: Signal
+
+    def __init__(self, divisor: int) -> None:
+        self._divisor = divisor
+        super().__init__({"i": In(stream.Signature(8)), "tx": Out(1, init=1)})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        timer, bits_left, bits = Signal(range(self._divisor)), Signal(range(10)), Signal(8)
+        m.d.comb += self.i.ready.eq((timer == 0) & (bits_left == 0))
+        with m.If(timer != 0):
+            m.d.sync += timer.eq(timer - 1)
+        with m.Elif(bits_left != 0):
+            m.d.sync += [Cat(self.tx, bits).eq(Cat(bits, 1)), bits_left.eq(bits_left - 1), timer.eq(self._divisor - 1)]
+        with m.Elif(self.i.valid):
+            m.d.sync += [self.tx.eq(0), bits.eq(self.i.payload), bits_left.eq(9), timer.eq(self._divisor - 1)]
+        return m

@@ -1,0 +1,66 @@
+"""Runs on a board: a real one on a serial port, or the same top in a simulator behind a pseudo-terminal."""
+
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from splinegate_boards.host import BoardLink
+from splinegate_boards.link import LinkedCore
+from splinegate_boards.protocol import BAUD
+from splinegate_boards.tools import log_tail
+from splinegate_golden.cores import Design
+from splinegate_golden.errors import ToolError
+from splinegate_rtl.verilog import convert
+
+from .harness import render
+from .run import Progress, Run
+from .simulators import SIMULATORS, build, choose_simulator
+
+# The fastest that the UART allows, since every clock of a bit costs simulation time.
+_DIVISOR = 8
+
+
+@contextmanager
+def virtual_board(design: Design, simulator: str | None = None) -> Iterator[str]:
+    """The name of a serial device with a simulated board behind it, at the level of UART bits."""
+    if not hasattr(os, "openpty"):
+        raise ToolError("the virtual board needs pseudo-terminals, which this system lacks")
+    sources = {
+        "board.v": convert(LinkedCore(design, _DIVISOR), "board"),
+        "harness.v": render("serial_harness.v", divisor=_DIVISOR),
+    }
+    simulation = build(choose_simulator(simulator, SIMULATORS[:2]), sources, "harness__", public=False)
+    with tempfile.TemporaryDirectory(prefix="splinegate-") as name:
+        folder = Path(name)
+        with simulation.start("splinegate_sim.serial_bench", folder, SPLINEGATE_DIVISOR=str(_DIVISOR)) as process:
+            while not (folder / "port").exists():
+                if process.poll() is not None:
+                    raise ToolError(f"the virtual board did not start:\n{log_tail(folder / 'simulation.log')}")
+                time.sleep(0.02)
+            yield (folder / "port").read_text()
+
+
+def run_on_board(
+    design: Design,
+    samples: ArrayLike,
+    port: str,
+    *,
+    baud: int = BAUD,
+    simulator: str | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    """Stream samples through the board on the serial device `port`, or through a simulated one for ``virtual``."""
+    with ExitStack() as stack:
+        if port == "virtual":
+            simulator = choose_simulator(simulator, SIMULATORS[:2])
+            device = stack.enter_context(virtual_board(design, simulator))
+            link = BoardLink(device, baud=baud, timeout=1 if simulator == "verilator" else 15)
+        else:
+            simulator, link = "none", BoardLink(port, baud=baud)
+        outputs = stack.enter_context(link).stream(design, samples, progress)
+    return Run(simulator, outputs, saturated_at_end=link.saturated)

@@ -1,0 +1,207 @@
+"""From a recording as it is to the even grid that the cores need."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from splinegate_golden.arrays import Floats, Integers
+from splinegate_golden.errors import InputError, finite, note
+
+from .recording import MAX_ROWS, Recording
+
+# Printed times are rounded. Up to this part of a step, that is not jitter.
+_ROUNDING = 0.02
+_CURES = {
+    "rows with no time": "left out",
+    "rows out of order": "sorted",
+    "steps back of the clock": "closed up",
+    "repeated times": "merged",
+    "rows that share a coarse time": "spread evenly",
+    "gaps": "filled with straight lines",
+    "jittered times": "resampled",
+    "empty cells": "filled with straight lines",
+}
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Evenly spaced samples, one column per channel.
+
+    Attributes
+    ----------
+    repairs : for each kind of repair, the times at which it was made.
+    wrap : for an angle, the lowest value and the period. `values` are then unwrapped.
+    bits : the values are integers of this width, to be used as they are.
+    """
+
+    values: Floats
+    start: float = 0.0
+    step: float = 1.0
+    names: tuple[str, ...] = ("value",)
+    source: str = "samples"
+    time_column: str | None = None
+    dated: bool = False
+    repairs: dict[str, Floats] = field(default_factory=dict)
+    wrap: tuple[float, float] | None = None
+    bits: int | None = None
+
+    @property
+    def time(self) -> Floats:
+        return self.start + self.step * np.arange(len(self.values))
+
+    def wrapped(self, values: Floats) -> Floats:
+        return values if self.wrap is None else (values - self.wrap[0]) % self.wrap[1] + self.wrap[0]
+
+
+class _Repairer:
+    """Holds the rows that are left, with their times; `rows` says where each stood in the recording."""
+
+    def __init__(self, recording: Recording, strict: bool) -> None:
+        self.recording, self.strict = recording, strict
+        self.time, self.rows = recording.time.copy(), np.arange(len(recording.time))
+        self.found: dict[str, Integers] = {}
+        self.most = min(MAX_ROWS, 20 * len(self.time) + 10_000)
+
+    def report(self, kind: str, rows: Integers) -> None:
+        if not len(rows):
+            return
+        where = f"{kind}: {len(rows):,}, the first at {self.recording.place(int(rows[0]))}"
+        if self.strict:
+            raise InputError(f"{self.recording.name} has {where}; without --strict they are {_CURES[kind]}")
+        note(f"{where}; {_CURES[kind]}")
+        self.found[kind] = rows
+
+    def take(self, rows: Integers) -> None:
+        self.time, self.rows = self.time[rows], self.rows[rows]
+
+    def usual_step(self) -> float:
+        steps = np.diff(self.time)
+        if not (steps > 0).any():
+            raise InputError(f"time never advances in {self.recording.name}; --time none uses the row number")
+        return float(np.quantile(steps[steps > 0], 0.5, method="lower"))
+
+    def wild(self, i: int) -> InputError:
+        place = self.recording.place(int(self.rows[i]))
+        return InputError(
+            f"{self.recording.name}, {place}: the time jumps so far that an even grid would need over {self.most:,} "
+            "samples; mend that timestamp, split the file there, or use --time none"
+        )
+
+    def put_in_order(self) -> None:
+        steps = np.diff(self.time)
+        if not (steps < 0).any():
+            return
+        if (steps < 0).sum() > 0.9 * np.count_nonzero(steps) and (steps < 0).sum() > 1:
+            self.report("rows out of order", self.rows)
+            self.take(np.arange(len(self.time))[::-1])
+            steps = np.diff(self.time)
+        step, time = self.usual_step(), self.time
+        # One wrong time between two that agree; an end has only one neighbour to judge by.
+        lone = 1 + np.flatnonzero((steps[:-1] * steps[1:] < 0) & (np.abs(steps[:-1] + steps[1:] - 2 * step) < step / 2))
+        for i in [*lone[np.abs(steps[lone]) > self.most * step], *(k for k in (0, -1) if -steps[k] > self.most * step)]:
+            raise self.wild(i)
+        order = np.argsort(time, kind="stable")
+        closest = np.diff(time[order])
+        # If the rows fall into places of their own, they were shuffled. A clock that steps back covers ground twice.
+        own_places = closest.min() > 0.6 * np.median(closest) and closest.max() <= np.sort(steps)[-1]
+        if (own_places and not len(lone) and np.ptp(time) < self.most * step) or (steps < 0).mean() > 0.25:
+            self.report("rows out of order", self.rows[1:][steps < 0])
+            self.take(order)
+            return
+        self.report("steps back of the clock", self.rows[1:][steps < 0])
+        time[lone] = (time[lone - 1] + time[lone + 1]) / 2
+        steps = np.diff(time)
+        time[1:] += np.cumsum(np.where(steps < 0, step - steps, 0))
+
+    def spread_coarse_times(self) -> None:
+        """A logger that stamps whole seconds gives each time to many rows."""
+        firsts = np.flatnonzero(np.diff(self.time, prepend=-np.inf))
+        counts = np.diff(firsts, append=len(self.time))
+        if len(firsts) < 3 or np.median(counts) < 2:
+            return
+        self.report("rows that share a coarse time", np.delete(self.rows, firsts))
+        shares = np.maximum(counts, np.r_[np.median(counts), np.zeros(len(counts) - 2), np.median(counts)])
+        within = np.arange(len(self.time)) - np.repeat(firsts, counts)
+        within[: counts[0]] += int(shares[0] - counts[0])
+        self.time += self.usual_step() * within / np.repeat(shares, counts)
+
+    def places(self) -> tuple[float, int]:
+        """The grid's step and length, for times that strictly rise."""
+        time, steps = self.time - self.time[0], np.diff(self.time)
+        usual = self.usual_step()
+        if time[-1] > self.most * usual:
+            jump = int(steps.argmax())
+            raise self.wild(jump if 2 * jump < len(steps) and jump < 2 else jump + 1)
+        index, step = np.arange(len(time)), time[-1] / len(steps)
+        if np.ptp(time - step * index) > 0.9 * step or steps.max() > 1.9 * step:
+            usual = steps[steps < 1.5 * usual].mean()
+            index = np.r_[0, np.cumsum(np.rint(steps / usual).astype(int))]
+            step = time[-1] / index[-1]
+        self.report("gaps", self.rows[1:][np.diff(index) > 1])
+        off = np.abs(time - step * index) > _ROUNDING * step + 2 * np.spacing(np.abs(self.time).max())
+        self.report("jittered times", self.rows[off])
+        self.time = self.time[0] + (time if off.any() else step * index)
+        self.index = time / step if off.any() else index
+        return float(step), int(index[-1]) + 1
+
+
+def _suggest_period(name: str, values: Floats) -> None:
+    for period, text in ((360, "360"), (2 * np.pi, "6.283185")):
+        within = any(low - 1e-3 <= values.min() and values.max() <= low + period + 1e-3 for low in (0, -period / 2))
+        jumps = np.abs(np.diff(values)) if within else np.empty(0)
+        wraps = (jumps > 0.9 * period).sum()
+        if wraps and wraps >= 0.5 * (jumps > 0.25 * period).sum() and wraps < 0.2 * len(values):
+            note(f"{name!r} looks like an angle that wraps around; if it is one, give --period {text}")
+
+
+def even_grid(recording: Recording, *, strict: bool = False, period: float | None = None) -> Grid:
+    """Put a recording on an even grid. Each kind of repair comes as a `Note`; `strict` refuses it instead.
+
+    With a `period`, the values are an angle and are unwrapped.
+    """
+    fix = _Repairer(recording, strict)
+    timed = np.isfinite(fix.time)
+    fix.report("rows with no time", np.flatnonzero(~timed))
+    fix.take(np.flatnonzero(timed))
+    if len(fix.time) < 2:
+        raise InputError(f"{recording.name} has fewer than two samples")
+    fix.put_in_order()
+    fix.spread_coarse_times()
+    kept, fresh = fix.rows, np.diff(fix.time, prepend=-np.inf) > 0
+    fix.report("repeated times", kept[~fresh])
+    fix.take(np.flatnonzero(fresh))
+    step, length = fix.places()
+    group = np.cumsum(fresh) - 1
+
+    columns, empty, lowest = [], [], 0.0
+    for name, column in recording.columns.items():
+        values = column[kept]
+        known = np.isfinite(values)
+        if not known.any():
+            raise InputError(f"the column {name!r} of {recording.name} is empty")
+        empty.append(kept[~known])
+        values, at = values[known], group[known]
+        if period is None:
+            _suggest_period(name, values)
+        else:
+            lowest = min(lowest, -finite("period", period, above=0) / 2 * (values.min() < 0))
+            values = np.unwrap(values, period=period)
+        if not fresh.all():
+            counts = np.bincount(at)
+            values, at = np.bincount(at, values)[counts > 0] / counts[counts > 0], np.flatnonzero(counts)
+        columns.append(np.interp(np.arange(length), fix.index[at], values))
+    fix.report("empty cells", np.sort(np.concatenate(empty)))
+
+    by_row = np.argsort(fix.rows) if fix.found else slice(0)
+    return Grid(
+        np.column_stack(columns),
+        float(fix.time[0]),
+        step,
+        tuple(recording.columns),
+        recording.name,
+        recording.time_column,
+        recording.dated,
+        {kind: np.interp(rows, fix.rows[by_row], fix.time[by_row]) for kind, rows in fix.found.items()},
+        None if period is None else (lowest, period),
+        recording.bits,
+    )

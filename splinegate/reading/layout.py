@@ -1,0 +1,204 @@
+"""The shape of a text table, found from its first lines: the delimiter, the header, and where the data starts."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import lru_cache
+
+from splinegate_golden.errors import InputError
+
+from .cells import is_missing, is_number
+from .choice import bare, is_time_name
+from .dates import date_kind
+from .recording import MAX_COLUMNS, Dialect
+
+# In order of preference, where two explain the lines equally well.
+DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
+COMMENT = r"^\s*(?:#(?:$|[^A-Z]|[A-Z][^/!?]{5}|[A-Z][^/!?]*$)|%|//|!|```)"
+_COMMENT = re.compile(COMMENT)
+_VALUES = ("number", "date", "clock")
+_UNIT = re.compile(
+    r"(?i)[(\[].*[)\]]|-*|units?|sequence|index|utc|iso ?8601|%|°\w?|deg\w*|rad|ft|feet|kts?|knots|counts?|lsb|ppm"
+    r"|volts?|amp\w*|sec\w*|min|h|rpm|db\w*|psi|bar|\w+/\w+[²^23]*|[fpnuµμmckMG]?(v|a|s|m|g|hz|w|n|pa|k|ohms?|ω|l)"
+)
+_GRID_KEYS = {
+    "start": r"(x[ _]?)?(start|origin|zero)( time)?|t0|x0",
+    "step": r"(x[ _]?|time )?(increment|incr|step)|(sampl(e|ing)|time) ?(interval|period)|dt|delta[ _]?[tx]",
+    "rate": r"sampl(e|ing)[ _]?(rate|frequency)|fs",
+}
+
+
+@lru_cache(maxsize=1 << 16)
+def cell_kind(cell: str) -> str:
+    if is_missing(cell):
+        return "empty"
+    return "number" if is_number(cell) else date_kind(cell) or "text"
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    if '"' not in line:
+        return line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
+    line = line.strip().replace("\t", " ") if delimiter == " " else line
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    except csv.Error:
+        return [line]
+
+
+@dataclass
+class Layout:
+    """`start` and `header` count lines from 0. `rows` holds the first rows of data."""
+
+    delimiter: str
+    start: int
+    header: int | None
+    names: list[str]
+    kinds: list[str]
+    rows: list[list[str]]
+    grid: dict[str, float]
+
+    def fits(self, row: list[str]) -> bool:
+        return _fit(row, self.kinds) == (True, False)
+
+
+def _fit(row: list[str], kinds: list[str]) -> tuple[bool, bool]:
+    """Whether the row has a value where one belongs, and whether it has text there."""
+    found = [(cell_kind(cell), kind) for cell, kind in zip(row, kinds, strict=False) if kind in _VALUES]
+    return any(seen == kind for seen, kind in found), any(seen not in (kind, "empty") for seen, kind in found)
+
+
+def _kinds(rows: list[list[str]], width: int) -> list[str]:
+    kinds = []
+    for i in range(width):
+        seen = Counter(cell_kind(row[i]) for row in rows if i < len(row))
+        kinds.append(max((*_VALUES, "text"), key=seen.__getitem__) if set(seen) - {"empty"} else "empty")
+    return kinds
+
+
+def _header_cells(line: str, delimiter: str, kinds: list[str]) -> list[str] | None:
+    """The line as one name for each column, if it can be that."""
+    line = re.sub(r"^\s*(#+|%|//|!)\s*(?=[^\s,;])", "", line)
+    cells, used = split(line, delimiter), max(i for i, kind in enumerate(kinds) if kind != "empty") + 1
+    if delimiter != " ":
+        return cells if len(cells) >= used else None
+    joined = re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", line)
+    for option in (cells, re.split(r"\s{2,}|\t", line.strip()), joined, cells[1:] if line.split()[0][-1] == ":" else []):
+        if len(option) == len(kinds) - 1 and "clock" in kinds[1:]:
+            option = [*option[: kinds.index("clock", 1)], "", *option[kinds.index("clock", 1) :]]
+        if len(option) == len(kinds):
+            return option
+    return [line.strip()] if len(kinds) == 1 and not re.search("[,;|]", line) else None
+
+
+def _header_score(cells: list[str], kinds: list[str], wanted: set[str]) -> float:
+    cells = [cell for cell, kind in zip(cells, kinds, strict=False) if kind != "empty"]
+    units = sum(bool(_UNIT.fullmatch(cell)) for cell in cells) + len(cells) - len(set(cells))
+    asked = any(cell.casefold() in wanted or bare(cell) in wanted for cell in cells)
+    return 4 * asked + any(map(is_time_name, cells)) - 3 * units / len(cells)
+
+
+def _numbers_as_names(rows: list[list[str]], wanted: set[str]) -> bool:
+    """Whether a first row of numbers is a header all the same."""
+    first, rest = rows[0], rows[1:]
+    if not rest or len(first) < 2:
+        return False
+    if first[0] == "" and all(first[1:]) and all(row[0] for row in rest):
+        return True
+    if any(cell in wanted and not (cell.isdigit() and 0 < int(cell) <= len(first)) for cell in first):
+        return True
+    counting = any(first == [str(i + origin) for i in range(len(first))] for origin in (0, 1))
+    return counting and all(any(re.search("[.,]", cell) for cell in row) for row in rest)
+
+
+def _grid(lines: list[str], delimiter: str) -> dict[str, float]:
+    """A start and a step from the lines above the data; the number stands after its key, or below it."""
+    rows = [split(line.lstrip("#% "), delimiter) for line in lines]
+    pairs = [(row[0], row[1]) for row in rows if len(row) > 1]
+    pairs += [(found[1], found[2]) for line in lines if (found := re.match(r"[#% ]*(.+?)\s*[:=]\s*(\S+)\s*$", line))]
+    pairs += [pair for upper, lower in zip(rows, rows[1:], strict=False) for pair in zip(upper, lower, strict=False)]
+    grid = {}
+    for key, value in reversed(pairs):
+        # A unit with a prefix would need converting, so such a key is left alone.
+        key = re.sub(r"\s*[(\[](s|sec|hz|sa/s)[)\]]|:$", "", key.casefold())
+        for name, pattern in _GRID_KEYS.items():
+            if re.fullmatch(pattern, key) and re.fullmatch(r"[+-]?\d+([.,]\d*)?([eE][+-]?\d+)?", value):
+                grid[name] = float(value.replace(",", "."))
+    if grid.get("rate", 0) > 0:
+        grid.setdefault("step", 1 / grid["rate"])
+    return grid if grid.get("step", 0) > 0 else {}
+
+
+def _try(lines: list[str], delimiter: str, header: int | None, wanted: set[str]) -> tuple[float, Layout] | None:
+    """The table that this delimiter gives, and how many characters of its last rows it explains."""
+    rows = {i: split(line, delimiter) for i, line in enumerate(lines) if i >= (header or 0) and not _COMMENT.match(line)}
+    rows = {i: row for i, row in rows.items() if any(row)}
+    valued = [row for row in rows.values() if any(cell_kind(cell) in _VALUES for cell in row)]
+    if not valued:
+        return None
+    tail = valued[-min(max(5, len(valued) // 4), 100) :]
+    width = max(reversed([len(row) for row in tail]), key=Counter(map(len, tail)).__getitem__)
+    if width > MAX_COLUMNS:
+        raise InputError(f"it has {width:,} columns, over the limit of {MAX_COLUMNS:,}")
+    tail = [row for row in tail if len(row) >= width]
+    kinds = _kinds(tail, width)
+    used = max((i + 1 for i, kind in enumerate(kinds) if kind in _VALUES), default=0)
+    order = list(rows)
+    fits = {i: _fit(rows[i], kinds) for i in order}
+    data = [i for i in order if fits[i] == (True, False) and used <= len(rows[i]) and not any(rows[i][width:])]
+    if not data:
+        return None
+
+    def all_names(i: int) -> bool:
+        seen = [cell_kind(cell) for cell, kind in zip(rows[i], kinds, strict=False) if kind in _VALUES]
+        return len(rows[i]) >= used and set(seen) == {"text"}
+
+    start = order[0] if header is not None else data[0]
+    if header is None:
+        # Lines of a preamble can look like data. A row of names after a few of them gives that away.
+        for i in order[: 60 * (width > 1)]:
+            before = sum(k < i for k in data)
+            repeated = any(rows[k] == rows[i] for k in order if k < i)
+            if all_names(i) and 0 < before < len(data) - before and not repeated and len(set(rows[i][:used])) > 1:
+                start = data[before]
+        # Faulty rows straight under the names are data too, and must not vanish.
+        at = order.index(start)
+        while at and fits[order[at - 1]][0]:
+            at -= 1
+        if at and all_names(order[at - 1]) and _header_score(rows[order[at - 1]], kinds, set()) > -1.5:
+            start = order[at]
+        above = [i for i in range(start) if lines[i].strip(" \t,;|")][-3:]
+        options = {i: cells for i in above if (cells := _header_cells(lines[i], delimiter, kinds))}
+        # A remark is not a header, and neither is a title padded with separators.
+        options = {i: cells for i, cells in options.items() if 2 * sum(map(bool, cells)) >= used + (i != above[-1])}
+        found = max(options, key=lambda i: _header_score(options[i], kinds, wanted) + 0.1 * above.index(i), default=None)
+        if found is None and _numbers_as_names([rows[i] for i in order if i >= start], wanted):
+            found, start = start, order[order.index(start) + 1]
+    else:
+        found = header - 1 if header else None
+        while header and not fits[start][0]:
+            start = order[order.index(start) + 1]
+
+    body = [rows[i] for i in order if i >= start]
+    names = [] if found is None else _header_cells(lines[found], delimiter, kinds) or split(lines[found], delimiter)
+    # Columns that are empty in the first rows may fill later.
+    size = max(width, max((i + 1 for i, name in enumerate(names) if name), default=0))
+    names = [*names, *[""] * size][:size]
+    layout = Layout(delimiter, start, found, names, _kinds(body, size), body, _grid(lines[:start], delimiter))
+    explained = sum(len(cell) + 1 for row in tail for cell in row if cell_kind(cell) in _VALUES) / len(tail)
+    return explained + 0.5 * (found is not None) - 0.25 * (width == 1 and delimiter != " "), layout
+
+
+def find_layout(lines: list[str], dialect: Dialect, wanted: set[str]) -> Layout:
+    delimiters = [DELIMITERS[dialect.delimiter]] if dialect.delimiter else list(DELIMITERS.values())
+    if not dialect.delimiter and (told := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "))):
+        delimiters = [told[1]]
+    elif dialect.decimal == "comma" and not dialect.delimiter and '"' not in lines[-1]:
+        delimiters.remove(",")
+    if dialect.header is not None and not 0 <= dialect.header < len(lines):
+        raise InputError(f"--header must be 0 or a line before the data, within the first {len(lines):,}")
+    present = [d for d in delimiters if len(delimiters) == 1 or d == " " or any(d in line for line in lines[-50:])]
+    tables = [table for delimiter in present if (table := _try(lines, delimiter, dialect.header, wanted))]
+    if not tables:
+        raise InputError(f"no rows of numbers were found in its first {len(lines):,} lines")
+    return max(tables, key=lambda table: table[0])[1]
