@@ -17,22 +17,12 @@ def recording(name):
     return DATA / name
 
 
-def worst_case(design):
-    """The sign pattern that drives one output furthest, then its opposite."""
-    taps = design.responses.reshape(len(design.delays), -1, design.up)
-    knot, phase = np.unravel_index(np.abs(taps).sum(axis=1).argmax(), taps.shape[::2])
-    signs = np.zeros(design.memory + design.down, bool)
-    signs[: taps.shape[1]] = taps[knot, :, phase] > 0
-    top = 1 << design.width - 1
-    return np.concatenate([np.where(signs, top - 1, -top)[::-1], np.where(signs, -top, top - 1)[::-1]])
-
-
 def stress(design, seed=0):
     """Quiet noise, the worst case, both rails with the steps between, and loud noise; different in each channel."""
     random, top, span = np.random.default_rng(seed), 1 << design.width - 1, design.memory + design.down
     columns = []
     for channel in range(design.channels):
-        loud = [worst_case(design), np.full(span, top - 1), np.full(span, -top), random.integers(-top, top, 2 * span)]
+        loud = [design.worst_case(), np.full(span, top - 1), np.full(span, -top), random.integers(-top, top, 2 * span)]
         loud = loud[channel % 4 :] + loud[: channel % 4]
         columns.append(np.concatenate([random.integers(-top // 8, top // 8, span), *loud]))
     return np.stack(columns, axis=1)

@@ -147,6 +147,14 @@ class Design(ABC):
         """The most that any input can be amplified: the greatest sum of tap magnitudes in one output."""
         return float(np.abs(self.responses).reshape(len(self.delays), -1, self.up).sum(axis=1).max())
 
+    def worst_case(self) -> Integers:
+        """The input, at the rails, that drives one output furthest up; then the one that drives it down."""
+        taps = self.responses.reshape(len(self.delays), -1, self.up)
+        knot, phase = np.unravel_index(np.abs(taps).sum(axis=1).argmax(), taps.shape[::2])
+        rising = np.pad(taps[knot, :, phase] > 0, (0, self.memory + self.down - taps.shape[1]))[::-1]
+        top = 1 << self.width - 1
+        return np.where(np.concatenate([rising, ~rising]), top - 1, -top)
+
     @property
     def total_bits(self) -> int:
         """Bits that hold the final sum and its rounding constant, for any input."""

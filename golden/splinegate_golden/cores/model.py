@@ -52,6 +52,7 @@ class BitTrueModel:
     Attributes
     ----------
     clipped : how many results have saturated since reset.
+    first_clipped : the first of them, counted in port order; None until there is one.
     """
 
     def __init__(self, design: Design) -> None:
@@ -59,7 +60,8 @@ class BitTrueModel:
         self.reset()
 
     def reset(self) -> None:
-        self.clipped = 0
+        self.clipped = self._given = 0
+        self.first_clipped: int | None = None
         self._history = np.zeros((self.design.memory, self.design.channels), np.int64)
 
     def process(self, samples: ArrayLike) -> Integers:
@@ -74,8 +76,9 @@ class BitTrueModel:
             stop = min(start + block, strides)
             rows = slice(start * design.results, stop * design.results)
             for channel, column in enumerate(held[start * design.down : design.memory + stop * design.down].T):
-                result[rows, channel] = self._finish(design.totals(column).ravel())
+                result[rows, channel] = self._finish(design.totals(column).ravel(), self._given + rows.start * design.channels + channel)
         self._history = held[strides * design.down :].copy()
+        self._given += result.size
         return result if samples.ndim == 2 else result[:, 0]
 
     def checked(self, samples: ArrayLike) -> Integers:
@@ -90,10 +93,12 @@ class BitTrueModel:
             raise InputError(f"samples must lie from {-limit} to {limit - 1} at width {self.design.width}")
         return samples.astype(np.int64, copy=False)
 
-    def _finish(self, totals: Integers) -> Integers:
+    def _finish(self, totals: Integers, place: int) -> Integers:
         rounded, limit = round_half_even(totals, self.design.fraction), 1 << self.design.out_width - 1
         if -limit <= rounded.min() and rounded.max() < limit:
             return rounded
         clipped = np.clip(rounded, -limit, limit - 1)
         self.clipped += int(np.count_nonzero(clipped != rounded))
+        first = place + int(np.argmax(clipped != rounded)) * self.design.channels
+        self.first_clipped = first if self.first_clipped is None else min(first, self.first_clipped)
         return clipped

@@ -1,0 +1,41 @@
+"""The command. Its modules parse, call one library function and print; all heavy imports wait until then."""
+
+import click
+
+from . import boards, cores, estimate, files
+from .running import run
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="splinegate")
+def splinegate() -> None:
+    """Spline interpolators, smoothers and predictors as verified FPGA cores.
+
+    \b
+    CORE is interpolator, fir, approximator, extrapolator, or a design file.
+    FILE is a text table, a WAV or .npy file, or - for standard input.
+    Exit status: 0 done, 1 a check failed, 2 bad input or a missing tool.
+
+    \b
+    Examples:
+      splinegate info flight.csv
+      splinegate tune flight.csv --column altitude --horizon 4
+      splinegate verify build/design.toml flight.csv --column altitude
+      splinegate apply fir flight.csv --column altitude > smooth.csv
+      splinegate export interpolator --n 8 --name upsampler
+      splinegate cost approximator --arch rom,adders
+      splinegate build extrapolator --board icebreaker
+      splinegate estimate fit flight.csv --column altitude --knots 40
+      splinegate reproduce
+      splinegate demo
+      splinegate doctor
+    """
+
+
+for _module in (cores, boards, files, estimate):
+    for _command in _module.COMMANDS:
+        splinegate.add_command(_command)
+
+
+def main() -> None:
+    run(splinegate)

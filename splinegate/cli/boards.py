@@ -1,0 +1,97 @@
+"""build and cost."""
+
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import options as opt
+from .running import notes, print_json, print_table, say, working
+
+MAX_SWEEP = 256
+
+
+@click.command()
+@opt.core
+@click.option("--board", required=True, metavar="NAME", help="icebreaker, ulx3s[-12f|-25f|-45f], tangnano9k or arty.")
+@click.option("--baud", default=115200, help="The serial link's rate.  [115200]")
+@click.option("--program", "load", is_flag=True, help="Load the bitstream with openFPGALoader.")
+@opt.results
+def build(out: Path, board: str, baud: int, load: bool, **options: Any) -> None:
+    """Make a bitstream that holds a core and the serial link.
+
+    \b
+    Example:
+      splinegate build extrapolator --board icebreaker
+    """
+    from splinegate_boards.bitstream import build_bitstream, program
+
+    from ..output import staged
+
+    loaded = opt.design_of(options)
+    with staged(out) as stage, working("building") as update:
+        built = build_bitstream(loaded.design, board, stage, baud=baud, fold="clocks" not in loaded.given, step=update)
+    built = replace(built, path=out / built.path.relative_to(stage))
+    if not options["as_json"]:
+        if built.cells:
+            print_table(["LUT", "FF", "DSP", "RAM", "MHz reached", "MHz needed"], [[*built.cells.values(), built.fmax_mhz, built.clock_mhz]])
+        say(f"{'Bitstream' if built.cells else 'Vivado project'}: {built.path}")
+    if load:
+        program(built)
+        click.echo("The board is loaded.", err=True)
+    if options["as_json"]:
+        print_json(built.summary())
+
+
+@click.command()
+@click.argument("core")
+@opt.design_options(lists=True)
+@opt.read_port
+@click.option("--part", default="ecp5", metavar="ecp5|up5k", help="The ECP5 is the 25k at speed grade 6.  [ecp5]")
+@click.option("--seeds", default=3, help="Placements behind the median clock rate; 0 counts cells only.  [3]")
+@opt.results
+def cost(out: Path, core: str, part: str, seeds: int, **options: Any) -> None:
+    """Count a core's LUTs, flip-flops, DSPs and RAMs, and find its clock rate.
+
+    Options with commas are swept in parallel, into a report of cost against error.
+
+    \b
+    Examples:
+      splinegate cost interpolator
+      splinegate cost approximator --arch rom,adders --width 12,16
+    """
+    from splinegate_boards.cost import measure_cost, sweep_cost
+
+    from ..design_file import load_design
+    from ..output import staged
+    from ..reports.cost import HEAD, cost_page, cost_rows
+
+    lists = {name: value if isinstance(value, list) else [value] for name, value in opt.chosen(options).items()}
+    choices = [dict(zip(lists, values, strict=True)) for values, _ in zip(product(*lists.values()), range(MAX_SWEEP + 1), strict=False)]
+    if len(choices) > MAX_SWEEP:
+        raise click.UsageError(f"a sweep holds at most {MAX_SWEEP} designs")
+    designs = [load_design(core, **choice).design for choice in choices]
+    names = [", ".join(f"{k} {v}" for k, v in choice.items() if len(lists[k]) > 1) or designs[0].core for choice in choices]
+    if len(designs) == 1:
+        with working("measuring"):
+            costs = [measure_cost(designs[0], part, seeds)]
+    else:
+        with staged(out) as stage, working(f"measuring {len(designs)} designs"):
+            costs = sweep_cost(designs, part, seeds)
+            cost_page(names, costs).write(stage / "report.html", notes)
+    for name, measured in zip(names, costs, strict=True):
+        if measured["problem"]:
+            click.echo(f"note: {name}: {measured['problem']}", err=True)
+    if options["as_json"]:
+        print_json(costs[0] if len(costs) == 1 else {"designs": costs, "report": out / "report.html"})
+    else:
+        print_table(HEAD, cost_rows(names, costs), MAX_SWEEP)
+        if len(costs) > 1:
+            say(f"Report: {out / 'report.html'}")
+    if len(costs) == 1 and costs[0]["problem"]:
+        raise SystemExit(1)
+
+
+COMMANDS = build, cost

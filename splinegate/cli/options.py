@@ -1,0 +1,136 @@
+"""Options that several commands share, and what they become."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from ..design_file import DesignFile
+    from ..reading import Grid, Recording
+
+Decorator = Callable[[Any], Any]
+Options = dict[str, Any]
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def decorate(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+class Listed(click.ParamType):  # type: ignore[type-arg]
+    """Values with commas between them."""
+
+    name = "list"
+
+    def __init__(self, item: Any, count: int | None = None, mark: str = ",") -> None:
+        self._item, self._count, self._mark = click.types.convert_type(item), count, mark
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        items = [self._item.convert(item.strip(), param, ctx) for item in str(value).split(self._mark)]
+        if self._count not in (None, len(items)):
+            self.fail(f"{value!r} is not {self._count} values with {self._mark!r} between them", param, ctx)
+        return items
+
+
+def _knot(text: str) -> int | str:
+    return text if text == "all" else int(text)
+
+
+_DESIGN: dict[str, tuple[Any, str, str]] = {
+    "n": (int, "N", "Samples per knot interval, 2 to 4096.  [16]"),
+    "knots": (int, "R", "Knots in the window, 4 to 32.  [8]"),
+    "knot": (_knot, "K|all", "The knot that comes out; 0 is the oldest, -1 the newest.  [R // 2]"),
+    "horizon": (int, "H", "Predict this many samples ahead, 1 to 4n.  [4]"),
+    "weights": (str, "thesis|unbiased|tuned", "[approximator: unbiased; extrapolator: tuned]"),
+    "order": (int, "1|2|3", "Tuned weights take the signal as noise summed this often.  [2]"),
+    "agility": (float, "Q", "More follows faster, less smooths more.  [n^(-2 order)]"),
+    "degree": (int, "1|3", "The spline's degree.  [3]"),
+    "derivative": (int, "0|1", "1 gives the rate instead of the value.  [0]"),
+    "width": (int, "BITS", "Input bits, 4 to 32.  [16]"),
+    "out_width": (int, "BITS", "Output bits over the same full scale, 4 to 48.  [the width]"),
+    "tolerance": (float, "LSB", "The largest error allowed, above 0.5.  [1]"),
+    "stride": (int, "S", "Input samples per output, a divisor of n.  [n; fir and tune: 1]"),
+    "channels": (int, "C", "Interleaved channels, 1 to 64.  [1]"),
+    "clocks": (int, "C", "Clocks allowed per sample; more share multipliers.  [1; fir: enough for 4]"),
+    "arch": (str, "rom|adders", "adders needs n to be a power of two.  [rom]"),
+}
+
+
+def design_options(names: Sequence[str] = tuple(_DESIGN), *, lists: bool = False) -> Decorator:
+    return together(
+        *(
+            click.option("--" + name.replace("_", "-"), type=Listed(kind) if lists else kind, metavar=metavar, help=text)
+            for name in names
+            for kind, metavar, text in [_DESIGN[name]]
+        )
+    )
+
+
+def chosen(options: Options) -> Options:
+    """The design options that were given."""
+    return {name: options[name] for name in (*_DESIGN, "read_port") if options.get(name) is not None}
+
+
+read_port = click.option("--read-port", is_flag=True, default=None, help="Add the extrapolator's read port for B.")
+core = together(click.argument("core"), design_options(), read_port)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else.")
+_FOLDER = click.Path(file_okay=False, path_type=Path)
+results = together(click.option("--out", type=_FOLDER, default="build", help="Folder for results.  [build]"), as_json)
+optional_results = together(click.option("--out", type=_FOLDER, help="Write the results into this folder."), as_json)
+
+dialect = together(
+    click.option("--delimiter", metavar="comma|semicolon|tab|bar|space", help="What separates cells."),
+    click.option("--decimal", metavar="point|comma", help="The decimal mark."),
+    click.option("--date-order", metavar="day-first|month-first", help="How to read 01/02/2024."),
+    click.option("--encoding", metavar="NAME", help="Such as cp1251."),
+    click.option("--header", type=int, metavar="LINE", help="The line of column names, or 0 for none."),
+)
+time = click.option("--time", metavar="NAME", help="The time column, or none for the row number.")
+recording = together(
+    click.argument("file"),
+    click.option("--column", multiple=True, metavar="NAME", help="The values: a name, or a position from 1."),
+    time,
+    dialect,
+)
+strict = click.option("--strict", is_flag=True, help="Refuse gaps, jitter and empty cells, and do not repair them.")
+grid = together(
+    recording, strict, click.option("--period", type=float, help="The values are an angle that wraps, such as 360.")
+)
+limits = click.option("--range", "limits", type=(float, float), metavar="LO HI", help="The values at the core's rails.")
+scaling = together(limits, click.option("--raw", is_flag=True, help="Take integers as they are."))
+
+
+def read(options: Options, columns: Sequence[str] | None = None, **how: Any) -> Recording:
+    from ..reading import Dialect, read_recording
+
+    told = Dialect(**{name: options[name] for name in ("delimiter", "decimal", "date_order", "encoding", "header")})
+    return read_recording(options["file"], columns or options.get("column"), options.get("time"), dialect=told, **how)
+
+
+def design_of(options: Options, **implied: Any) -> DesignFile:
+    from ..design_file import load_design
+
+    return load_design(options["core"], **implied, **chosen(options))
+
+
+def job_of(options: Options) -> tuple[DesignFile, Grid, Options]:
+    """The design, the samples, and how they are scaled. The recording sets the channels, and a WAV file the width."""
+    from ..reading import even_grid
+
+    loaded = design_of(options)
+    samples = read(options, count=loaded.design.channels)
+    implied = {"channels": len(samples.columns)} if options["channels"] is None else {}
+    if samples.bits and "width" not in loaded.given:
+        implied["width"] = samples.bits
+    loaded = design_of(options, **implied)
+    period = loaded.period if options["period"] is None else options["period"]
+    scale = {"raw": options["raw"], "limits": options["limits"] or (None if options["raw"] else loaded.limits)}
+    return loaded, even_grid(samples, strict=options["strict"], period=period), scale

@@ -1,0 +1,92 @@
+"""Result files. They appear whole or not at all."""
+
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from splinegate_golden.arrays import Floats
+from splinegate_golden.errors import InputError
+
+
+@contextmanager
+def staged(out: Path) -> Iterator[Path]:
+    """A scratch folder. If the block ends well, its files move into `out`; else `out` stays as it was."""
+    fresh = [folder for folder in (out, *out.parents) if not os.path.lexists(folder)]
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        stage = Path(tempfile.mkdtemp(prefix=".partial-", dir=out))
+    except OSError as error:
+        raise InputError(f"cannot write to {out}: {error.strerror}; choose another --out") from None
+    try:
+        yield stage
+        files = [path.relative_to(stage) for path in sorted(stage.rglob("*")) if path.is_file()]
+        for file in files:
+            if (out / file).is_dir():
+                raise InputError(f"cannot write {out / file}: it is a folder; choose another --out")
+        for file in files:
+            (out / file).parent.mkdir(exist_ok=True)
+            os.replace(stage / file, out / file)
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
+        for folder in fresh:
+            if not any(folder.iterdir()):
+                folder.rmdir()
+
+
+def _header_cell(name: str) -> str:
+    # A spreadsheet would run a name like =A1 as a formula.
+    name = "'" + name if re.match(r"\s*[=+\-@]", name) and not re.fullmatch(r"[+-][\d.]+", name) else name
+    return '"' + name.replace('"', '""') + '"' if re.search(r'[",\n\r]', name) else name
+
+
+def _iso(seconds: Floats, whole: bool) -> Any:
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    stamps = np.rint(seconds).astype("datetime64[s]") if whole else np.rint(seconds * 1e6).astype("datetime64[us]")
+    return pc.binary_join_element_wise(pc.replace_substring(pa.array(stamps).cast(pa.string()), " ", "T"), "Z", "")
+
+
+def write_csv(target: Path | BinaryIO, columns: Mapping[str, Any], *, dated: bool = False) -> None:
+    """Columns of numbers, with NaN as an empty cell. If `dated`, the first holds Unix seconds, written as ISO 8601."""
+    import pyarrow as pa
+    from pyarrow import csv
+
+    if isinstance(target, Path):
+        with target.open("wb") as file:
+            return write_csv(file, columns, dated=dated)
+    target.write((",".join(map(_header_cell, columns)) + "\n").encode(errors="replace"))
+    arrays = [np.asarray(column) for column in columns.values()]
+    whole = dated and bool((arrays[0] == np.rint(arrays[0])).all())
+    options = csv.WriteOptions(include_header=False, quoting_style="none", batch_size=1 << 14)
+    for start in range(0, len(arrays[0]), 1 << 18):
+        block = [array[start : start + (1 << 18)] for array in arrays]
+        cells = [_iso(part, whole) if dated and not i else pa.array(part, from_pandas=True) for i, part in enumerate(block)]
+        csv.write_csv(pa.table(cells, [str(i) for i in range(len(cells))]), sink := pa.BufferOutputStream(), options)
+        target.write(sink.getvalue())
+
+
+def named_columns(names: tuple[str, ...], **tables: Any) -> dict[str, Any]:
+    """The tables' columns under the tables' names; with several channels, each after its channel's name."""
+    if len(names) == 1:
+        return {title: table[:, 0] for title, table in tables.items()}
+    return {f"{name} {title}": table[:, i] for i, name in enumerate(names) for title, table in tables.items()}
+
+
+def write_wav(file: BinaryIO, values: Floats, rate: float, bits: int | None) -> None:
+    """Integers of the source's `bits`, or else floats."""
+    import soundfile
+
+    if not 1 <= round(rate) < 2**31 or abs(round(rate) / rate - 1) > 1e-3:
+        raise InputError(f"a WAV file cannot hold the sample rate {rate:g} Hz; use --format csv or npy")
+    if bits:
+        data = np.clip(np.rint(values), -(1 << bits - 1), (1 << bits - 1) - 1).astype(np.int32) << 32 - bits
+    subtype = {None: "FLOAT", 8: "PCM_U8"}.get(bits, f"PCM_{bits}")
+    soundfile.write(file, data if bits else values, round(rate), subtype, format="WAV")

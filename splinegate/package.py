@@ -1,0 +1,67 @@
+"""A core as an IP package: Verilog, datasheets, a FuseSoC core file, and a bench that needs no Python."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from splinegate_golden.arrays import Integers
+from splinegate_golden.cores import Design
+from splinegate_rtl import datasheet, to_verilog
+
+from .output import staged
+from .scaling import Scaling
+
+_TEMPLATES = {"datasheet.md": "{}.md", "fusesoc.core": "{}.core", "instance.vh": "{}_instance.vh", "bench.v": "{}_tb.v"}
+
+
+def _stimulus(design: Design) -> Integers:
+    """Noise, then the worst case and both rails. It comes from a hash, so no library's version can change it."""
+    span, top = design.memory + design.down, 1 << design.width - 1
+    rows = max(2 * span, 256 // design.up)
+    counts = np.arange(1, rows * design.channels + 1, dtype=np.uint64).reshape(rows, -1)
+    noise = (counts * counts * np.uint64(0x9E3779B97F4A7C15)).view(np.int64) >> 65 - design.width
+    loud = np.concatenate([design.worst_case(), np.full(span, top - 1), np.full(span, -top)])
+    stimulus = np.concatenate([noise, np.repeat(loud[:, None], design.channels, axis=1)])
+    # The largest designs would need vectors of many megabytes, so theirs stop early.
+    return stimulus[: max(4 * design.down, 500_000 // (design.channels * design.up))]
+
+
+def _hex(words: Integers, bits: int) -> str:
+    return "".join(f"{word % (1 << bits):0{-(-bits // 4)}x}\n" for word in words.ravel().tolist())
+
+
+def export(
+    design: Design, name: str, out: str | Path, *, interface: str = "axis", limits: tuple[float, float] | None = None
+) -> dict[str, Any]:
+    """Write the package into the folder `out`, and return the datasheet. A design always gives the same bytes.
+
+    With `limits`, the datasheet also says how a value becomes an input code.
+    """
+    verilog = to_verilog(design, name, interface)
+    sheet = {"name": name, "interface": interface, **datasheet(design)}
+    if limits:
+        scaling = Scaling.from_range(design, *limits)
+        sheet["scaling"] = {"range": list(limits), "offset": float(scaling.offset[0]), "lsb": float(scaling.lsb[0])}
+    inputs = _stimulus(design)
+    outputs = design.model().process(inputs)
+    files = {
+        f"{name}.v": verilog.text,
+        f"{name}.json": json.dumps(sheet, indent=1) + "\n",
+        f"{name}_in.hex": _hex(inputs, verilog.ports["in_data"].width),
+        f"{name}_out.hex": _hex(outputs, verilog.ports["out_data"].width),
+    }
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("splinegate"),
+        undefined=jinja2.StrictUndefined,
+        keep_trailing_newline=True,
+        trim_blocks=True,
+    )
+    facts = {"name": name, "sheet": sheet, "ports": verilog.ports, "inputs": inputs.size, "outputs": outputs.size}
+    files |= {pattern.format(name): templates.get_template(file).render(facts) for file, pattern in _TEMPLATES.items()}
+    with staged(Path(out)) as stage:
+        for file, text in files.items():
+            (stage / file).write_bytes(text.encode())
+    return sheet

@@ -1,0 +1,164 @@
+"""A recording through a core's bit-true model, in the recording's own units and times."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from splinegate_golden.arrays import Floats, Integers
+from splinegate_golden.cores import Design
+from splinegate_golden.errors import InputError, note
+
+from .reading.grid import Grid
+from .scaling import Scaling
+
+MAX_OUTPUTS = 200_000_000
+
+
+@dataclass(frozen=True)
+class Applied:
+    """What the hardware gives for a recording. Arrays have one column per channel.
+
+    Attributes
+    ----------
+    codes_in, codes_out : all that passes the core's ports. The first `primed` inputs repeat the first sample.
+    clipped : how many results saturated, those of the priming aside.
+    """
+
+    design: Design
+    grid: Grid
+    scaling: Scaling
+    codes_in: Integers
+    codes_out: Integers
+    clipped: int
+    inputs_clipped: int
+
+    @property
+    def primed(self) -> int:
+        return self.design.memory
+
+    @property
+    def warmup(self) -> int:
+        """The rows of `codes_out` that belong to the priming."""
+        return self.primed // self.design.down * self.design.results
+
+    @cached_property
+    def position(self) -> Floats:
+        """For each result, the instant that it describes, in input samples from the first."""
+        design = self.design
+        newest = np.arange(design.down - 1, len(self.grid.values) * design.up, design.down, dtype=float)
+        return (newest[:, None] - design.delays).ravel() / design.up
+
+    @property
+    def time(self) -> Floats:
+        return self.grid.start + self.grid.step * self.position
+
+    @property
+    def _per_time(self) -> float:
+        return 1 / (self.design.rate_scale * self.grid.step) if self.design.rate_scale else 1.0
+
+    @property
+    def lsb(self) -> Floats:
+        """The output's LSB in the file's units; for a rate, per unit of its time."""
+        return self.scaling.lsb * 2.0 ** (self.design.width - self.design.out_width) * self._per_time
+
+    def in_units(self, codes: Any) -> Floats:
+        """Results, from the first after the priming, in the file's units. An angle stays unwrapped."""
+        gains = np.resize(self.design.dc_gains.round(12), len(codes))[:, None] if len(self.design.delays) > 1 else None
+        gain = self.design.dc_gains[0].round(12) if gains is None else gains
+        return np.asarray(codes * self.lsb + gain * self.scaling.offset * self._per_time)
+
+    def shown(self, codes: Any) -> Floats:
+        return self.in_units(codes) if self.design.rate_scale else self.grid.wrapped(self.in_units(codes))
+
+    @property
+    def values(self) -> Floats:
+        return self.shown(self.codes_out[self.warmup :])
+
+    def summary(self) -> dict[str, Any]:
+        """Entries that belong to a channel are lists if there are several."""
+        return {
+            "lsb": per_channel(self.lsb),
+            "input_lsb": per_channel(self.scaling.lsb),
+            "offset": per_channel(self.scaling.offset),
+            "columns": list(self.grid.names),
+            "saturated": self.clipped > 0,
+            "outputs_clipped": self.clipped,
+            "inputs_clipped": self.inputs_clipped,
+            "repairs": {kind: len(times) for kind, times in self.grid.repairs.items()},
+        }
+
+
+def per_channel(array: Floats) -> Any:
+    return (array[..., 0] if array.shape[-1] == 1 else array).tolist()
+
+
+def as_grid(samples: Grid | ArrayLike) -> Grid:
+    if isinstance(samples, Grid):
+        return samples
+    values = np.asarray(samples, float)
+    if values.ndim not in (1, 2) or not values.size or not np.isfinite(values).all():
+        raise InputError("the samples must be finite numbers, with one column for each channel")
+    values = values.reshape(len(values), -1)
+    return Grid(values, names=tuple(f"channel {i}" for i in range(values.shape[1])))
+
+
+def _run(design: Design, grid: Grid, scaling: Scaling) -> Applied:
+    codes, outside = scaling.encode(grid.values, design.width)
+    model, priming = design.model(), np.repeat(codes[:1], design.memory, axis=0)
+    warmup = model.process(priming)
+    model.clipped = 0
+    outputs = np.concatenate([warmup, model.process(codes)])
+    return Applied(design, grid, scaling, np.concatenate([priming, codes]), outputs, model.clipped, outside)
+
+
+def fit_range(design: Design, grid: Grid, headroom: float = 1.02) -> Applied:
+    """The run with the finest scaling at which nothing clips."""
+    scaling = Scaling.around(design, grid.values.min(axis=0), grid.values.max(axis=0), headroom)
+    rail = (1 << design.out_width - 1) - 1
+    while True:
+        run = _run(design, grid, scaling)
+        results = run.codes_out[run.warmup :]
+        tight = np.maximum(results.max(axis=0), -results.min(axis=0)) > rail / headroom
+        if not tight.any():
+            return run
+        scaling = Scaling(scaling.offset, scaling.lsb * np.where(tight, 2, 1))
+
+
+def apply(
+    design: Design, samples: Grid | ArrayLike, *, limits: tuple[float, float] | None = None, raw: bool = False
+) -> Applied:
+    """Run the bit-true model, primed with the first sample so that no result is a start-up transient.
+
+    Values are scaled so that nothing clips. `limits` gives the range instead; `raw` takes integers as they are,
+    which is the rule for an integer WAV file.
+
+    >>> from splinegate_golden import design_core
+    >>> result = apply(design_core("extrapolator", n=4), 2.5 * np.arange(100))
+    >>> float(result.time[-1]), float(result.values[-1, 0])
+    (103.0, 257.5)
+    """
+    grid = as_grid(samples)
+    rows, channels = grid.values.shape
+    if channels != design.channels:
+        raise InputError(f"the core has {design.channels} channels; give --column once for each, not {channels} times")
+    if rows < design.down:
+        raise InputError(f"{rows} samples give no result, since one comes for every {design.down}; lower n or stride")
+    if (count := design.output_count(rows * channels)) > MAX_OUTPUTS:
+        raise InputError(f"this would give {count:,} results, over the limit of {MAX_OUTPUTS:,}; use fewer rows")
+    if raw and limits:
+        raise InputError("--raw and --range exclude each other")
+    if raw and not grid.repairs and (fractional := grid.values[grid.values != np.rint(grid.values)]).size:
+        raise InputError(f"--raw takes integers, and {fractional[0]:g} is not one; leave out --raw to scale the values")
+    if limits:
+        run = _run(design, grid, Scaling.from_range(design, *limits))
+    elif raw or (grid.bits and not grid.wrap):
+        run = _run(design, grid, Scaling.raw(design, grid.values, None if raw else grid.bits))
+    else:
+        run = fit_range(design, grid)
+    for count, side in ((run.inputs_clipped, "inputs"), (run.clipped, "outputs")):
+        if count:
+            note(f"{count:,} {side} are clipped at the ends of the range; a wider --range avoids that")
+    return run

@@ -1,0 +1,52 @@
+"""One page: a verdict, then plots and tables."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+MAX_TABLE_ROWS = 400
+
+
+def figure_text(value: object) -> str:
+    """A value as people read it."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, int | np.integer):
+        return f"{value:,}" if abs(value) > 9999 else str(value)
+    if isinstance(value, float | np.floating):
+        return f"{value:.6g}" if abs(value) < 1e6 or abs(value) >= 1e13 else f"{value:.12g}"
+    if isinstance(value, list | tuple | np.ndarray):
+        return ", ".join(map(figure_text, value))
+    return "–" if value is None else str(value)
+
+
+@dataclass
+class Page:
+    """`passed` colours the verdict; None leaves it neutral. `facts` are the headline figures."""
+
+    title: str
+    verdict: str
+    passed: bool | None = None
+    facts: dict[str, object] = field(default_factory=dict)
+    sections: list[dict[str, Any]] = field(default_factory=list)
+
+    def plot(self, heading: str, caption: str, svg: str) -> None:
+        self.sections.append({"heading": heading, "caption": caption, "svg": svg})
+
+    def table(self, heading: str, caption: str, head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        body = []
+        for row in rows:
+            if len(body) == MAX_TABLE_ROWS:
+                caption += f" Only the first {MAX_TABLE_ROWS} rows are shown."
+                break
+            body.append([(figure_text(cell), not isinstance(cell, str)) for cell in row])
+        self.sections.append({"heading": heading, "caption": caption, "head": head, "rows": body})
+
+    def write(self, path: Path, notes: Sequence[str] = ()) -> None:
+        templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__), autoescape=True)
+        text = templates.get_template("page.html").render(page=self, notes=notes, text=figure_text)
+        path.write_text(text, encoding="utf-8", errors="replace")

@@ -1,0 +1,172 @@
+"""The report and the table of samples that `verify` leaves."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from splinegate_golden.arrays import Floats
+from splinegate_golden.cores import Design
+from splinegate_rtl import datasheet
+
+from ..output import named_columns, write_csv
+from ..reading.grid import Grid
+from ..verification import Verification
+from .page import Page
+from .plots import BLUE, GREY, ORANGE, RED, as_axis, dots, label, plot, trace
+
+_PLOTTED_CHANNELS = 4
+_WHERE = {
+    "rtl": "The Verilog, simulated in {},",
+    "netlist": "The synthesised netlist, simulated in {},",
+    "virtual board": "The board top, simulated in {} behind a serial port,",
+    "board": "The board",
+}
+
+
+def verdict(result: Verification) -> str:
+    if not result.passed:
+        return f"FAIL: {'; '.join(result.faults)}."
+    simulator = result.run.simulator.title()
+    where = "The gateware, simulated in Amaranth," if simulator == "Amaranth" else _WHERE[result.target]
+    return (
+        f"PASS: {where.format(simulator)} matches the bit-true model on all {result.summary()['samples_out']:,} outputs. "
+        f"Its largest error is {result.max_error_lsb:.3f} LSB, and the bound is {result.model.design.error_bound_lsb:.3f}."
+    )
+
+
+def time_label(grid: Grid) -> str:
+    return "time, UTC" if grid.dated else grid.time_column or "row"
+
+
+def mark_repairs(axes: Any, grid: Grid) -> None:
+    if grid.repairs:
+        times = np.concatenate(list(grid.repairs.values()))
+        coarse = max(1, len(grid.values) // 800) * grid.step
+        times = as_axis(grid.start + np.unique(np.rint((times - grid.start) / coarse)) * coarse, grid.dated)
+        axes.plot(times, np.full(len(times), 0.02), "|", color=RED, transform=axes.get_xaxis_transform(), label="repaired")
+
+
+def _signals(page: Page, result: Verification, channel: int, output: Floats) -> None:
+    model, grid, design = result.model, result.model.grid, result.model.design
+    knots = len(design.delays)
+    time, output = model.time[: len(output)][knots // 2 :: knots], output[knots // 2 :: knots, channel]
+    source, name = grid.wrapped(grid.values[:, channel]), grid.names[channel]
+    middle, why = int(np.abs(np.diff(source, 2)).argmax()) if len(source) > 2 else 0, "the input's sharpest bend"
+    if (first := result.first_mismatch) and first["time"] is not None:
+        middle, why = int((first["time"] - grid.start) / grid.step), "the first mismatch"
+    reach = 10 if design.up > 1 else max(40, 4 * design.n)
+    zoom = slice(max(0, middle - reach), max(middle + reach, 2))
+    near = (time >= grid.start + zoom.start * grid.step) & (time <= grid.start + zoom.stop * grid.step)
+    caption = f"Each output stands at the instant that it describes. The zoom shows {why}."
+    if design.rate_scale:
+        source, name = np.gradient(grid.values[:, channel], grid.step), f"rate of {name}"
+        caption += " The input is shown as its differences."
+    with plot(page, f"Input and output: {name}", caption, 2.2, 1, height=3) as (whole, close):
+        trace(whole, grid.time, source, "input", dated=grid.dated, color=GREY)
+        trace(whole, time, output, "hardware" + " (middle knot)" * (knots > 1), dated=grid.dated, color=BLUE)
+        mark_repairs(whole, grid)
+        label(whole, time_label(grid), name)
+        dots(close, grid.time[zoom] - grid.time[zoom.start], source[zoom])
+        points = {"marker": "o", "markersize": 3} if near.sum() < 50 else {}
+        trace(close, time[near] - grid.time[zoom.start], output[near], color=BLUE, **points)
+        start = as_axis(grid.time[zoom.start], grid.dated)
+        label(close, f"seconds after {str(start)[11:19]}" if grid.dated else f"{time_label(grid)} after {start:.6g}")
+
+
+def _errors(page: Page, result: Verification) -> None:
+    model, bound = result.model, result.model.design.error_bound_lsb
+    errors = result.errors[model.warmup :]
+    caption = "Every output lies between the dashed lines if the derived bound holds. Right: the error's histogram."
+    with plot(page, "Hardware minus float model", caption, 2.2, 1) as (course, spread):
+        times = np.repeat(model.time[: len(errors)], errors.shape[1])
+        trace(course, times, errors.ravel(), "error", dated=model.grid.dated, linewidth=0.6)
+        reach = max(bound, result.max_error_lsb) * 1.15
+        counts, edges = np.histogram(errors, 61, (-reach, reach))
+        spread.stairs(counts, edges, fill=True)
+        for edge in (-bound, bound):
+            course.axhline(edge, color=RED, linestyle="--", label="bound" if edge > 0 else None)
+            spread.axvline(edge, color=RED, linestyle="--")
+        course.set_ylim(-reach, reach)
+        label(course, time_label(model.grid), "LSB")
+        label(spread, "error, LSB", "outputs")
+
+
+def _prediction(page: Page, result: Verification, channel: int) -> None:
+    model, grid = result.model, result.model.grid
+    predicted = model.in_units(result.hardware[model.warmup :])[:, channel]
+    at = model.position[: len(predicted)].astype(int)
+    at, signal = at[at < len(grid.values)], grid.values[:, channel]
+    if not len(at):
+        return
+    errors = {
+        "holding the last value": (signal[at + model.design.delays[0]] - signal[at], ORANGE),
+        "hardware": (predicted[: len(at)] - signal[at], BLUE),
+    }
+    rms = [np.sqrt(np.mean(np.square(error))) for error, _ in errors.values()]
+    caption = f"RMS error {rms[1]:.4g}, against {rms[0]:.4g} for holding the last value."
+    caption += " Holding does better; `splinegate tune` can choose weights for this signal." * bool(rms[0] < rms[1])
+    with plot(page, f"Prediction error: {grid.names[channel]}", caption) as axes:
+        for name, (error, colour) in errors.items():
+            trace(axes, grid.time[at], error, name, dated=grid.dated, color=colour, linewidth=0.8)
+        label(axes, time_label(grid), "prediction − signal")
+
+
+def _response(page: Page, design: Design) -> None:
+    taps = design.responses[len(design.delays) // 2]
+    size = 1 << max(12, (4 * len(taps)).bit_length())
+    gain = 20 * np.log10(np.maximum(np.abs(np.fft.rfft(taps / design.up, size)), 1e-6))
+    shown = np.unique(np.geomspace(1, size // 2, 1500).astype(int))
+    caption = "Of the exact taps, at the rate of the faster side. The dotted line is half the knot rate."
+    with plot(page, "Frequency response and taps", caption, 2.2, 1) as (spectrum, impulse):
+        spectrum.plot(shown / size, np.maximum.reduceat(gain, shown))
+        spectrum.axvline(0.5 / design.n, color=GREY, linestyle=":")
+        spectrum.set(xscale="log", xlim=(0.02 / design.n, 0.5), ylim=(max(gain.max() - 90, gain.min() - 3), None))
+        spectrum.xaxis.set_major_formatter("{x:g}")
+        spectrum.minorticks_off()
+        label(spectrum, "cycles per sample", "gain, dB")
+        trace(impulse, np.arange(float(len(taps))), taps)
+        label(impulse, "age, samples")
+
+
+def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) -> None:
+    """Write `report.html` and `samples.csv`."""
+    model, grid, design, summary = result.model, result.model.grid, result.model.design, result.summary()
+    codes = result.hardware[model.warmup :]
+    rows = slice(model.warmup, model.warmup + len(codes))
+    values = model.shown(codes)
+    tables = {"value": values, "hardware": codes, "model": model.codes_out[rows], "error_lsb": result.errors[rows].round(4)}
+    columns = {"time": model.time[: len(codes)], **named_columns(grid.names, **tables)}
+    write_csv(folder / "samples.csv", columns, dated=grid.dated)
+
+    page = Page(f"{design.core} on {grid.source}", verdict(result), result.passed)
+    page.facts = {
+        "samples in": summary["samples_in"],
+        "samples out": summary["samples_out"],
+        "mismatches": summary["mismatches"],
+        "mean error, LSB": f"{summary['mean_error_lsb']:+.4f}",
+        "one LSB": model.lsb[:_PLOTTED_CHANNELS],
+        "clipped outputs": model.clipped,
+    }
+    if first := result.first_mismatch:
+        when = None if first["time"] is None else str(as_axis(first["time"], grid.dated))
+        cells = first["output"], grid.names[first["channel"]], when, first["hardware"], first["model"]
+        caption = f"Outputs count from 0 at reset; the first {model.warmup * design.channels} belong to the priming."
+        page.table("The first differing sample", caption, ["output", "channel", "time", "hardware", "model"], [cells])
+    if len(codes):
+        channels = range(min(design.channels, _PLOTTED_CHANNELS))
+        for channel in channels:
+            _signals(page, result, channel, values)
+        _errors(page, result)
+        for channel in channels if design.core == "extrapolator" and not design.rate_scale else ():
+            _prediction(page, result, channel)
+    _response(page, design)
+    if grid.repairs:
+        repairs = [(kind, len(times), str(as_axis(times.min(), grid.dated))) for kind, times in grid.repairs.items()]
+        page.table("Repairs", "Red ticks mark them in the plot of the input.", ["kind", "count", "first at"], repairs)
+    sheet = {name: value for name, value in datasheet(design).items() if name not in ("taps", "format") and value is not None}
+    sheet["options"] = ", ".join(f"{name} = {value}" for name, value in sheet["options"].items())
+    sheet["scaling"] = [f"{offset:.10g} + {lsb:.10g} × code" for offset, lsb in zip(*vars(model.scaling).values(), strict=True)]
+    page.table("Datasheet", "`splinegate export` writes it with the taps.", ["property", "value"], sheet.items())
+    page.write(folder / "report.html", notes)

@@ -1,0 +1,52 @@
+// Checks {{ name }} against the bit-true model's vectors, with stalls on both sides. It prints PASS or fails.
+//   iverilog -g2005 -o bench {{ name }}_tb.v {{ name }}.v && vvp bench
+module {{ name }}_tb;
+  localparam INPUTS = {{ inputs }}, OUTPUTS = {{ outputs }}, PATIENCE = {{ 1000 + 4 * sheet.latency }};
+  reg [{{ ports.in_data.width - 1 }}:0] inputs [0:INPUTS - 1];
+  reg [{{ ports.out_data.width - 1 }}:0] outputs [0:OUTPUTS - 1];
+  reg clock = 0, reset = 1, in_valid = 0, out_ready = 0;
+  reg [{{ ports.in_data.width - 1 }}:0] in_data = 0;
+  wire in_ready, out_valid, last, saturated;
+  wire [{{ ports.out_data.width - 1 }}:0] out_data;
+  reg [15:0] dice = 1;
+  integer offered = 0, checked = 0, idle = 0;
+
+  {{ name }} core (
+{% for role, port in ports.items() %}
+    .{{ port.name }}({{ {"b_value": "", "b_index": port.width ~ "'d0", "reset": "!reset" if sheet.interface == "axis" else "reset"}.get(role, role) }}){{ "," if not loop.last else "" }}
+{% endfor %}
+  );
+
+  initial begin
+    $readmemh("{{ name }}_in.hex", inputs);
+    $readmemh("{{ name }}_out.hex", outputs);
+    #22 reset = 0;
+  end
+  always #5 clock = !clock;
+
+  always @(posedge clock) if (!reset) begin
+    dice <= {dice[14:0], dice[15] ^ dice[13] ^ dice[12] ^ dice[10]};
+    out_ready <= dice[1] || dice[7];
+    idle <= idle + 1;
+    if (!in_valid || in_ready) begin
+      in_valid <= 0;
+      if (offered < INPUTS && (dice[3] || dice[11])) begin
+        in_valid <= 1;
+        in_data <= inputs[offered];
+        offered <= offered + 1;
+        idle <= 0;
+      end
+    end
+    if (out_valid && out_ready) begin
+      if (checked >= OUTPUTS || out_data !== outputs[checked] || ^out_data === 1'bx)
+        $fatal(1, "FAIL: output %0d is %h, not %h", checked, out_data, outputs[checked]);
+      checked <= checked + 1;
+      idle <= 0;
+    end
+    if (idle == PATIENCE) begin
+      if (checked != OUTPUTS) $fatal(1, "FAIL: %0d of %0d outputs came", checked, OUTPUTS);
+      else $display("PASS: %0d outputs match", checked);
+      $finish;
+    end
+  end
+endmodule

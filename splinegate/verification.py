@@ -1,0 +1,173 @@
+"""The main job: the hardware's outputs beside the bit-true model's and the float model's."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from splinegate_boards.protocol import BAUD
+from splinegate_golden.arrays import Floats, Integers
+from splinegate_golden.cores import Design
+from splinegate_golden.errors import InputError, one_of
+from splinegate_rtl.verilog import Verilog
+from splinegate_sim.run import Progress, Run, simulate
+
+from .processing import Applied, apply
+from .reading.grid import Grid
+
+
+@dataclass(frozen=True)
+class Verification:
+    """A run of the hardware, judged. Outputs of the priming are compared too, but are not among the results."""
+
+    model: Applied
+    run: Run
+    target: str
+
+    @cached_property
+    def hardware(self) -> Integers:
+        """The hardware's whole rows of outputs, as far as the model has them too."""
+        expected = self.model.codes_out
+        rows = min(len(expected), len(self.run.outputs) // expected.shape[1])
+        return self.run.outputs[: rows * expected.shape[1]].reshape(rows, expected.shape[1])
+
+    @cached_property
+    def exact(self) -> Floats:
+        """The float model's outputs, in output LSB, before they are clipped."""
+        return self.model.design.float_model(self.model.codes_in, clip=False)
+
+    @cached_property
+    def errors(self) -> Floats:
+        """Hardware minus float, in output LSB."""
+        limit = 2.0 ** (self.model.design.out_width - 1)
+        return self.hardware - np.clip(self.exact[: len(self.hardware)], -limit, limit - 1)
+
+    @cached_property
+    def differing(self) -> Integers:
+        """The outputs, counted in port order, that differ from the bit-true model's or have no partner there."""
+        given, expected = self.run.outputs, self.model.codes_out.ravel()
+        common, most = sorted((len(given), len(expected)))
+        return np.r_[np.flatnonzero(given[:common] != expected[:common]), np.arange(common, most)]
+
+    @cached_property
+    def max_error_lsb(self) -> float:
+        return float(max(self.errors.max(initial=0), -self.errors.min(initial=0)))
+
+    def _flag_faults(self) -> list[str]:
+        design, run = self.model.design, self.run
+        model = design.model()
+        first = len(run.outputs)
+        if np.abs(self.exact).max() >= 2.0 ** (design.out_width - 1) - 1 - design.error_bound_lsb:
+            model.process(self.model.codes_in)
+            first = first if model.first_clipped is None else model.first_clipped
+        faults = []
+        if run.saturated is not None and (run.saturated[:first].any() or not run.saturated[first:].all()):
+            faults.append("the saturated flag does not rise with the first clipped result")
+        if run.saturated_at_end not in (None, model.clipped > 0):
+            faults.append("the saturated flag does not say whether a result was clipped")
+        group = design.channels * len(design.delays)
+        if run.last is not None and not (run.last.sum() * group == len(run.last) and run.last[group - 1 :: group].all()):
+            faults.append("the last flag does not mark the end of each group")
+        return faults
+
+    @cached_property
+    def faults(self) -> list[str]:
+        """Each way in which the hardware fails, in words."""
+        design, given, due = self.model.design, len(self.run.outputs), self.model.codes_out.size
+        faults = [self.run.fault] if self.run.fault else []
+        if len(self.differing):
+            faults.append(f"{len(self.differing):,} of {due:,} outputs differ from the bit-true model")
+        if given != due:
+            faults.append(f"{given:,} outputs came where {due:,} were due")
+        if self.max_error_lsb > design.error_bound_lsb + design.float_error_lsb:
+            faults.append(f"the error reaches {self.max_error_lsb:.4g} LSB, past the bound {design.error_bound_lsb:.4g}")
+        return faults or self._flag_faults()
+
+    @property
+    def passed(self) -> bool:
+        return not self.faults
+
+    @property
+    def first_mismatch(self) -> dict[str, Any] | None:
+        if not len(self.differing):
+            return None
+        index, expected = int(self.differing[0]), self.model.codes_out
+        row, channel = divmod(index, expected.shape[1])
+        timed = self.model.warmup <= row < len(expected)
+        return {
+            "output": index,
+            "channel": channel,
+            "time": float(self.model.time[row - self.model.warmup]) if timed else None,
+            "hardware": int(self.run.outputs[index]) if index < len(self.run.outputs) else None,
+            "model": int(expected[row, channel]) if index < expected.size else None,
+        }
+
+    def summary(self) -> dict[str, Any]:
+        model = self.model
+        return {
+            "passed": self.passed,
+            "core": model.design.core,
+            "on": self.target,
+            "simulator": self.run.simulator,
+            "samples_in": model.grid.values.size,
+            "samples_out": max(0, len(self.run.outputs) - model.warmup * model.design.channels),
+            "mismatches": len(self.differing),
+            "max_error_lsb": self.max_error_lsb,
+            "mean_error_lsb": float(self.errors.mean()) if self.errors.size else 0.0,
+            "error_bound_lsb": model.design.error_bound_lsb,
+            **model.summary(),
+            "faults": self.faults,
+            "first_mismatch": self.first_mismatch,
+        }
+
+
+def verify(
+    design: Design,
+    samples: Grid | ArrayLike,
+    *,
+    limits: tuple[float, float] | None = None,
+    raw: bool = False,
+    on: str = "rtl",
+    board: str | None = None,
+    port: str | None = None,
+    baud: int = BAUD,
+    simulator: str | None = None,
+    verilog: Verilog | None = None,
+    wave: Path | None = None,
+    progress: Progress | None = None,
+) -> Verification:
+    """Run a recording through the hardware, scaled and primed as by `apply`, and compare it with both models.
+
+    Parameters
+    ----------
+    on : ``rtl``; ``netlist``, as synthesised for `board`; or ``board``, on the serial `port` or a ``virtual`` one.
+    verilog : check this module in place of the design's own export.
+    """
+    from splinegate_boards.catalogue import find_board
+
+    one_of("on", on, ("rtl", "netlist", "board"))
+    if board is not None:
+        find_board(board)
+    if on == "netlist" and board is None:
+        raise InputError("--on netlist needs --board, such as icebreaker or ulx3s")
+    if on == "board" and port is None:
+        raise InputError("--on board needs --port: a serial device, or virtual")
+    if (on != "board" and port) or (on == "rtl" and board):
+        raise InputError("--port needs --on board, and --board needs --on board or --on netlist")
+    if on == "board" and wave:
+        raise InputError("--wave needs --on rtl or --on netlist")
+    model = apply(design, samples, limits=limits, raw=raw)
+    if port is not None:
+        from splinegate_sim.board import run_on_board
+
+        run = run_on_board(design, model.codes_in, port, baud=baud, simulator=simulator, progress=progress)
+        return Verification(model, run, "virtual board" if port == "virtual" else "board")
+    if board is not None:
+        from splinegate_sim.netlist import synthesised
+
+        verilog = synthesised(design, board)
+    run = simulate(design, model.codes_in, simulator=simulator, verilog=verilog, wave=wave, progress=progress)
+    return Verification(model, run, on)
