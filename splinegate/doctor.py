@@ -24,7 +24,11 @@ _EXTRAS = {
 
 
 def survey() -> list[Tool]:
-    jobs = {"verilator": "verify, fastest", "icarus": "verify, with unknown bits", "amaranth": "verify, as a last resort"}
+    jobs = {
+        "verilator": "verify, fastest",
+        "icarus": "verify, with unknown bits",
+        "amaranth": "verify, as a last resort",
+    }
     tools = [Tool(name.title(), job, not missing(name), missing(name)) for name, job in jobs.items()]
     for name, (job, extra, programs) in _EXTRAS.items():
         found = all(map(find_tool, programs)) or (name == "openFPGALoader" and bool(find_tool(name)))

@@ -68,7 +68,9 @@ def write_csv(target: Path | BinaryIO, columns: Mapping[str, Any], *, dated: boo
     options = csv.WriteOptions(include_header=False, quoting_style="none", batch_size=1 << 14)
     for start in range(0, len(arrays[0]), 1 << 18):
         block = [array[start : start + (1 << 18)] for array in arrays]
-        cells = [_iso(part, whole) if dated and not i else pa.array(part, from_pandas=True) for i, part in enumerate(block)]
+        cells = [
+            _iso(part, whole) if dated and not i else pa.array(part, from_pandas=True) for i, part in enumerate(block)
+        ]
         csv.write_csv(pa.table(cells, [str(i) for i in range(len(cells))]), sink := pa.BufferOutputStream(), options)
         target.write(sink.getvalue())
 

@@ -30,7 +30,9 @@ def read_toml(path: Path, newest_format: int, *, format_optional: bool = False) 
     if type(number) is not int or number < 1:
         raise InputError(f"{path} needs a line that reads: format = {newest_format}")
     if number > newest_format:
-        raise InputError(f"{path} has format {number}, and this version reads up to {newest_format}; upgrade splinegate")
+        raise InputError(
+            f"{path} has format {number}, and this version reads up to {newest_format}; upgrade splinegate"
+        )
     return table
 
 

@@ -69,7 +69,9 @@ class Verification:
         if run.saturated_at_end not in (None, model.clipped > 0):
             faults.append("the saturated flag does not say whether a result was clipped")
         group = design.channels * len(design.delays)
-        if run.last is not None and not (run.last.sum() * group == len(run.last) and run.last[group - 1 :: group].all()):
+        if run.last is not None and not (
+            run.last.sum() * group == len(run.last) and run.last[group - 1 :: group].all()
+        ):
             faults.append("the last flag does not mark the end of each group")
         return faults
 
@@ -83,7 +85,9 @@ class Verification:
         if given != due:
             faults.append(f"{given:,} outputs came where {due:,} were due")
         if self.max_error_lsb > design.error_bound_lsb + design.float_error_lsb:
-            faults.append(f"the error reaches {self.max_error_lsb:.4g} LSB, past the bound {design.error_bound_lsb:.4g}")
+            faults.append(
+                f"the error reaches {self.max_error_lsb:.4g} LSB, past the bound {design.error_bound_lsb:.4g}"
+            )
         return faults or self._flag_faults()
 
     @property

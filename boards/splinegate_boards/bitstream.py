@@ -102,7 +102,9 @@ def build_bitstream(
         plan = platform.prepare(BoardTop(design, baud_divisor(mhz * 1e6, baud)), "top", emit_src=False)
     if entry.part is None:
         plan.extract(out / stem)
-        note(f"the Vivado project for the {board} is written but not built here; run vivado -mode batch -source top.tcl")
+        note(
+            f"the Vivado project for the {board} is written but not built here; run vivado -mode batch -source top.tcl"
+        )
         return Bitstream(board, design, out / stem / "top.tcl", mhz)
     with tempfile.TemporaryDirectory(prefix="splinegate-") as name:
         folder = Path(name)

@@ -26,7 +26,9 @@ def _registered(core: Verilog) -> str:
         if role == "clock":
             links.append(f".{port.name}(clock)")
             continue
-        links.append(f".{port.name}({'inputs' if port.is_input else 'outputs'}[{sizes[port.is_input]} +: {port.width}])")
+        links.append(
+            f".{port.name}({'inputs' if port.is_input else 'outputs'}[{sizes[port.is_input]} +: {port.width}])"
+        )
         sizes[port.is_input] += port.width
     return f"""
 module top(input clock, input serial_in, output serial_out);

@@ -52,7 +52,9 @@ def place(folder: Path, part: Part, top: str, mhz: float, *options: str) -> floa
     """Place and route `top`.json, and return the clock rate reached, in MHz."""
     command = [require_tool(part.family.placer, "boards"), *part.options, "--json", f"{top}.json", *options]
     try:
-        run_tool([*command, "--freq", str(mhz), "--timing-allow-fail", "--report", "timing.json"], folder, "nextpnr.log")
+        run_tool(
+            [*command, "--freq", str(mhz), "--timing-allow-fail", "--report", "timing.json"], folder, "nextpnr.log"
+        )
     except ToolError:
         log = (folder / "nextpnr.log").read_text(errors="replace")
         usage = [(cell, int(a), int(b)) for cell, a, b in re.findall(r"(\w+): +(\d+)/ *(\d+) +\d+%", log) if int(b)]

@@ -85,7 +85,9 @@ class BoardLink:
                 "run build --program with the same options"
             )
 
-    def stream(self, design: Design, samples: ArrayLike, progress: Callable[[int, int], None] | None = None) -> Integers:
+    def stream(
+        self, design: Design, samples: ArrayLike, progress: Callable[[int, int], None] | None = None
+    ) -> Integers:
         """Reset the core, pass integer samples through it, and return its outputs in port order."""
         words = design.model().checked(samples).ravel()
         in_bytes, out_bytes = sample_bytes(design.width), sample_bytes(design.out_width)

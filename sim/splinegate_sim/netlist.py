@@ -23,7 +23,8 @@ def _cell_models(ice40: bool) -> str:
         # Yosys connects every pin that matters, and Verilog-2005 has no default values for the others.
         return "`define NO_ICE40_DEFAULT_ASSIGNMENTS\n" + (share / "ice40" / "cells_sim.v").read_text()
     models = "".join((share / "ecp5" / name).read_text() for name in ("common_sim.vh", "ccu2c_sim.vh"))
-    return re.sub(r"`include .*", "", models) + render("ecp5_hard_cells.v")
+    # Checks of parameters at elaboration are SystemVerilog.
+    return re.sub(r"`include .*", "", re.sub(r"\$error\(.*\);", "begin end", models)) + render("ecp5_hard_cells.v")
 
 
 def synthesised(design: Design, board: str) -> Verilog:

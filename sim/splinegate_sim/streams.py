@@ -61,7 +61,9 @@ class Monitor:
         self._task.cancel()
 
     @staticmethod
-    async def _watch(stream: Stream, receive: Callable[[int], object], stall: float | None, dice: random.Random) -> None:
+    async def _watch(
+        stream: Stream, receive: Callable[[int], object], stall: float | None, dice: random.Random
+    ) -> None:
         clock, data, valid, ready = stream
         waiting = None
         while True:

@@ -36,7 +36,10 @@ def build(out: Path, board: str, baud: int, load: bool, **options: Any) -> None:
     built = replace(built, path=out / built.path.relative_to(stage))
     if not options["as_json"]:
         if built.cells:
-            print_table(["LUT", "FF", "DSP", "RAM", "MHz reached", "MHz needed"], [[*built.cells.values(), built.fmax_mhz, built.clock_mhz]])
+            print_table(
+                ["LUT", "FF", "DSP", "RAM", "MHz reached", "MHz needed"],
+                [[*built.cells.values(), built.fmax_mhz, built.clock_mhz]],
+            )
         say(f"{'Bitstream' if built.cells else 'Vivado project'}: {built.path}")
     if load:
         program(built)
@@ -69,11 +72,16 @@ def cost(out: Path, core: str, part: str, seeds: int, **options: Any) -> None:
     from ..reports.cost import HEAD, cost_page, cost_rows
 
     lists = {name: value if isinstance(value, list) else [value] for name, value in opt.chosen(options).items()}
-    choices = [dict(zip(lists, values, strict=True)) for values, _ in zip(product(*lists.values()), range(MAX_SWEEP + 1), strict=False)]
+    choices = [
+        dict(zip(lists, values, strict=True))
+        for values, _ in zip(product(*lists.values()), range(MAX_SWEEP + 1), strict=False)
+    ]
     if len(choices) > MAX_SWEEP:
         raise click.UsageError(f"a sweep holds at most {MAX_SWEEP} designs")
     designs = [load_design(core, **choice).design for choice in choices]
-    names = [", ".join(f"{k} {v}" for k, v in choice.items() if len(lists[k]) > 1) or designs[0].core for choice in choices]
+    names = [
+        ", ".join(f"{k} {v}" for k, v in choice.items() if len(lists[k]) > 1) or designs[0].core for choice in choices
+    ]
     if len(designs) == 1:
         with working("measuring"):
             costs = [measure_cost(designs[0], part, seeds)]

@@ -49,7 +49,10 @@ def doctor(as_json: bool) -> None:
     tools = survey()
     if as_json:
         return print_json({"tools": [tool._asdict() for tool in tools], "cache": cache_folder()})
-    print_table(["tool", "for", "found", "to get it"], [[t.name, t.job, "yes" if t.found else "no", t.cure or ""] for t in tools])
+    print_table(
+        ["tool", "for", "found", "to get it"],
+        [[t.name, t.job, "yes" if t.found else "no", t.cure or ""] for t in tools],
+    )
     say(f"\nBuilds are cached in {cache_folder()}; it is safe to delete.")
 
 

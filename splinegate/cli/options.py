@@ -67,7 +67,9 @@ _DESIGN: dict[str, tuple[Any, str, str]] = {
 def design_options(names: Sequence[str] = tuple(_DESIGN), *, lists: bool = False) -> Decorator:
     return together(
         *(
-            click.option("--" + name.replace("_", "-"), type=Listed(kind) if lists else kind, metavar=metavar, help=text)
+            click.option(
+                "--" + name.replace("_", "-"), type=Listed(kind) if lists else kind, metavar=metavar, help=text
+            )
             for name in names
             for kind, metavar, text in [_DESIGN[name]]
         )

@@ -111,7 +111,9 @@ def working(what: str) -> Iterator[Callable[..., None]]:
 
         def update(done: int | str, total: int = 0) -> None:
             nonlocal spoken
-            bar.update(task, description=done) if isinstance(done, str) else bar.update(task, completed=done, total=total)
+            bar.update(task, description=done) if isinstance(done, str) else bar.update(
+                task, completed=done, total=total
+            )
             if not console.is_terminal and (isinstance(done, str) or time.monotonic() - spoken > 5):
                 click.echo(f"{what}: {done if isinstance(done, str) else f'{done / total:.0%}'}", err=True)
                 spoken = time.monotonic()

@@ -83,7 +83,8 @@ def read_npy(path: Path, name: str, request: Request) -> Recording:
 
     kinds = [{"M": "date", **dict.fromkeys("biuf", "number")}.get(data.dtype.kind, "text") for _, data in fields]
     columns = [
-        Column(fields[i][0], kind, numbers(i, 1000) if kind == "number" else np.empty(0)) for i, kind in enumerate(kinds)
+        Column(fields[i][0], kind, numbers(i, 1000) if kind == "number" else np.empty(0))
+        for i, kind in enumerate(kinds)
     ]
     time, values = choose(columns, request)
     named, form = labels(columns), f".npy, shape {array.shape}"

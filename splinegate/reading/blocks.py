@@ -107,7 +107,9 @@ class Block:
         self.cut = bool(keep[-1])
         lines = lines.filter(keep)
         spaced = delimiter == " "
-        rows = pc.utf8_split_whitespace(pc.utf8_trim_whitespace(lines)) if spaced else pc.split_pattern(lines, delimiter)
+        rows = (
+            pc.utf8_split_whitespace(pc.utf8_trim_whitespace(lines)) if spaced else pc.split_pattern(lines, delimiter)
+        )
         self._quoted = '"' in text
         if self._quoted and np.any(pc.count_substring(rows.flatten(), '"').to_numpy() % 2):
             rows = self._parse_quoted(lines.to_pylist(), delimiter)

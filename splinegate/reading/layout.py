@@ -83,7 +83,12 @@ def _header_cells(line: str, delimiter: str, kinds: list[str]) -> list[str] | No
     if delimiter != " ":
         return cells if len(cells) >= used else None
     joined = re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", line)
-    for option in (cells, re.split(r"\s{2,}|\t", line.strip()), joined, cells[1:] if line.split()[0][-1] == ":" else []):
+    for option in (
+        cells,
+        re.split(r"\s{2,}|\t", line.strip()),
+        joined,
+        cells[1:] if line.split()[0][-1] == ":" else [],
+    ):
         if len(option) == len(kinds) - 1 and "clock" in kinds[1:]:
             option = [*option[: kinds.index("clock", 1)], "", *option[kinds.index("clock", 1) :]]
         if len(option) == len(kinds):
@@ -131,7 +136,9 @@ def _grid(lines: list[str], delimiter: str) -> dict[str, float]:
 
 def _try(lines: list[str], delimiter: str, header: int | None, wanted: set[str]) -> tuple[float, Layout] | None:
     """The table that this delimiter gives, and how many characters of its last rows it explains."""
-    rows = {i: split(line, delimiter) for i, line in enumerate(lines) if i >= (header or 0) and not _COMMENT.match(line)}
+    rows = {
+        i: split(line, delimiter) for i, line in enumerate(lines) if i >= (header or 0) and not _COMMENT.match(line)
+    }
     rows = {i: row for i, row in rows.items() if any(row)}
     valued = [row for row in rows.values() if any(cell_kind(cell) in _VALUES for cell in row)]
     if not valued:
@@ -171,7 +178,9 @@ def _try(lines: list[str], delimiter: str, header: int | None, wanted: set[str])
         options = {i: cells for i in above if (cells := _header_cells(lines[i], delimiter, kinds))}
         # A remark is not a header, and neither is a title padded with separators.
         options = {i: cells for i, cells in options.items() if 2 * sum(map(bool, cells)) >= used + (i != above[-1])}
-        found = max(options, key=lambda i: _header_score(options[i], kinds, wanted) + 0.1 * above.index(i), default=None)
+        found = max(
+            options, key=lambda i: _header_score(options[i], kinds, wanted) + 0.1 * above.index(i), default=None
+        )
         if found is None and _numbers_as_names([rows[i] for i in order if i >= start], wanted):
             found, start = start, order[order.index(start) + 1]
     else:

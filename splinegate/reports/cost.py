@@ -32,5 +32,7 @@ def cost_page(names: list[str], costs: list[dict[str, Any]]) -> Page:
                 axes.xaxis.set_major_formatter("{x:g}")
             label(axes, "error bound, millionths of full scale", name)
     numbered = [f"{row}. {name}" for row, name in enumerate(names, 1)]
-    page.table("All designs", "Cells of the core alone; the clock rate has registered ports.", HEAD, cost_rows(numbered, costs))
+    page.table(
+        "All designs", "Cells of the core alone; the clock rate has registered ports.", HEAD, cost_rows(numbered, costs)
+    )
     return page

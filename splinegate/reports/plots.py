@@ -82,5 +82,7 @@ def plot(page: Page, heading: str, caption: str, *widths: float, height: float =
         figure = Figure(figsize=(10, height))
         margins = {"left": 0.085, "right": 0.975, "bottom": 0.48 / height, "top": 1 - 0.3 / height, "wspace": 0.24}
         yield figure.subplots(1, len(widths) or 1, width_ratios=widths or None, gridspec_kw=margins)
-        figure.savefig(text := io.StringIO(), format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+        figure.savefig(
+            text := io.StringIO(), format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
     page.plot(heading, caption, text.getvalue()[text.getvalue().index("<svg") :])

@@ -24,7 +24,12 @@ def verdict(tuned: Tuned) -> str:
 def score_rows(tuned: Tuned) -> list[tuple[object, ...]]:
     scores = tuned.scores
     return [
-        (RIVALS[name], rms, round(rms / scores["tuned"], 2) if scores["tuned"] else None, str(tuned.tuning.predictors[name]))
+        (
+            RIVALS[name],
+            rms,
+            round(rms / scores["tuned"], 2) if scores["tuned"] else None,
+            str(tuned.tuning.predictors[name]),
+        )
         for name, rms in scores.items()
     ]
 

@@ -45,7 +45,9 @@ def mark_repairs(axes: Any, grid: Grid) -> None:
         times = np.concatenate(list(grid.repairs.values()))
         coarse = max(1, len(grid.values) // 800) * grid.step
         times = as_axis(grid.start + np.unique(np.rint((times - grid.start) / coarse)) * coarse, grid.dated)
-        axes.plot(times, np.full(len(times), 0.02), "|", color=RED, transform=axes.get_xaxis_transform(), label="repaired")
+        axes.plot(
+            times, np.full(len(times), 0.02), "|", color=RED, transform=axes.get_xaxis_transform(), label="repaired"
+        )
 
 
 def _signals(page: Page, result: Verification, channel: int, output: Floats) -> None:
@@ -136,7 +138,12 @@ def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) 
     codes = result.hardware[model.warmup :]
     rows = slice(model.warmup, model.warmup + len(codes))
     values = model.shown(codes)
-    tables = {"value": values, "hardware": codes, "model": model.codes_out[rows], "error_lsb": result.errors[rows].round(4)}
+    tables = {
+        "value": values,
+        "hardware": codes,
+        "model": model.codes_out[rows],
+        "error_lsb": result.errors[rows].round(4),
+    }
     columns = {"time": model.time[: len(codes)], **named_columns(grid.names, **tables)}
     write_csv(folder / "samples.csv", columns, dated=grid.dated)
 
@@ -165,8 +172,12 @@ def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) 
     if grid.repairs:
         repairs = [(kind, len(times), str(as_axis(times.min(), grid.dated))) for kind, times in grid.repairs.items()]
         page.table("Repairs", "Red ticks mark them in the plot of the input.", ["kind", "count", "first at"], repairs)
-    sheet = {name: value for name, value in datasheet(design).items() if name not in ("taps", "format") and value is not None}
+    sheet = {
+        name: value for name, value in datasheet(design).items() if name not in ("taps", "format") and value is not None
+    }
     sheet["options"] = ", ".join(f"{name} = {value}" for name, value in sheet["options"].items())
-    sheet["scaling"] = [f"{offset:.10g} + {lsb:.10g} × code" for offset, lsb in zip(*vars(model.scaling).values(), strict=True)]
+    sheet["scaling"] = [
+        f"{offset:.10g} + {lsb:.10g} × code" for offset, lsb in zip(*vars(model.scaling).values(), strict=True)
+    ]
     page.table("Datasheet", "`splinegate export` writes it with the taps.", ["property", "value"], sheet.items())
     page.write(folder / "report.html", notes)

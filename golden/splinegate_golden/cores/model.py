@@ -76,7 +76,9 @@ class BitTrueModel:
             stop = min(start + block, strides)
             rows = slice(start * design.results, stop * design.results)
             for channel, column in enumerate(held[start * design.down : design.memory + stop * design.down].T):
-                result[rows, channel] = self._finish(design.totals(column).ravel(), self._given + rows.start * design.channels + channel)
+                result[rows, channel] = self._finish(
+                    design.totals(column).ravel(), self._given + rows.start * design.channels + channel
+                )
         self._history = held[strides * design.down :].copy()
         self._given += result.size
         return result if samples.ndim == 2 else result[:, 0]

@@ -120,7 +120,8 @@ def tune_extrapolator(signal: ArrayLike, horizon: int, **fixed: Any) -> Tuning:
         for n in spacings:
             if (knots + 1) * n <= skip or n == spacings[0]:
                 found.append(_tune_prior(replace(first, n=n, knots=knots), training, skip, orders))
-                if len(found) > 4 and min(e for e, _ in found[-4:]) > LEVEL * min(e for e, _ in found):
+                # Windows that are much too short have false minima, so the search goes on until one is clearly passed.
+                if len(found) > 4 and min(e for e, _ in found[-4:]) > 1.5 * min(e for e, _ in found):
                     break
         return found
 
@@ -130,6 +131,9 @@ def tune_extrapolator(signal: ArrayLike, horizon: int, **fixed: Any) -> Tuning:
         candidates += [(least * 1.015, design) for least, design in search(16)]
     least = min(e for e, _ in candidates)
     design = next(design for e, design in candidates if e <= LEVEL * least + floor)
+    # The winner needs less of a run-in than the longest window did, so it and its rivals can learn from more.
+    skip = min(skip, 4 * len(design.basis) + 256)
+    design = _tune_prior(design, training, skip, orders)[1]
 
     usable = [n for n in _SPACINGS if 4 * n >= horizon]
     windows = [n for n in usable if 9 * n <= skip or n == usable[0]][:16]

@@ -1,0 +1,1 @@
+"""The sources' examples and tables, and the code that computes them again."""

@@ -1,0 +1,68 @@
+"""cocotb tests that test_benches.py runs. The bus models are cocotbext's, not ours."""
+
+import itertools
+import json
+import os
+import random
+
+import cocotb
+from cocotb.clock import Clock
+from cocotb.triggers import ClockCycles, RisingEdge, with_timeout
+
+from signals import stress
+from splinegate_golden import design_core
+from splinegate_sim import Driver, Monitor, Scoreboard, Stream
+
+
+async def reset(clock, line, active):
+    Clock(clock, 10, "ns").start()
+    line.value = active
+    await ClockCycles(clock, 3)
+    line.value = 1 - active
+
+
+def job():
+    design = design_core(**json.loads(os.environ["DESIGN"]))
+    return design, stress(design), design.model().process(stress(design))
+
+
+@cocotb.test()
+async def axi(dut):
+    from cocotbext.axi import AxiStreamBus, AxiStreamSink, AxiStreamSource
+
+    design, samples, expected = job()
+    source, sink = (
+        kind(AxiStreamBus.from_prefix(dut, prefix), dut.aclk, dut.aresetn, reset_active_level=False, byte_lanes=1)
+        for kind, prefix in ((AxiStreamSource, "s_axis"), (AxiStreamSink, "m_axis"))
+    )
+    for port in (source, sink):
+        port.set_pause_generator(random.random() < 0.4 for _ in itertools.count())
+    await reset(dut.aclk, dut.aresetn, 0)
+    await source.send([word % (1 << len(dut.s_axis_tdata)) for word in samples.ravel().tolist()])
+    for group in expected.reshape(-1, design.channels * len(design.delays)).tolist():
+        frame = await with_timeout(sink.recv(), 1, "ms")
+        assert list(frame.tdata) == [word % (1 << len(dut.m_axis_tdata)) for word in group]
+
+
+@cocotb.test()
+async def own_driver(dut):
+    _, samples, expected = job()
+    driver, board = Driver(Stream.of(dut, "i"), stall=0.3), Scoreboard(expected.ravel())
+    await reset(dut.clk, dut.rst, 1)
+    Monitor(Stream.of(dut, "o"), board.check, stall=0.5)
+    await driver.send(samples.ravel())
+    await board.drained(dut.clk)
+
+
+@cocotb.test()
+async def uart(dut):
+    from cocotbext.uart import UartSink, UartSource
+
+    data = bytes(range(0, 256, 5))
+    source, sink = UartSource(dut.rx, baud=float(os.environ["BAUD"]), stop_bits=2), UartSink(dut.tx, baud=6.25e6)
+    await reset(dut.clk, dut.rst, 1)
+    await RisingEdge(dut.clk)
+    await source.write(data)
+    await source.wait()
+    await ClockCycles(dut.clk, 400)
+    assert bytes(sink.read_nowait()) == data

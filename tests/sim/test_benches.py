@@ -1,0 +1,46 @@
+import json
+
+import pytest
+from amaranth import Module, Signal
+
+from splinegate_boards.uart import Receiver, Transmitter
+from splinegate_golden import CheckFailed, design_core
+from splinegate_rtl import to_verilog
+from splinegate_rtl.verilog import convert
+from splinegate_sim import run_bench
+
+
+def run(test, interface, simulator, told=None, **options):
+    verilog = to_verilog(design_core(**options), "dut", interface).text
+    job = json.dumps(options | (told or {}))
+    return run_bench(verilog, "dut", "benches", simulator=simulator, DESIGN=job, COCOTB_TEST_FILTER=test)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"core": "interpolator", "n": 3, "width": 12, "channels": 2},
+        {"core": "fir", "n": 3, "out_width": 19},
+        {"core": "approximator", "n": 4, "knot": "all"},
+        {"core": "extrapolator", "n": 4, "channels": 3},
+    ],
+)
+def test_axi_ports_against_cocotbext_axi(options, simulator):
+    assert run("axi", "axis", simulator, **options) == 1
+
+
+def test_driver_monitor_and_scoreboard_pass_and_can_fail(simulator):
+    assert run("own_driver", "stream", simulator, core="extrapolator", n=4) == 1
+    with pytest.raises(CheckFailed, match=r"output \d+ is"):
+        run("own_driver", "stream", simulator, {"horizon": 5}, core="extrapolator", n=4)
+
+
+@pytest.mark.parametrize("drift", [0.98, 1.02])
+def test_uart_against_cocotbext_uart(drift, simulator):
+    m, rx, tx = Module(), Signal(name="rx"), Signal(name="tx")
+    m.submodules.receiver = receiver = Receiver(16)
+    m.submodules.transmitter = transmitter = Transmitter(16)
+    m.d.comb += [receiver.rx.eq(rx), tx.eq(transmitter.tx)]
+    m.d.comb += [transmitter.i.payload.eq(receiver.o.payload), transmitter.i.valid.eq(receiver.o.valid)]
+    variables = {"BAUD": str(6.25e6 * drift), "COCOTB_TEST_FILTER": "uart"}
+    assert run_bench(convert(m, "echo", [rx, tx]), "echo", "benches", simulator=simulator, **variables) == 1
