@@ -59,3 +59,7 @@ def random_design(seed, core=None, **fixed):
             return design_core(name, **options | fixed)
         except InputError:
             continue
+
+
+def table(name):
+    return np.loadtxt(recording(name), delimiter=",", skiprows=1)

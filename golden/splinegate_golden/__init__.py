@@ -2,16 +2,53 @@
 
 from .cores import ApproximatorDesign, Design, ExtrapolatorDesign, FirDesign, InterpolatorDesign, design_core
 from .errors import CheckFailed, InputError, Note, ToolError
+from .estimators.bounded import BoundedModel, fit_bounded, fit_bounded_system
+from .estimators.density import fit_density
+from .estimators.impulse import fit_impulse, impulse_from_correlations
+from .estimators.invariant import fit_invariant
+from .estimators.loadline import load_line
+from .estimators.ode import Measurement, OdeProblem, Prior, StudentT, Unknown, fit_ode, ode_gradient
+from .estimators.recursive import GrowingFit
+from .estimators.split import split_peaks
+from .estimators.tracking import Tracker, track
+from .splines.fit import fit_spline
+from .splines.hermite import design_matrix
+from .splines.spline import Spline
+from .splines.surface import Surface, fit_surface
 
 __all__ = [
     "ApproximatorDesign",
+    "BoundedModel",
     "CheckFailed",
     "Design",
     "ExtrapolatorDesign",
     "FirDesign",
+    "GrowingFit",
     "InputError",
     "InterpolatorDesign",
+    "Measurement",
     "Note",
+    "OdeProblem",
+    "Prior",
+    "Spline",
+    "StudentT",
+    "Surface",
     "ToolError",
+    "Tracker",
+    "Unknown",
     "design_core",
+    "design_matrix",
+    "fit_bounded",
+    "fit_bounded_system",
+    "fit_density",
+    "fit_impulse",
+    "fit_invariant",
+    "fit_ode",
+    "fit_spline",
+    "fit_surface",
+    "impulse_from_correlations",
+    "load_line",
+    "ode_gradient",
+    "split_peaks",
+    "track",
 ]

@@ -1,0 +1,1 @@
+"""The estimators of the thesis and of the three papers."""

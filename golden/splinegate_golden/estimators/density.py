@@ -1,0 +1,171 @@
+"""A distribution from samples (Shelevitsky, algorithms 3.2 and 3.3)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+from ..errors import InputError, note, one_of, whole
+from ..samples import numbers
+from ..splines.hermite import design_matrix, shape_polynomials
+from ..splines.spline import Spline
+from .constraints import local_rows, minimise
+
+MAX_KNOTS = 500
+_COUNTS = (3, 4, 5, 6, 8, 10, 12, 15, 19, 24, 30, 40, 55)
+_FOLDS = 5
+
+
+class Distribution:
+    """A piecewise polynomial density on the span of `knots`, with the methods of a frozen SciPy distribution."""
+
+    def __init__(self, density: scipy.interpolate.PPoly) -> None:
+        self.knots = density.x
+        self._pdf = scipy.interpolate.PPoly(density.c / density.integrate(*self.support()), density.x)
+        self._cdf = self._pdf.antiderivative()
+
+    def support(self) -> tuple[float, float]:
+        return float(self.knots[0]), float(self.knots[-1])
+
+    def pdf(self, x: ArrayLike) -> Any:
+        inside = np.clip(x, *self.support())
+        return (np.maximum(self._pdf(inside), 0) * (inside == x))[()]
+
+    def cdf(self, x: ArrayLike) -> Any:
+        return np.where(np.greater_equal(x, self.knots[-1]), 1, self._cdf(np.clip(x, *self.support())).clip(0, 1))[()]
+
+    def sf(self, x: ArrayLike) -> Any:
+        return 1 - self.cdf(x)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        q = np.asarray(q, float)
+        low, high = (np.full(q.shape, end) for end in self.support())
+        for _ in range(60):
+            middle = low + (high - low) / 2
+            below = self.cdf(middle) < q
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        return np.select([q == 0, q == 1, (q > 0) & (q < 1)], [*self.support(), high], np.nan)[()]
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
+        return self.ppf(np.random.default_rng(random_state).random(size))
+
+    def expect(self, function: Any) -> float:
+        """The mean of function(x); exact for polynomials up to degree 6."""
+        nodes, weights = np.polynomial.legendre.leggauss(5)
+        half = np.diff(self.knots)[:, None] / 2
+        x = self.knots[:-1, None] + half * (1 + nodes)
+        return float((half * weights * self._pdf(x) * function(x)).sum())
+
+    def mean(self) -> float:
+        return float(self.knots[0]) + self.expect(lambda x: x - self.knots[0])
+
+    def std(self) -> float:
+        mean = self.mean()
+        return self.expect(lambda x: (x - mean) ** 2) ** 0.5
+
+
+class Empirical:
+    """The samples' distribution function, drawn through the middle of each step, on a scale from 0 to 1."""
+
+    def __init__(self, unit_samples: Floats) -> None:
+        values, counts = np.unique(unit_samples, return_counts=True)
+        self.x, self.p = np.r_[0, values, 1], np.r_[0, (counts.cumsum() - counts / 2) / counts.sum(), 1]
+
+    def __call__(self, x: Floats) -> Floats:
+        return np.interp(x, self.x, self.p)
+
+    def histogram(self, knots: Floats, bins: int) -> tuple[Floats, Floats, Floats]:
+        """The centres, heights and widths of `bins` bins in each interval."""
+        edges = np.interp(np.arange(bins * (len(knots) - 1) + 1) / bins, range(len(knots)), knots)
+        return (edges[:-1] + edges[1:]) / 2, np.diff(self(edges)) / np.diff(edges), np.diff(edges)
+
+    def knots(self, count: int) -> Floats:
+        """Halfway between even in x and even in probability. Long tails get more, so that spacings change gently."""
+        knots = np.interp(np.linspace(0, 2, count), self.x + self.p, self.x)
+        while True:
+            h = np.diff(knots)
+            abrupt = np.flatnonzero(h > 3 * np.minimum(np.r_[np.inf, h[:-1]], np.r_[h[1:], np.inf]))
+            if not len(abrupt):
+                return knots
+            knots = np.insert(knots, abrupt + 1, knots[abrupt] + h[abrupt] / 2)
+
+
+def to_unit(samples: ArrayLike) -> tuple[Floats, float, float]:
+    """The samples scaled to lie just inside 0 to 1, and the origin and the length of that scale."""
+    given = numbers("the samples", samples, 1)
+    x = given[np.isfinite(given)]
+    if len(x) < len(given):
+        note(f"{len(given) - len(x):,} of {len(given):,} samples are missing, and are left out")
+    if len(distinct := np.unique(x)) < 5:
+        raise InputError(f"a density needs 5 different values or more, and these samples have {len(distinct)}")
+    margin = max(np.ptp(x) / len(x), float(np.diff(distinct).min()) / 2)
+    return (x - distinct[0] + margin) / (np.ptp(x) + 2 * margin), distinct[0] - margin, np.ptp(x) + 2 * margin
+
+
+def areas(knots: Floats) -> Floats:
+    """The row that gives a cubic spline's integral from its values."""
+    rows = local_rows(shape_polynomials(knots, 3), -1, len(knots))
+    return np.asarray(sum(np.diff(knots) @ row / (k + 1) for k, row in enumerate(rows)))
+
+
+def _fit(empirical: Empirical, knots: Floats, method: str) -> scipy.interpolate.PPoly:
+    rows = local_rows(shape_polynomials(knots, 3), -1, len(knots))
+    centres, heights, widths = empirical.histogram(knots, 12)
+    design = design_matrix(knots, centres)
+    if method == "cdf":
+        slope, ends = [k * row for k, row in enumerate(rows)][1:], np.eye(len(knots))[[0, -1]]
+        values = minimise(
+            design.T @ design, design.T @ empirical(centres), curves=[(slope, 0)], equal=(ends, np.r_[0, 1.0])
+        )
+        curve = Spline(knots, values).derivative()
+    else:
+        # The unknowns are masses, not heights, which keeps them alike in size under a sharp peak.
+        per_mass, weighted = scipy.sparse.diags_array(1 / np.gradient(knots)), design.T * widths**2
+        masses = minimise(
+            per_mass @ weighted @ design @ per_mass,
+            per_mass @ weighted @ heights,
+            curves=[([scipy.sparse.diags_array(np.diff(knots)) @ row @ per_mass for row in rows], 0)],
+            equal=((areas(knots) @ per_mass)[None], np.ones(1)),
+        )
+        curve = Spline(knots, per_mass @ masses).to_ppoly()
+    return scipy.interpolate.PPoly(curve.c[:, 1:-1], knots)
+
+
+def cross_validated_count(unit: Floats, method: str) -> int:
+    """The fewest knots whose integrated squared error, on samples that were held out, is near the least."""
+    folds = np.random.default_rng(0).permutation(len(unit)) % _FOLDS
+    parts = [(Empirical(unit[folds != fold]), unit[folds == fold][:50_000]) for fold in range(_FOLDS)]
+    whole_set = Empirical(unit)
+    # Rounded data must not be resolved into one spike for each value.
+    counts = [count for count in _COUNTS if count <= max(3, min(len(whole_set.x) / 3, 3 * len(unit) ** (1 / 3)))]
+    losses = []
+    for count in counts:
+        fits = [(Distribution(_fit(seen, whole_set.knots(count), method)), held) for seen, held in parts]
+        losses.append(np.concatenate([fit.expect(fit.pdf) - 2 * fit.pdf(held) for fit, held in fits]))
+    excess = np.array(losses) - min(losses, key=np.mean)
+    return counts[int(np.argmax(excess.mean(axis=1) <= 0.5 * excess.std(axis=1) / np.sqrt(excess.shape[1])))]
+
+
+def fit_density(samples: ArrayLike, knots: int | None = None, *, method: str = "cdf") -> Distribution:
+    """Fit a cubic spline to the samples' distribution function (``cdf``) or to their ``histogram``.
+
+    The density is nowhere negative, between the knots too, and its area is 1. By default cross-validation
+    chooses the number of knots; long tails get a few more.
+
+    >>> normal = fit_density(np.random.default_rng(0).normal(size=5000))
+    >>> normal.ppf([0.16, 0.84]).round(1)
+    array([-1.,  1.])
+    """
+    one_of("method", method, ("cdf", "histogram"))
+    unit, origin, length = to_unit(samples)
+    count = cross_validated_count(unit, method) if knots is None else whole("knots", knots, 2, MAX_KNOTS)
+    empirical = Empirical(unit)
+    if count > len(empirical.x) - 2:
+        raise InputError(f"{count} knots are more than the {len(empirical.x) - 2} different samples; use fewer knots")
+    curve = _fit(empirical, empirical.knots(count), method)
+    powers = np.arange(len(curve.c))[::-1, None]
+    return Distribution(scipy.interpolate.PPoly(curve.c / length**powers, origin + length * curve.x))

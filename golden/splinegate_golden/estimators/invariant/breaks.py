@@ -1,0 +1,104 @@
+"""Finding where the interference changes: add the best break, move each to its best place, drop what does not pay."""
+
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+
+from ...arrays import Floats, Integers
+from .projection import Span, triangle
+
+MAX_BREAKS = 200
+_COARSE, _PATIENCE = 1000, 4
+
+
+class _Search:
+    """Every interval may use all the basis functions here; the structure is chosen once the breaks are known."""
+
+    def __init__(self, table: Floats, width: int, allowed: Integers) -> None:
+        self.table, self.width, self.allowed = table, width, allowed
+        self.lengths = np.linalg.norm(table[:, width:-1], axis=0)
+        self.floor = (1e-13 * np.linalg.norm(table[:, -1])) ** 2 + 1e-300
+        self.reduced = cache(self._reduced)
+
+    def _reduced(self, a: int, b: int) -> tuple[Floats, Floats, Floats]:
+        """For rows a to b: what orthonormalises the interference; the rest's coordinates in that; its remainder."""
+        own, rest = np.hsplit(triangle(self.table[a:b]), [self.width])
+        span = Span.of(own)
+        return span.inverse, span.basis.T @ rest, span.remainder(rest)
+
+    def solve(self, edges: list[int]) -> tuple[float, Floats]:
+        """The sum of squares, and the map from (signal, y) to (the signal orthonormalised, the residual)."""
+        rest = np.vstack([self.reduced(a, b)[2] for a, b in pairwise(edges)])
+        span = Span.of(rest[:, :-1], self.lengths)
+        mix = np.pad(span.inverse, ((0, 1), (0, 1)))
+        mix[:, -1] = np.r_[-span.inverse @ (span.basis.T @ rest[:, -1]), 1]
+        return float(np.square(span.remainder(rest[:, -1])).sum() + self.floor), mix
+
+    def best_cut(self, a: int, b: int, mix: Floats) -> tuple[float, int]:
+        """The most that one more break between a and b lowers the sum of squares, the signal refitted; and where."""
+        margin = max(2, self.width + 1)
+        places = np.flatnonzero(self.allowed[a + margin : max(b - margin + 1, 0)]) + margin
+        inverse, coordinates, _ = self.reduced(a, b)
+        if not len(places) or not inverse.shape[1]:
+            return 0.0, a
+        own = self.table[a:b, : self.width] @ inverse
+        both, size = np.hstack([own, (self.table[a:b, self.width :] - own @ coordinates) @ mix]), own.shape[1]
+        while True:
+            stride = -(-len(places) // _COARSE)
+            tried = places[::stride]
+            sums = np.stack([np.add.reduceat(both * column[:, None], tried) for column in own.T], axis=1)
+            gram, shared, pull = np.split(sums[::-1].cumsum(axis=0)[::-1], [size, both.shape[1] - 1], axis=2)
+            novelty = gram - gram @ gram - shared @ shared.mT + 1e-11 * np.eye(size)
+            gains = (pull * np.linalg.solve(novelty, pull)).sum(axis=(1, 2))
+            best = int(gains.argmax())
+            if stride == 1:
+                return float(gains[best]), a + int(tried[best])
+            places = places[max(best - 1, 0) * stride : (best + 1) * stride + 1]
+
+    def settled(self, edges: list[int]) -> list[int]:
+        for _ in range(5):
+            before = edges
+            for k in range(1, len(edges) - 1):
+                others = edges[:k] + edges[k + 1 :]
+                gain, cut = self.best_cut(edges[k - 1], edges[k + 1], self.solve(others)[1])
+                if gain > 0:
+                    edges = min(edges, sorted([*others, cut]), key=lambda tried: self.solve(tried)[0])
+            if edges == before:
+                break
+        return edges
+
+
+def find_breaks(table: Floats, width: int, allowed: Integers, persistence: float) -> list[int]:
+    """The rows at which intervals begin, and the number of rows. A break may fall only where `allowed`.
+
+    `table` holds the `width` interference functions, the signal's and y, each row divided by its noise.
+    """
+    count, search = len(table), _Search(table, width, allowed)
+    # BIC, with the break's place counted twice because it is the best of many.
+    price = persistence * ((width + 2) * np.log(count) + 2)
+
+    def score(edges: list[int]) -> float:
+        if (left := count - (len(edges) - 1) * width - len(search.lengths)) < count / 2 and len(edges) > 2:
+            return np.inf
+        return float((count + left) / 2 * np.log(search.solve(edges)[0] / max(left, 1)) + price * len(edges))
+
+    # A pulse pays only once both its ends are in, so the search goes on for a while after its best.
+    edges = best = [0, count]
+    while len(edges) - len(best) < _PATIENCE + len(best) // 4 and len(edges) < MAX_BREAKS + 2:
+        mix = search.solve(edges)[1]
+        gain, cut = max(search.best_cut(a, b, mix) for a, b in pairwise(edges))
+        if gain <= 0:
+            break
+        edges = sorted([*edges, cut])
+        if score(edges) >= score(best) and len(edges) - len(best) == 2:
+            edges = search.settled(edges)
+        best = min(best, edges, key=score)
+    while True:
+        before = best = search.settled(best)
+        while (fewer := [best[:k] + best[k + 1 :] for k in range(1, len(best) - 1)]) and score(
+            least := min(fewer, key=score)
+        ) <= score(best):
+            best = least
+        if best == before:
+            return best

@@ -1,0 +1,253 @@
+"""y = signal + interference + noise, where the interference is an unknown mix of one basis between breaks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...arrays import Floats, Integers
+from ...errors import InputError, finite, note, one_of, whole
+from ...formulas.curves import Curves, Functions
+from ...samples import Samples, clean, numbers
+from .breaks import MAX_BREAKS, find_breaks
+from .projection import Block, Noise, blocks
+from .structure import Judge, Trial
+
+MAX_DENSE, MAX_INTERVALS, MAX_BASES, MAX_ENTRIES = 5000, 1000, 16, 200_000_000
+
+
+@dataclass(frozen=True)
+class InvariantFit:
+    """Arrays over time follow `time`, which is sorted and has no missing sample.
+
+    Attributes
+    ----------
+    coefficients, sigma, covariance : of the signal's functions; `sigma` holds their standard errors.
+    breaks, structure : the first time of each later interval, and each interval's basis, counted from 0.
+    interference_coefficients, interference_sigma : for each interval, those of its basis.
+    residual : the weighted sum of squared residuals.
+    noise, dof : a sample's standard deviation, as given or as estimated, and the degrees of freedom.
+    rivals : the best structures that were tried, each with its coefficients and residual.
+    """
+
+    names: list[str]
+    coefficients: Floats
+    breaks: Floats
+    structure: tuple[int, ...]
+    residual: float
+    noise: float
+    dof: int
+    interference_coefficients: list[Floats]
+    interference_sigma: list[Floats]
+    rivals: list[tuple[tuple[int, ...], Floats, float]]
+    time: Floats = field(repr=False)
+    y: Floats = field(repr=False)
+    signal: Floats = field(repr=False)
+    interference: Floats = field(repr=False)
+    _root: Floats = field(repr=False)
+    _curves: Curves | None = field(repr=False)
+
+    @property
+    def covariance(self) -> Floats:
+        return self.noise**2 * self._root @ self._root.T
+
+    @property
+    def sigma(self) -> Floats:
+        return np.asarray(self.noise * np.linalg.norm(self._root, axis=1))
+
+    def functional(self, weights: ArrayLike) -> tuple[Any, Any]:
+        """Any linear functional, given by its result for each of the signal's functions: its value and standard error."""
+        weights = numbers("the functional", weights, 1, 2)
+        if weights.shape[-1] != len(self.names):
+            raise InputError(f"a functional needs one entry for each of the signal's {len(self.names)} functions")
+        return weights @ self.coefficients, self.noise * np.linalg.norm(weights @ self._root, axis=-1)
+
+    def _functions(self) -> Curves:
+        if self._curves is None:
+            raise InputError("the signal was given as a matrix, so it has no values at other times; use functional()")
+        return self._curves
+
+    def value(self, t: ArrayLike, nu: int = 0) -> tuple[Any, Any]:
+        """The signal, or its derivative number `nu`, at the times `t`; and the standard error."""
+        rows = self._functions()(np.atleast_1d(numbers("the times", t, 0, 1)), nu)
+        return self.functional(rows if np.ndim(t) else rows[0])
+
+    def integral(self, a: float, b: float) -> tuple[Any, Any]:
+        return self.functional(self._functions().integral(finite("a", a), finite("b", b)))
+
+
+def _noise(samples: Samples, rows: Integers | slice, count: int, correlation: float, covariance: Any) -> Noise:
+    if not -1 < finite("correlation", correlation) < 1:
+        raise InputError(f"a correlation of {correlation:g} gives a covariance that is not positive; keep it within ±1")
+    if covariance is None:
+        return Noise(np.ones(len(samples.t)) if samples.weights is None else np.sqrt(samples.weights), correlation)
+    if count > MAX_DENSE or correlation or samples.weights is not None:
+        raise InputError(f"a covariance matrix takes up to {MAX_DENSE} samples, and excludes weights and correlation")
+    matrix = numbers("the covariance", covariance, 2)
+    if (
+        matrix.shape != (count, count)
+        or not np.isfinite(matrix).all()
+        or not np.allclose(matrix, matrix.T, atol=1e-12 * abs(matrix).max())
+    ):
+        raise InputError(f"the covariance must be a finite, symmetric matrix of {count} by {count}")
+    try:
+        return Noise(
+            matrix.diagonal()[rows] ** -0.5 if matrix.diagonal().min() > 0 else samples.t,
+            0.0,
+            np.linalg.cholesky(matrix[rows][:, rows]),
+        )
+    except np.linalg.LinAlgError:
+        raise InputError("the covariance is not positive definite") from None
+
+
+def _given_edges(t: Floats, breaks: ArrayLike) -> list[int]:
+    breaks = np.sort(numbers("the breaks", breaks, 1))
+    if len(breaks) >= MAX_INTERVALS:
+        raise InputError(f"there may be {MAX_INTERVALS} intervals, not {len(breaks) + 1}")
+    slack = 1e-9 * np.ptp(t) / len(t)
+    edges = [0, *np.searchsorted(t, breaks - slack).tolist(), len(t)]
+    for k in np.flatnonzero(np.diff(edges) == 0):
+        raise InputError(
+            f"the break at {breaks[min(k, len(breaks) - 1)]:.12g} leaves an interval with no sample; "
+            f"the times run from {t[0]:.12g} to {t[-1]:.12g}"
+        )
+    return edges
+
+
+def _refuse_imitation(trial: Trial, names: list[str], lengths: Floats, unprojected: Floats) -> None:
+    def involved(table: Floats) -> str:
+        table = np.pad(table / np.where(lengths > 0, lengths, 1), ((0, len(names)), (0, 0)))
+        _, sizes, axes = np.linalg.svd(table, full_matrices=False)
+        shares = np.linalg.norm(axes[sizes <= 1e-11], axis=0)
+        return ", ".join(repr(name) for name, share in zip(names, shares, strict=True) if share > 1e-3)
+
+    if dependent := involved(unprojected):
+        raise InputError(f"these samples cannot tell the signal's functions {dependent} apart; leave one out")
+    raise InputError(
+        f"the interference can imitate the signal's {involved(trial.rest[:, :-1])} on every interval, so that cannot "
+        "be estimated; take it out of the signal, or add a basis without it, such as none"
+    )
+
+
+def _interference(
+    parts: Sequence[Block], trial: Trial, mix: Floats, sizes: list[int]
+) -> tuple[list[Floats], list[Floats]]:
+    """Each interval's coefficients (equation 21), and their standard errors for noise of size 1 (equation 25)."""
+    values, gains = [], []
+    for block in parts:
+        span = block.span(trial.structure)
+        echo = span.inverse @ (span.basis.T @ block.rest)
+        values.append(echo @ np.r_[-mix, 1])
+        gains.append(np.linalg.norm(np.hstack([span.inverse, echo[:, :-1] @ trial.span.inverse]), axis=1))
+    cuts = np.cumsum(sizes)[:-1]
+    return np.split(np.concatenate(values), cuts), np.split(np.concatenate(gains), cuts)
+
+
+def fit_invariant(
+    t: ArrayLike,
+    y: ArrayLike,
+    signal: Functions | Floats,
+    bases: Sequence[Functions],
+    breaks: ArrayLike | str = (),
+    *,
+    structure: Sequence[int] | None = None,
+    criterion: str = "bic",
+    noise: float | None = None,
+    weights: ArrayLike | None = None,
+    correlation: float = 0.0,
+    covariance: ArrayLike | None = None,
+) -> InvariantFit:
+    """The least-variance unbiased estimate of a signal that no interference of the chosen structure can change.
+
+    Parameters
+    ----------
+    signal : formulas in ``t`` such as ``"1,t"``, Python functions, or a matrix with a row for each sample.
+    bases : the lists of functions that the interference may be a mix of; ``"none"`` is the empty one.
+    breaks : the first time of each later interval, or ``"auto"`` to find them.
+    structure : each interval's basis. By default it is chosen by `criterion`: ``bic``, or the paper's ``residual``.
+    noise : the standard deviation of a sample of weight 1. By default the residuals give it.
+    weights, correlation : 1 / each sample's variance, and the correlation of successive samples' noise.
+    covariance : instead of those, the noise's whole covariance matrix.
+
+    Examples
+    --------
+    >>> fit = fit_invariant([1, 2, 3, 4], [7.988, 6.056, 22.220, 26.081], "1", ["t", "t**2"], [3])
+    >>> fit.structure, fit.coefficients.round(3)
+    ((0, 0), array([10.039]))
+    """
+    one_of("criterion", criterion, ("bic", "residual"))
+    if isinstance(bases, str) or not 1 <= len(bases) <= MAX_BASES:
+        raise InputError(f"bases must be a list of 1 to {MAX_BASES} lists of functions, such as ['none', '1,t']")
+    count, (samples, rows) = np.size(t), clean(t, y, weights)
+    known = (None if covariance is None else 1.0) if noise is None else finite("noise", noise, above=0)
+    t, y, errors = samples.t, samples.y, _noise(samples, rows, count, correlation, covariance)
+
+    curves, families = None if isinstance(signal, np.ndarray) else Curves(signal), [Curves(basis) for basis in bases]
+    if len(t) * (sum(map(len, families)) + (len(curves) if curves is not None else np.shape(signal)[-1])) > MAX_ENTRIES:
+        raise InputError(f"samples times functions must not pass {MAX_ENTRIES:,}")
+    if curves is None and (np.ndim(signal) != 2 or len(signal) != count or not np.isfinite(signal[rows]).all()):  # type: ignore[index,arg-type]
+        raise InputError("a signal matrix needs one finite row for each sample")
+    design: Floats = np.asarray(signal, float)[rows] if curves is None else curves(t)
+    names = [f"column {j + 1}" for j in range(design.shape[1])] if curves is None else curves.names
+    # Bases often share functions, and each is kept once.
+    distinct: dict[bytes, int] = {}
+    picks = [
+        np.array([distinct.setdefault(c.tobytes(), len(distinct)) for c in family(t).T], int) for family in families
+    ]
+    table, width = np.column_stack([*map(np.frombuffer, distinct), design, y]), len(distinct)
+
+    if isinstance(breaks, str):
+        one_of("breaks", breaks, ("auto",))
+        edges = find_breaks(table * errors.scale[:, None], width, np.diff(t, prepend=t[0]) > 0, errors.persistence)
+        if len(edges) - 2 >= MAX_BREAKS:
+            note(f"the search stopped at its limit of {MAX_BREAKS} breaks; the bases may not suit this data")
+    else:
+        edges = _given_edges(t, breaks)
+    parts = blocks(table, edges, picks, width, errors)
+    judge = Judge(parts, len(t), criterion, None if known is None else known**2)
+    if structure is not None and len(structure) != len(edges) - 1:
+        raise InputError(f"the structure needs a basis for each of the {len(edges) - 1} intervals")
+    chosen = (
+        judge.best(len(edges) - 1, len(bases))
+        if structure is None
+        else tuple(whole("a basis", g, 0, len(bases) - 1) for g in structure)
+    )
+    if (trial := judge.trial(chosen)).lost:
+        _refuse_imitation(trial, names, judge.lengths, np.vstack([block.rest[:, :-1] for block in parts]))
+
+    def solved(trial: Trial) -> Floats:
+        return np.asarray(trial.span.inverse @ (trial.span.basis.T @ trial.rest[:, -1]))
+
+    sizes, dof, coefficients = [len(picks[g]) for g in chosen], len(t) - trial.unknowns, solved(trial)
+    if trial.unknowns < sum(sizes) + len(names):
+        note("some interval cannot tell its basis's functions apart, so only their sum is determined there")
+    if known is None and dof < 1:
+        note("there are as many unknowns as samples, so the noise and the standard errors are unknown")
+    level = known or (float(np.sqrt(trial.squares / dof)) if dof > 0 else np.inf)
+    mixes, gains = _interference(parts, trial, coefficients, sizes)
+    rivals = [judge.trial(tried) for tried in sorted(judge.scored, key=judge.score)[:8]]
+    return InvariantFit(
+        names=names,
+        coefficients=coefficients,
+        breaks=t[edges[1:-1]],
+        structure=chosen,
+        residual=trial.squares / (known or 1) ** 2,
+        noise=level,
+        dof=dof,
+        interference_coefficients=mixes,
+        interference_sigma=[level * gain for gain in gains],
+        rivals=[(r.structure, solved(r), r.squares / (known or 1) ** 2) for r in rivals if not r.lost],
+        time=t,
+        y=y,
+        signal=design @ coefficients,
+        interference=np.concatenate(
+            [table[a:b, picks[g]] @ mix for (a, b), g, mix in zip(pairwise(edges), chosen, mixes, strict=True)]
+        ),
+        _root=trial.span.inverse,
+        _curves=curves,
+    )
