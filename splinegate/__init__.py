@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .design_file import load_design, save_design
     from .package import export
+    from .problem_file import load_problem
     from .processing import apply
     from .reading import Dialect, Grid, even_grid, read_recording
     from .tuning import tune
@@ -18,6 +19,7 @@ __all__ = [
     "even_grid",
     "export",
     "load_design",
+    "load_problem",
     "read_recording",
     "save_design",
     "tune",
@@ -28,6 +30,7 @@ __all__ = [
 _HOMES = {
     "load_design": "design_file",
     "save_design": "design_file",
+    "load_problem": "problem_file",
     "export": "package",
     "apply": "processing",
     "tune": "tuning",

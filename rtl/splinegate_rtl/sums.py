@@ -68,8 +68,8 @@ class Integrators(Block):
             hump = self.combine("hump", (1, second), (-n, first)).trimmed(bits(lambda m: m * (m - n)))
             minus_d = self.combine("minus_d", (n, hump), (-1, minus_c)).trimmed(design.interval_bits[3])
             words = [self.combine("b", (n * n, first)), minus_c, minus_d]
-        one = self.combine("one", (design.rom.one, plain))
-        sums = self.add("shape_calculator", ShapeCalculator(words, one)).shapes
+        a = self.combine("a", (n ** (design.degree - 1), self.combine("rest_of_n", (n, plain), (-1, first))))
+        sums = self.add("shape_calculator", ShapeCalculator([a, *words])).shapes
         self.sums = [word.trimmed(size) for word, size in zip(sums, design.interval_bits, strict=True)]
 
 

@@ -18,7 +18,7 @@ def info(**options: Any) -> None:
     Example:
       splinegate info flight.csv
     """
-    from datetime import UTC, datetime
+    from ..reports.page import time_text
 
     summary = opt.read(options, count=None, lenient=True).summary()
     if options["as_json"]:
@@ -26,7 +26,7 @@ def info(**options: Any) -> None:
     start, step = summary["start"], summary["step"]
     say(f"{summary['rows']:,} rows; {summary['form']}")
     if start is not None:
-        first = datetime.fromtimestamp(start, UTC).isoformat() if summary["dated"] else f"{start:.10g}"
+        first = time_text(start, summary["dated"])
         steps = "" if step is None else f", in steps of {step:.6g}" + " s" * summary["dated"]
         say(f"Time: {summary['time_column'] or 'the row number'}, from {first}{steps}\n")
     rows = [[name, *figures.values()] for name, figures in summary["columns"].items()]

@@ -117,6 +117,16 @@ def read(options: Options, columns: Sequence[str] | None = None, **how: Any) -> 
     return read_recording(options["file"], columns or options.get("column"), options.get("time"), dialect=told, **how)
 
 
+def read_with(options: Options, *beside: str, single: bool = False, timed: bool = True) -> tuple[Any, ...]:
+    """The recording, and then the column that each of the options `beside` names, or None."""
+    if single and len(options["column"]) > 1:
+        raise click.UsageError("this command takes one --column")
+    named = [options[name] for name in beside if options[name] is not None]
+    data = read(options if timed else options | {"time": options.get("time") or "none"}, beside=named)
+    extra = [data.columns.popitem()[1] for _ in named]
+    return data, *(None if options[name] is None else extra.pop() for name in beside)
+
+
 def design_of(options: Options, **implied: Any) -> DesignFile:
     from ..design_file import load_design
 

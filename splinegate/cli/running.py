@@ -60,6 +60,8 @@ def run(command: click.Command, arguments: Sequence[str] | None = None) -> NoRet
 
 def _json_ready(value: Any) -> Any:
     if hasattr(value, "tolist"):
+        if abs(value.sum() + 0.0) < math.inf:
+            return value.tolist()
         value = value.tolist()
     if isinstance(value, dict):
         return {key: _json_ready(item) for key, item in value.items()}

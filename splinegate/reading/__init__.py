@@ -51,6 +51,7 @@ def read_recording(
     count: int | None = 1,
     dialect: Dialect | None = None,
     lenient: bool = False,
+    beside: Sequence[str] = (),
 ) -> Recording:
     """Read a file, or standard input for ``-``. What had to be assumed or skipped comes as `Note` warnings.
 
@@ -61,9 +62,10 @@ def read_recording(
     count : with no `columns`, the file must hold this many beside the time. None takes them all.
     dialect : settles what a text file leaves ambiguous.
     lenient : a cell that is not a number counts as missing, and is no error.
+    beside : more columns, such as weights. They come last, and do not count as values.
     """
     name = "standard input" if source == "-" else Path(source).name
-    request = Request(tuple(map(str, columns or ())), time, count, lenient)
+    request = Request(tuple(map(str, columns or ())), time, count, lenient, tuple(beside))
     try:
         with _seekable(source) as path:
             if path.stat().st_size > MAX_BYTES:

@@ -53,7 +53,8 @@ def labels(columns: Sequence[Column]) -> list[str]:
 def find(columns: Sequence[Column], wanted: str) -> int:
     names = [column.name for column in columns]
     for key in (str.strip, str.casefold, bare):
-        found = [i for i, name in enumerate(names) if name and key(name) in (wanted.strip(), wanted.strip().casefold())]
+        sought = wanted.strip() if key is str.strip else wanted.strip().casefold()
+        found = [i for i, name in enumerate(names) if name and key(name) == sought]
         if len(found) == 1:
             return found[0]
         if found:
@@ -98,11 +99,11 @@ def choose(columns: Sequence[Column], request: Request, *, timed: bool = False) 
     A `timed` file has a time of its own, so none is looked for.
     """
     named = labels(columns)
-    values = [find(columns, wanted) for wanted in request.columns]
-    if len(set(values)) < len(values):
+    values, beside = ([find(columns, wanted) for wanted in group] for group in (request.columns, request.beside))
+    if len({*values, *beside}) < len(values + beside):
         raise InputError("the same column is chosen twice")
     if request.time is None:
-        first = None if timed else _obvious_time(columns, values)
+        first = None if timed else _obvious_time(columns, values + beside)
     elif request.time == "none" and "none" not in named:
         first = None
     else:
@@ -115,13 +116,13 @@ def choose(columns: Sequence[Column], request: Request, *, timed: bool = False) 
         if request.time is None:
             note(f"time is taken from {' and '.join(repr(named[i]) for i in time)}; --time chooses another, or none")
     if not values:
-        values = [i for i, column in enumerate(columns) if column.kind == "number" and i not in time]
+        values = [i for i, column in enumerate(columns) if column.kind == "number" and i not in time + beside]
         if not values:
             raise InputError(f"no column of numbers stands beside the time; the columns are {listed(named)}")
         if request.count_wanted not in (None, len(values)):
             how_many = "one" if request.count_wanted == 1 else request.count_wanted
             raise InputError(f"choose {how_many} of {listed([named[i] for i in values])} with --column")
-    return time, values
+    return time, values + beside
 
 
 def as_seconds(time: Floats, name: str) -> tuple[Floats, bool]:

@@ -38,6 +38,7 @@ class Request(NamedTuple):
     time: str | None
     count_wanted: int | None
     lenient: bool
+    beside: tuple[str, ...] = ()
 
 
 def _row_place(row: int) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,10 @@ def figure_text(value: object) -> str:
     return "–" if value is None else str(value)
 
 
+def time_text(time: float, dated: bool) -> str:
+    return datetime.fromtimestamp(time, UTC).isoformat().replace("+00:00", "Z") if dated else f"{time:.10g}"
+
+
 @dataclass
 class Page:
     """`passed` colours the verdict; None leaves it neutral. `facts` are the headline figures."""
@@ -37,14 +42,16 @@ class Page:
     def plot(self, heading: str, caption: str, svg: str) -> None:
         self.sections.append({"heading": heading, "caption": caption, "svg": svg})
 
-    def table(self, heading: str, caption: str, head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    def table(
+        self, heading: str, caption: str, head: Sequence[str], rows: Iterable[Sequence[object]], *, folded: bool = False
+    ) -> None:
         body = []
         for row in rows:
             if len(body) == MAX_TABLE_ROWS:
                 caption += f" Only the first {MAX_TABLE_ROWS} rows are shown."
                 break
             body.append([(figure_text(cell), not isinstance(cell, str)) for cell in row])
-        self.sections.append({"heading": heading, "caption": caption, "head": head, "rows": body})
+        self.sections.append({"heading": heading, "caption": caption, "head": head, "rows": body, "folded": folded})
 
     def write(self, path: Path, notes: Sequence[str] = ()) -> None:
         templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__), autoescape=True)

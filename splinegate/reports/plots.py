@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from splinegate_golden.arrays import Floats, Integers
 
+from ..reading import Recording
 from .page import Page
 
 GREY, BLUE, ORANGE, GREEN, PURPLE, RED = "#8d99a9", "#2563a8", "#dd7a12", "#1a7f4b", "#8a55b5", "#c0322b"
@@ -33,6 +34,8 @@ _STYLE: Any = {
     "date.converter": "concise",
 }
 _BUCKETS = 1000
+# Columns past this many are in the CSV, but are not drawn.
+MAX_COLUMNS = 8
 
 
 def extremes(values: Floats, buckets: int = _BUCKETS) -> Integers:
@@ -58,9 +61,22 @@ def trace(axes: Any, time: Floats, values: Floats, label: str = "", *, dated: bo
 
 
 def dots(axes: Any, time: Floats, values: Floats, label: str = "", *, dated: bool = False, **style: Any) -> None:
+    if not (known := np.isfinite(time)).all():
+        time, values = time[known], values[known]
     order = np.argsort(time) if (np.diff(time) < 0).any() else slice(None)
     look = {"marker": ".", "linestyle": "", "markersize": 4 if len(time) < 400 else 2, "color": GREY} | style
     trace(axes, time[order], values[order], label, dated=dated, **look)
+
+
+def shade(axes: Any, time: Floats, values: Floats, half_width: Floats, *, dated: bool = False) -> None:
+    if np.isfinite(half_width).all():
+        low, high = values - half_width, values + half_width
+        shown = np.union1d(extremes(low, 400), extremes(high, 400))
+        axes.fill_between(as_axis(time[shown], dated), low[shown], high[shown], color=BLUE, alpha=0.2, linewidth=0)
+
+
+def time_label(data: Recording) -> str:
+    return "" if data.dated else data.time_column or "row"
 
 
 def printable(text: str) -> str:

@@ -181,8 +181,9 @@ def test_robust_fit_ignores_the_landings_three_spikes(knots):
 
     flight = read_recording(recording("tracks/adsb_noisy_landing.csv"), ["altitude"])
     fit = fit_spline(flight.time, flight.values[:, 0], knots, robust=True)
-    assert fit.outliers[[74, 630, 745]].all() and fit.outliers.sum() < 12
-    assert fit.sigma < 60
+    assert np.flatnonzero(fit.outliers).tolist() == [74, 630, 745]
+    without = fit_spline(flight.time[~fit.outliers], flight.values[~fit.outliers, 0], fit.knots)
+    np.testing.assert_allclose(fit.values, without.values)
 
 
 def test_robust_fit_keeps_clean_data_and_drops_a_tenth_of_spikes():

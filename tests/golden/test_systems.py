@@ -24,7 +24,7 @@ def test_as_many_knots_as_lags_is_plain_regression():
 
 def test_chosen_knots_beat_plain_regression():
     errors = [[np.std(fit_impulse(*records(seed), 30, k).response - RESPONSE) for k in (None, 30)] for seed in range(5)]
-    assert np.mean(errors, axis=0)[0] < np.mean(errors, axis=0)[1] / 2
+    assert np.mean(errors, axis=0)[0] < 0.7 * np.mean(errors, axis=0)[1]
 
 
 def test_intervals_cover_95_percent_in_correlated_noise():

@@ -23,25 +23,27 @@ Matrix = ArrayLike | Callable[[float], ArrayLike]
 
 @dataclass(frozen=True)
 class BoundedFit:
-    """The signal within its bounds and without them, as SciPy `PPoly`s."""
+    """The signal within its bounds and without them, as SciPy `PPoly`s; and the first and last sample's time."""
 
     signal: scipy.interpolate.PPoly
     unconstrained: scipy.interpolate.PPoly
+    span: tuple[float, float]
 
 
 def fit_bounded(
-    t: ArrayLike, y: ArrayLike, interval: float, *, bound: float, rate_bound: float, noise: ArrayLike = 1.0
+    t: ArrayLike, y: ArrayLike, interval: float, *, bound: float, rate_bound: float, noise: ArrayLike | None = None
 ) -> BoundedFit:
     """One measured signal with |signal| ≤ `bound` and |rate| ≤ `rate_bound` at every instant, in linear time.
 
-    `noise` is the samples' standard deviation: one number, or one for each.
+    `noise` is the samples' standard deviation: one number, or one for each. With it, a note says if the data
+    contradicts the bounds.
 
     >>> t = np.linspace(0, 8, 81)
     >>> fit = fit_bounded(t, 2 * np.sin(t), 1.0, bound=1, rate_bound=2)
     >>> fit.signal(np.pi / 2).round(2), fit.unconstrained(np.pi / 2).round(1)
     (np.float64(1.0), np.float64(2.0))
     """
-    noise = numbers("noise", noise, 0, 1)
+    judged, noise = noise is not None, numbers("noise", 1.0 if noise is None else noise, 0, 1)
     if (noise <= 0).any() or not np.isfinite(noise).any():
         raise InputError("the noise must be a standard deviation above 0")
     t, y, weights = clean(t, y, (np.nanmedian(noise) / noise) ** 2 if noise.ndim else None)[0]
@@ -62,7 +64,11 @@ def fit_bounded(
         information = information + 0.01 * steps.T @ steps
     free = y[0] + banded.solve(banded.factorise(banded.to_band(information, 2)), weighted @ (y - y[0]))
     within = basis.bounded(information, free, float(np.abs(y).max()), bound, rate_bound)
-    return BoundedFit(basis.curve(within), basis.curve(free))
+    # With true bounds, this distance is at most that of the true signal, which is chi-squared.
+    distance = (within - free) @ (information @ (within - free)) / np.nanmedian(noise) ** 2
+    if judged and distance > scipy.special.chdtri(len(free), 1e-6):
+        note("the data lies further outside the bounds than this noise explains; check the bounds and the noise")
+    return BoundedFit(basis.curve(within), basis.curve(free), (t[0], t[-1]))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -221,6 +227,7 @@ def fit_bounded_system(
     return BoundedSystemFit(
         signal=basis.curve(within),
         unconstrained=basis.curve(free[:size]),
+        span=(t[0], t[-1]),
         b=to_b @ within,
         q0=q0,
         q=q_rows @ np.r_[within, q0],

@@ -16,12 +16,12 @@ from ..splines.spline import Spline
 from .constraints import local_rows, minimise
 
 MAX_KNOTS = 500
-_COUNTS = (3, 4, 5, 6, 8, 10, 12, 15, 19, 24, 30, 40, 55)
+_COUNTS = (5, 6, 8, 10, 12, 15, 19, 24, 30, 40, 55)
 _FOLDS = 5
 
 
 class Distribution:
-    """A piecewise polynomial density on the span of `knots`, with the methods of a frozen SciPy distribution."""
+    """A piecewise polynomial density with pieces between `knots`, with the methods of a frozen SciPy distribution."""
 
     def __init__(self, density: scipy.interpolate.PPoly) -> None:
         self.knots = density.x
@@ -68,6 +68,10 @@ class Distribution:
         return self.expect(lambda x: (x - mean) ** 2) ** 0.5
 
 
+def subdivided(knots: Floats, parts: int) -> Floats:
+    return np.interp(np.arange(parts * (len(knots) - 1) + 1) / parts, range(len(knots)), knots)
+
+
 class Empirical:
     """The samples' distribution function, drawn through the middle of each step, on a scale from 0 to 1."""
 
@@ -80,7 +84,7 @@ class Empirical:
 
     def histogram(self, knots: Floats, bins: int) -> tuple[Floats, Floats, Floats]:
         """The centres, heights and widths of `bins` bins in each interval."""
-        edges = np.interp(np.arange(bins * (len(knots) - 1) + 1) / bins, range(len(knots)), knots)
+        edges = subdivided(knots, bins)
         return (edges[:-1] + edges[1:]) / 2, np.diff(self(edges)) / np.diff(edges), np.diff(edges)
 
     def knots(self, count: int) -> Floats:
@@ -113,26 +117,33 @@ def areas(knots: Floats) -> Floats:
 
 
 def _fit(empirical: Empirical, knots: Floats, method: str) -> scipy.interpolate.PPoly:
-    rows = local_rows(shape_polynomials(knots, 3), -1, len(knots))
     centres, heights, widths = empirical.histogram(knots, 12)
-    design = design_matrix(knots, centres)
     if method == "cdf":
-        slope, ends = [k * row for k, row in enumerate(rows)][1:], np.eye(len(knots))[[0, -1]]
-        values = minimise(
-            design.T @ design, design.T @ empirical(centres), curves=[(slope, 0)], equal=(ends, np.r_[0, 1.0])
-        )
-        curve = Spline(knots, values).derivative()
-    else:
-        # The unknowns are masses, not heights, which keeps them alike in size under a sharp peak.
-        per_mass, weighted = scipy.sparse.diags_array(1 / np.gradient(knots)), design.T * widths**2
-        masses = minimise(
-            per_mass @ weighted @ design @ per_mass,
-            per_mass @ weighted @ heights,
-            curves=[([scipy.sparse.diags_array(np.diff(knots)) @ row @ per_mass for row in rows], 0)],
-            equal=((areas(knots) @ per_mass)[None], np.ones(1)),
-        )
-        curve = Spline(knots, per_mass @ masses).to_ppoly()
-    return scipy.interpolate.PPoly(curve.c[:, 1:-1], knots)
+        # Three-point slopes leave a ripple in a Hermite spline's derivative, which would show as false peaks. So the
+        # spline gets finer knots, one beyond each end too, and its values there are tied to a smooth B-spline.
+        fine = subdivided(knots, 8)
+        fine = np.r_[2 * fine[0] - fine[1], fine, 2 * fine[-1] - fine[-2]]
+        padded = np.pad(knots, 4, "edge")
+        tie = scipy.interpolate.BSpline.design_matrix(fine, padded, 4, extrapolate=True)
+        rows, design = local_rows(shape_polynomials(fine, 3)[1:-1], 0, len(fine)), design_matrix(fine, centres) @ tie
+        slope = [k * row @ tie for k, row in enumerate(rows)][1:]
+        # It runs from 0 to 1, and the density ends without a bend, or else it would turn up there.
+        bends = scipy.interpolate.BSpline(padded, np.eye(tie.shape[1]), 4)(knots[[0, -1]], 3)
+        ends = np.vstack([tie[[1, -2]].toarray(), bends / np.abs(bends).max(axis=1)[:, None]]), np.r_[0, 1.0, 0, 0]
+        shares = empirical(centres)
+        weighted = design.T / (shares * (1 - shares) + 1e-3)  # by the inverse of their variance
+        values = tie @ minimise(weighted @ design, weighted @ shares, curves=[(slope, 0)], equal=ends)
+        return scipy.interpolate.PPoly(Spline(fine, values).derivative().c[:, 2:-2], fine[1:-1])
+    # The unknowns are masses, not heights, which keeps them alike in size under a sharp peak.
+    rows, design = local_rows(shape_polynomials(knots, 3), -1, len(knots)), design_matrix(knots, centres)
+    per_mass, weighted = scipy.sparse.diags_array(1 / np.gradient(knots)), design.T * widths**2
+    masses = minimise(
+        per_mass @ weighted @ design @ per_mass,
+        per_mass @ weighted @ heights,
+        curves=[([scipy.sparse.diags_array(np.diff(knots)) @ row @ per_mass for row in rows], 0)],
+        equal=((areas(knots) @ per_mass)[None], np.ones(1)),
+    )
+    return scipy.interpolate.PPoly(Spline(knots, per_mass @ masses).to_ppoly().c[:, 1:-1], knots)
 
 
 def cross_validated_count(unit: Floats, method: str) -> int:
@@ -141,7 +152,7 @@ def cross_validated_count(unit: Floats, method: str) -> int:
     parts = [(Empirical(unit[folds != fold]), unit[folds == fold][:50_000]) for fold in range(_FOLDS)]
     whole_set = Empirical(unit)
     # Rounded data must not be resolved into one spike for each value.
-    counts = [count for count in _COUNTS if count <= max(3, min(len(whole_set.x) / 3, 3 * len(unit) ** (1 / 3)))]
+    counts = [count for count in _COUNTS if count <= max(5, min(len(whole_set.x) / 3, 3 * len(unit) ** (1 / 3)))]
     losses = []
     for count in counts:
         fits = [(Distribution(_fit(seen, whole_set.knots(count), method)), held) for seen, held in parts]

@@ -74,7 +74,7 @@ class Tracker:
         method: str = "combined",
         knots: int = 8,
         degree: int = 3,
-        steadiness: float = 0.1,
+        steadiness: float = 0.01,
     ) -> None:
         one_of("method", method, ("combined", "recursive", "window"))
         one_of("degree", degree, (1, 3))

@@ -10,8 +10,8 @@ import scipy
 from ..arrays import Floats
 from ..errors import InputError
 from ..samples import Samples
+from .hermite import design_rows
 from .least_squares import solve_spline
-from .spline import Spline
 
 MAX_CHOSEN, MAX_FREE = 100_000, 100
 # Plain generalised cross-validation follows the noise now and then. Counting each unknown 1.4 times cures that
@@ -19,7 +19,7 @@ MAX_CHOSEN, MAX_FREE = 100_000, 100
 _CAUTION = 1.4
 # Free knots gain by fleeing the samples, so their variance is held much lower than that of given knots.
 _FREE_LIMIT = 10.0
-_FREE_SAMPLES = 10_000
+_FREE_SAMPLES = 4000
 
 
 def best_count(score: Callable[[int], float], most: int) -> int:
@@ -78,11 +78,23 @@ class _FreeKnots:
         self.gap = float(np.median(np.diff(np.unique(self.times)))) / 2
 
     def residuals(self, knots: Floats) -> Floats:
-        parts = []
+        """These problems are small and many, so they are solved densely, with one matrix for columns alike in time."""
+        parts, t = [], None
         for column in self.columns:
-            values = solve_spline(column, knots, self.degree, limit=_FREE_LIMIT).values
-            error = Spline(knots, values, self.degree)(column.t) - column.y
-            parts.append(error if column.weights is None else error * np.sqrt(column.weights / column.weights.mean()))
+            if t is None or not np.array_equal(t, column.t) or column.weights is not None:
+                t, root = column.t, 1 if column.weights is None else np.sqrt(column.weights / column.weights.mean())
+                index, weights = design_rows(knots, t, self.degree)
+                places = index + len(knots) * np.arange(len(t))[:, None]
+                design = np.bincount(places.ravel(), (weights.T * root).T.ravel(), len(t) * len(knots)).reshape(
+                    len(t), -1
+                )
+                inverse = np.linalg.inv(design.T @ design + 1e-10 * np.eye(len(knots)))
+                # A knot that has fled the samples is tied to its neighbours, so that fleeing gains nothing.
+                if (weak := inverse.diagonal() > _FREE_LIMIT).any():
+                    ties = np.diff(np.eye(len(knots)), axis=0)[weak[1:] | weak[:-1]]
+                    inverse = np.linalg.inv(design.T @ design + ties.T @ ties / _FREE_LIMIT)
+            values = inverse @ (column.y * root @ design)
+            parts.append(design @ values - column.y * root)
         return np.concatenate(parts)
 
     def squares(self, knots: Floats) -> float:
@@ -119,7 +131,8 @@ def free_knots(columns: Sequence[Samples], span: tuple[float, float], degree: in
         )
     search = _FreeKnots(columns, span, degree)
     most = min(MAX_FREE, max(2, min(column.distinct for column in columns) // 2)) if start is None else len(start)
-    floors = [_rounding(column) for column in search.columns]
+    # A ten-thousandth of the range is near enough; noiseless data would take every knot on offer.
+    floors = [1e-8 * len(column.t) for column in search.columns]
     path, scores = [np.array([0.0, 1])], []
     while True:
         scores.append(_score(search.columns, floors, path[-1], degree, len(path) - 1))

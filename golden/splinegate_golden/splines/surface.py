@@ -87,12 +87,20 @@ def _axis_knots(name: str, knots: int | ArrayLike, t: Floats) -> Floats:
     return placed
 
 
-def _membrane(weak: Floats) -> scipy.sparse.csr_array:
-    """The squared differences between neighbours, wherever one of the two is weak."""
-    index = np.arange(weak.size).reshape(weak.shape)
-    a, b = np.r_[index[:-1].ravel(), index[:, :-1].ravel()], np.r_[index[1:].ravel(), index[:, 1:].ravel()]
-    touched, identity = weak.flat[a] | weak.flat[b], scipy.sparse.eye_array(weak.size, format="csr")
-    differences = identity[a[touched]] - identity[b[touched]]
+def _stiffness(weak: Floats) -> scipy.sparse.csr_array:
+    """Squared second differences along each axis that touch a weak knot; a trace of first ones settles the rest."""
+    rows = []
+    for stencil in ([1.0, -2, 1], [0.01, -0.01]):
+        across, along = (
+            sum(c * scipy.sparse.eye_array(size, k=k, format="csr") for k, c in enumerate(stencil))[
+                : size + 1 - len(stencil)
+            ]
+            for size in weak.shape
+        )
+        rows += [scipy.sparse.kron(across, scipy.sparse.eye_array(weak.shape[1]))]
+        rows += [scipy.sparse.kron(scipy.sparse.eye_array(weak.shape[0]), along)]
+    differences = scipy.sparse.vstack(rows, format="csr")
+    differences = differences[abs(differences) @ weak.ravel() > 0]
     return differences.T @ differences
 
 
@@ -147,7 +155,7 @@ def fit_surface(
     gains = banded.inverse_band(factor)[0]
     weak = (gains * unit > _LIMIT).reshape(shape)
     if weak.any():
-        factor = banded.factorise(banded.to_band(normal + _LEAN * unit * _membrane(weak), width))
+        factor = banded.factorise(banded.to_band(normal + _LEAN * unit * _stiffness(weak), width))
         gains = banded.inverse_band(factor)[0]
 
     def grid(flat: Floats) -> Floats:

@@ -231,6 +231,9 @@ def fit_invariant(
     level = known or (float(np.sqrt(trial.squares / dof)) if dof > 0 else np.inf)
     mixes, gains = _interference(parts, trial, coefficients, sizes)
     rivals = [judge.trial(tried) for tried in sorted(judge.scored, key=judge.score)[:8]]
+    if len(rivals) > 1 and judge.score(rivals[1].structure)[:2] == judge.score(chosen)[:2]:
+        if not np.allclose(other := solved(rivals[1]), coefficients, rtol=1e-6, atol=0):
+            note(f"the structure {rivals[1].structure} fits just as well, and makes the signal's coefficients {other}")
     return InvariantFit(
         names=names,
         coefficients=coefficients,

@@ -136,7 +136,7 @@ class Point:
 
     @cached_property
     def adjoint(self) -> tuple[Floats, Floats]:
-        """Times, and the adjoint (λ, μ) of every state and parameter just before each. It is zero after the last."""
+        """Times, and the adjoint (λ, μ) of every state and parameter on both sides of each. It ends as zero."""
         linear, n = self._linear, len(self.cost.states)
         jumps = np.zeros((len(linear.mesh), len(self.values)))
         for record, (t, _, _), slopes, pull in zip(
@@ -147,9 +147,9 @@ class Point:
         costate, gains = linear.adjoint(jumps[:, :n])
         table = np.hstack([costate, (jumps[:, n:] + gains)[::-1].cumsum(axis=0)[::-1]])
         # The priors are one more jump, at the start.
-        table = np.vstack([table[0], table])
+        table = np.vstack([table[0], np.stack([table, table - jumps], axis=1).reshape(-1, table.shape[1])])
         table[0, self.cost.free] += self._misfit @ self.cost.penalty[:, :-1]
-        return self.cost.start + np.r_[0, linear.mesh], table
+        return self.cost.start + np.r_[0, linear.mesh.repeat(2)], table
 
     @property
     def gradient(self) -> Floats:

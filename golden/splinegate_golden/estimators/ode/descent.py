@@ -14,6 +14,7 @@ from .flow import MAX_STEPS, BlowUp
 
 # Columns of length 1 that come this near to cancelling are dependent, within the error of the sensitivities.
 DEPENDENT = 1e-7
+_TURN = 30
 
 
 class Descent(NamedTuple):
@@ -51,6 +52,7 @@ def descend(point: Point, iterations: int) -> Descent:
     """It has converged when the step still to go is under a hundredth of a standard error, or lost in rounding."""
     cost, damping, scales = point.cost, 1e-3, np.zeros(len(point.unknowns))
     count = max(1.0, sum(float(weights.sum()) for weights in point.weights))
+    budget = min(MAX_STEPS, 2000 + 5 * len(point.path.ts))
     for iteration in range(iterations + 1):
         root = point.curvature_root()
         lengths = np.linalg.norm(root, axis=0)
@@ -69,7 +71,7 @@ def descend(point: Point, iterations: int) -> Descent:
             promised = -point.gradient @ step - np.square(root @ step).sum() / 2
             with suppress(BlowUp):
                 if promised > 0:
-                    trial = cost(target, point.until, min(MAX_STEPS, 2000 + 10 * len(point.path.ts)))
+                    trial = cost(target, point.until, budget)
                     if (ratio := (point.value - trial.value) / promised) > 1e-3 and np.isfinite(trial.gradient).all():
                         point, damping = trial, max(damping * max(0.1, 1 - (2 * min(ratio, 1) - 1) ** 3), 1e-15)
                         break
@@ -94,10 +96,10 @@ def _explains(descent: Descent) -> bool:
     return descent.converged and (left <= 0.05 * whole or (left <= 0.5 * whole and rough >= 0.8 * left))
 
 
-def _other_starts(cost: Cost, first: Point | None, iterations: int) -> Iterator[Point]:
+def _other_starts(cost: Cost, first: Point, iterations: int) -> Iterator[Point]:
     """The guess in another unit of time; the guess fitted to ever more of the record; then guesses at random."""
     is_parameter, random = cost.free >= len(cost.states), np.random.default_rng(0)
-    budget = 5000 + (3 * len(first.path.ts) if first else 0)
+    budget = 5000 + 3 * len(first.path.ts)
 
     def feasible(factors: list[Floats]) -> list[Point]:
         points = []
@@ -121,17 +123,22 @@ def _other_starts(cost: Cost, first: Point | None, iterations: int) -> Iterator[
 def search(cost: Cost, iterations: int, restarts: bool) -> Descent:
     """The best minimum found. A guess at which the model blows up is refused, since the model may be at fault."""
     first = cost(cost.guess)
-    best = descend(first, iterations)
+    # A descent that crawls is mostly lost, so each gets a short turn, and only the best goes on.
+    turn = min(iterations, _TURN) if restarts else iterations
+    best = descend(first, turn)
     if not restarts or _explains(best):
         return best
     spent, confirmed = best.iterations, 0
     for start in _other_starts(cost, first, iterations):
         with suppress(BlowUp):
-            found = descend(start, iterations)
+            found = descend(start, turn)
             spent += found.iterations
             gain = (best.point.value - found.point.value) / (abs(best.point.value) + 1e-300)
             confirmed = 0 if gain > 1e-6 else confirmed + (gain > -1e-6)
             best = found if gain > 1e-6 or (gain > -1e-6 and found.converged > best.converged) else best
         if _explains(best) or confirmed == 3:
             break
+    if not best.converged and iterations > turn:
+        best = descend(best.point, iterations - turn)
+        spent += best.iterations
     return best._replace(iterations=spent)

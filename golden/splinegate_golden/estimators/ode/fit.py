@@ -59,7 +59,7 @@ class OdeFit:
     def adjoint(self) -> tuple[Floats, Floats]:
         """Times, and the adjoint of each unknown. It starts from zero at the end, and at an optimum returns to zero."""
         times, table = self._point.adjoint
-        return np.r_[times, times[-1]], np.pad(table[:, self._point.cost.free], ((0, 1), (0, 0)))
+        return times, table[:, self._point.cost.free]
 
 
 def _likely_scale(point: Point) -> float:

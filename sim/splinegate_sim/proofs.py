@@ -1,0 +1,97 @@
+"""Running the proofs, with SymbiYosys and Yices."""
+
+import re
+import tempfile
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from os import cpu_count
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from amaranth.back import rtlil
+
+from splinegate_boards.tools import log_tail, require_tool, started
+from splinegate_golden.cores import Design, design_core
+from splinegate_golden.errors import ToolError
+
+from .properties import Harness, stalls_change_nothing, stream_rules
+
+SLACK = 7
+
+_SCRIPT = """
+[options]
+mode {mode}
+depth {depth}
+[engines]
+smtbmc yices
+[script]
+read_rtlil top.il
+prep -flatten -top top
+{abstraction}
+[files]
+top.il
+"""
+
+
+class Proof(NamedTuple):
+    """`method` is induction, which holds for ever, or bounded, which holds for `depth` clocks from reset."""
+
+    design: Design
+    claim: str
+    method: str
+    depth: int
+    holds: bool
+    log: str
+
+
+class Job(NamedTuple):
+    design: Design
+    method: str
+    depth: int
+    text: str
+
+    @classmethod
+    def of(cls, design: Design, method: str) -> "Job":
+        harness: Harness = stream_rules(design) if method == "induction" else stalls_change_nothing(design, SLACK)
+        return cls(design, method, harness[2], rtlil.convert(harness[0], ports=harness[1], emit_src=False))
+
+    def run(self) -> Proof:
+        inductive = self.method == "induction"
+        tools = {"yosys": "yosys", "smtbmc": "yosys-smtbmc", "witness": "yosys-witness"}
+        options = [word for option, tool in tools.items() for word in (f"--{option}", require_tool(f"yowasp-{tool}", "formal"))]
+        require_tool("yices-smt2", "formal")
+        with tempfile.TemporaryDirectory(prefix="splinegate-") as name:
+            folder = Path(name)
+            (folder / "top.il").write_text(self.text)
+            # The stream rules hold whatever the results are, so the solver may choose those freely.
+            abstraction = "cutpoint w:*rounder.capped w:*rounder.clipped; opt_clean" if inductive else "memory_map; opt -fast"
+            script = _SCRIPT.format(mode="prove" if inductive else "bmc", depth=self.depth, abstraction=abstraction)
+            (folder / "job.sby").write_text(script)
+            with started([require_tool("yowasp-sby", "formal"), *options, "job.sby"], folder, "log") as process:
+                process.wait()
+            log = log_tail(folder / "log", 25)
+        if not (verdict := re.search(r"DONE \((PASS|FAIL|UNKNOWN)", log)):
+            raise ToolError(f"SymbiYosys failed:\n{log}")
+        claim = "handshake, ratio, progress" if inductive else "stalls change no data"
+        return Proof(self.design, claim, self.method, self.depth, verdict[1] == "PASS", log)
+
+
+def small_designs() -> Iterator[tuple[Design, str]]:
+    """Each core and architecture at small parameters. Induction also covers channels, folding and strides."""
+    for core in ("interpolator", "fir", "approximator", "extrapolator"):
+        small: dict[str, Any] = {"width": 4, "n": 2} | ({} if core == "interpolator" else {"knots": 4})
+        for arch in ("rom", "adders")[: 1 + (core != "fir")]:
+            yield design_core(core, **small, arch=arch), "induction"
+            yield design_core(core, **small, arch=arch, clocks=1, tolerance=4), "bounded"
+            more = {"approximator": {"knot": "all"}, "extrapolator": {"stride": 1}, "fir": {"stride": 3}}.get(core, {})
+            yield design_core(core, **small | {"n": 3 if arch == "rom" else 4}, arch=arch, channels=5, clocks=2, **more), "induction"
+
+
+def prove(tasks: Iterable[tuple[Design, str]] | None = None) -> Iterator[Proof]:
+    """Prove (design, ``induction`` or ``bounded``) pairs side by side; by default, `small_designs`."""
+    jobs = [Job.of(*task) for task in (small_designs() if tasks is None else tasks)]
+    pool = ThreadPoolExecutor(cpu_count())
+    try:
+        yield from pool.map(Job.run, jobs)
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,1 @@
+"""The plots and tables of the estimation commands. Each function fills a page."""
