@@ -43,7 +43,7 @@ class Scaling:
         """The finest power-of-two LSB that holds each channel's range, so that whole numbers stay exact."""
         with np.errstate(over="ignore"):
             reach = np.where(high > low, (high - low) / 2, np.where(high == 0, 1, np.abs(high))) * headroom
-        if not (1e-290 < reach.min() and reach.max() < 1e290):
+        if not (reach.min() > 1e-290 and reach.max() < 1e290):
             raise InputError("the values are too large or too small to scale; change their unit")
         lsb = 2.0 ** np.ceil(np.log2(reach / ((1 << design.width - 1) - 2)))
         return cls(np.rint((low / 2 + high / 2) / lsb) * lsb, lsb)

@@ -4,7 +4,17 @@ from .catalogue import build_core, datasheet
 from .core import Core
 from .fir import Fir
 from .interpolator import Interpolator
-from .verilog import to_verilog
+from .verilog import component_to_verilog, to_verilog
 from .window import Approximator, Extrapolator
 
-__all__ = ["Approximator", "Core", "Extrapolator", "Fir", "Interpolator", "build_core", "datasheet", "to_verilog"]
+__all__ = [
+    "Approximator",
+    "Core",
+    "Extrapolator",
+    "Fir",
+    "Interpolator",
+    "build_core",
+    "component_to_verilog",
+    "datasheet",
+    "to_verilog",
+]

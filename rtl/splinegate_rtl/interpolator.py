@@ -5,6 +5,7 @@ from typing import Any
 from amaranth import Mux, Signal, signed
 
 from splinegate_golden.cores import InterpolatorDesign
+from splinegate_golden.cores.integers import reach, signed_bits
 
 from .core import Core
 from .output import Rounder, half_lsb
@@ -58,6 +59,7 @@ class ForwardDifferences(Block):
             chord = self.combine("chord", (1, rise_before), (1, self._earlier("rise_oldest", rise_before)))
             linear = self.combine("linear", (n, chord.trimmed(width + 1)), (1, square))
             first_step = self.combine("first_step", (n, linear), (1, third))
+            first_step = first_step.trimmed(signed_bits(reach(design.rom.shapes[1] - design.rom.shapes[0], width)))
             jerk = self.add("jerk_memory", Replay([self.combine("jerk", (3, third))], slots)).words[0]
             log = n.bit_length() - 1
             bend, _ = self._run("bend", self.combine("bend", (n, square)), jerk, width + 4 + log)

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from amaranth import Cat, Const, Signal, signed
+from amaranth import Cat, Const, Mux, Signal, signed
 
 from splinegate_golden.cores import WindowDesign
 from splinegate_golden.cores.integers import signed_bits
@@ -47,25 +47,24 @@ def fold(design: WindowDesign) -> Folding:
 class DigitAccumulator(Block):
     """Sums passes of growing weight. After each pass the finished low bits leave the adder."""
 
-    def __init__(self, word: Timed, slots: Sequencer, folding: Folding, preload: int) -> None:
+    def __init__(self, word: Timed, slots: Sequencer, folding: Folding, preload: int, most: int) -> None:
+        """`most` bounds the magnitude of one pass's sum."""
         super().__init__()
-        m, size, stage = self.m, folding.digit_bits, word.stage
-        bits = max(len(word.value) + folding.terms.bit_length(), signed_bits([preload]) + 1)
-        upper, total = Signal(signed(bits), init=preload), Signal(signed(bits))
+        m, size, bits = self.m, folding.digit_bits, signed_bits([most])
+        ends = self.lookup("pass_ends", slots.step, [-((step + 1) % folding.terms == 0) for step in range(slots.steps)])
+        ends = Timed(Const(1) if folding.terms == 1 else ends.value[0], ends.stage)
+        one_pass = self.add("pass", Accumulator(word, slots.valid, ends, bits=bits)).total
+        carried = Signal(signed(signed_bits([most + abs(preload) + (2 * most >> size) + 2])), init=preload)
         lower = Signal(size * (folding.passes - 1), reset_less=True)
-        ends = [int((step + 1) % folding.terms == 0) for step in range(slots.steps)]
-        pass_ends = self.at(self.lookup("pass_ends", slots.step, ends), stage)[0]
-        m.d.comb += total.eq(upper + word.value)
-        with m.If(self.at(slots.valid, stage)):
-            with m.If(self.at(slots.last_step, stage)):
-                m.d.sync += upper.eq(preload)
-            with m.Elif(pass_ends):
-                m.d.sync += upper.eq(total >> size)
-            with m.Else():
-                m.d.sync += upper.eq(total)
-        with m.If(pass_ends):
-            m.d.sync += lower.eq(Cat(lower[size:], total[:size]))
-        self.total = self.register("sum", Cat(lower, total).as_signed(), stage)
+        total = Timed((carried + one_pass.value)[: len(carried)].as_signed(), one_pass.stage)
+        held = self.register("sum", *total)
+        # A pass of two steps or more leaves a clock for the way back, and the adder then feeds one register only.
+        back = held if folding.terms > 1 else total
+        with m.If(self.at(slots.valid, back.stage) & self.at(ends, back.stage)):
+            m.d.sync += carried.eq(Mux(self.at(slots.last_step, back.stage), preload, back.value >> size))
+        with m.If(self.at(ends, held.stage)):
+            m.d.sync += lower.eq(Cat(lower[size:], held.value[:size]))
+        self.total = Timed(Cat(lower, held.value).as_signed(), held.stage)
 
 
 class MatrixMultiplier(Block):
@@ -92,7 +91,9 @@ class MatrixMultiplier(Block):
         preload = constants[0] if len(constants) == 1 else 0
         accumulator: Accumulator | DigitAccumulator
         if folding.passes > 1:
-            accumulator = DigitAccumulator(word, slots, folding, preload)
+            passes = (one for row in design.product.rom for one in zip(*map(folding.digits, row), strict=True))
+            most = max(sum(abs(int(digit)) for digit in one) for one in passes) << design.term_bits - 1
+            accumulator = DigitAccumulator(word, slots, folding, preload, most)
         else:
             accumulator = Accumulator(word, slots.valid, slots.last_step, bits=design.total_bits, preload=preload)
         self.total = self.add("accumulator", accumulator).total

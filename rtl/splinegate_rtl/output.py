@@ -30,10 +30,10 @@ class Rounder(Block):
         over = self.register("over", ~sign & spill.any(), stage)
         tie = self.register("tie", exact[:fraction] == 0, stage).value if fraction > 0 else Const(0)
         sample = self.register("whole", whole[:width], stage).value
-        # One rail per stage: each then maps to the flip-flops' own set and reset, and takes no logic.
-        lowest = 1 << width - 1
-        sample = self.register("floored", Mux(under.value, lowest, Cat(sample[0] & ~tie, sample[1:])), stage + 1).value
-        sample = self.register("capped", Mux(self.at(over, stage + 2), lowest - 1, sample), stage + 2).value
+        # One rail per stage. Each maps to the flip-flops' own set and reset, if it is their initial value too.
+        lowest, sample = 1 << width - 1, Cat(sample[0] & ~tie, sample[1:])
+        for name, flag, rail, at in (("floored", under, lowest, stage + 1), ("capped", over, lowest - 1, stage + 2)):
+            sample = self.register(name, Mux(self.at(flag, at), rail, sample), at, init=rail).value
         clipped = self.register("clipped", under.value | over.value, stage + 1)
         self.result = Timed(Cat(sample, self.at(clipped, stage + 3), self.at(last, stage + 3)), stage + 3)
 

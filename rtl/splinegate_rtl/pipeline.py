@@ -88,9 +88,9 @@ class Block(Elaboratable):
         self.m.d.comb += signal.eq(value)
         return Timed(signal, stage)
 
-    def register(self, name: str, value: Any, stage: int) -> Timed:
+    def register(self, name: str, value: Any, stage: int, init: int = 0) -> Timed:
         """`value`, which belongs to `stage`, one clock later."""
-        signal = Signal(Value.cast(value).shape(), name=name, reset_less=True)
+        signal = Signal(Value.cast(value).shape(), name=name, reset_less=True, init=init)
         self.m.d.sync += signal.eq(value)
         return Timed(signal, stage + 1)
 

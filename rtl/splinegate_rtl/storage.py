@@ -11,6 +11,8 @@ from .sequencer import Sequencer, counter
 
 # Longer lines go into RAM.
 _REGISTER_DEPTH = 3
+# A wider accumulator is cut in two, with the upper half a clock later. That keeps the UP5K above 48 MHz.
+_CARRY_CHAIN = 30
 
 
 class DelayLine(Block):
@@ -88,8 +90,21 @@ class Accumulator(Block):
         if isinstance(last.value, Const) and last.value.value:
             self.total = self.combine("total", (1, word), constant=preload).trimmed(bits)
             return
-        total, kept = Signal(signed(bits)), Signal(signed(bits))
-        line = self.add("sums", DelayLine(kept, self.at(valid, word.stage), streams, preload))
-        self.m.d.comb += total.eq(line.q + word.value)
-        self.m.d.comb += kept.eq(Mux(self.at(last, word.stage), Const(preload, signed(bits)), total))
-        self.total = self.register("sum", total, word.stage)
+        low = bits // 2 if bits > _CARRY_CHAIN else bits
+        extended = Signal(signed(bits))
+        self.m.d.comb += extended.eq(word.value)
+
+        def part(name: str, start: int, stop: int, stage: int, carry: Any) -> Any:
+            """These bits of the sum, and their carry, one clock after `stage`."""
+            kept, first = Signal(stop - start), (preload >> start) % (1 << stop - start)
+            line = self.add(f"{name}_sums", DelayLine(kept, self.at(valid, stage), streams, first))
+            addend = self.register("addend", extended[start:], word.stage).value if start else extended[:stop]
+            total = (Cat(1, line.q) + Cat(carry, addend))[1:] if start else line.q + addend
+            self.m.d.comb += kept.eq(Mux(self.at(last, stage), first, total))
+            return self.register(name, total, stage)
+
+        lower = part("lower", 0, low, word.stage, None)
+        self.total = Timed(lower.value[:bits].as_signed(), lower.stage)
+        if low < bits:
+            upper = part("upper", low, bits, lower.stage, lower.value[low])
+            self.total = Timed(Cat(self.at(lower, upper.stage)[:low], upper.value[:-1]).as_signed(), upper.stage)

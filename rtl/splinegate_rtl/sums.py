@@ -83,11 +83,12 @@ class DelayRegisters(Block):
         self.sums: list[Timed] = []
         carried: Any = 0
         for j in reversed(range(len(interval_sums))):
-            total = Signal(signed(signed_bits(reach(design.open_taps[:, j], design.width))), name=f"sum{j}")
-            self.m.d.comb += total.eq(self.at(interval_sums[j], stage) + carried)
-            self.sums.insert(0, self.register(f"knot{j}", total, stage))
+            total = Signal(signed(signed_bits(reach(design.open_taps[:, j], design.width))), name=f"knot{j}")
+            with self.m.If(done):
+                self.m.d.sync += total.eq(self.at(interval_sums[j], stage) + carried)
+            self.sums.insert(0, Timed(total, stage + 1))
             if j:
-                carried = self.add(f"delay{j}", DelayLine(total, done, streams)).q
+                carried = self.add(f"delay{j}", DelayLine(total, done, streams - 1)).q
 
 
 class EdgeSwitches(Block):

@@ -94,7 +94,7 @@ def environment(**variables: str) -> Iterator[None]:
                 os.environ[name] = value
 
 
-def convert(top: Any, name: str, ports: Any = None) -> str:
+def component_to_verilog(top: Any, name: str, ports: Any = None) -> str:
     """Any Amaranth design as Verilog with no local path. The packaged Yosys gives the same bytes everywhere."""
     with environment(AMARANTH_USE_YOSYS="builtin"):
         text = verilog.convert(top, name=name, ports=ports, emit_src=False, strip_internal_attrs=True)
@@ -129,4 +129,4 @@ def to_verilog(design: Design, name: str, interface: str = "axis") -> Verilog:
         m.d.comb += signal.eq(~pin if axis and role == "reset" else pin) if port.is_input else pin.eq(signal)
     options = ", ".join(f"{option} = {value}" for option, value in design.options.items())
     header = f"// splinegate {design.core}, fingerprint {design.fingerprint.hex()}\n// {options}\n"
-    return Verilog(name, interface, header + convert(m, name, pins), ports)
+    return Verilog(name, interface, header + component_to_verilog(m, name, pins), ports)

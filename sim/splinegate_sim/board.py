@@ -15,7 +15,7 @@ from splinegate_boards.protocol import BAUD
 from splinegate_boards.tools import log_tail
 from splinegate_golden.cores import Design
 from splinegate_golden.errors import ToolError
-from splinegate_rtl.verilog import convert
+from splinegate_rtl.verilog import component_to_verilog
 
 from .harness import render
 from .run import Progress, Run
@@ -31,7 +31,7 @@ def virtual_board(design: Design, simulator: str | None = None) -> Iterator[str]
     if not hasattr(os, "openpty"):
         raise ToolError("the virtual board needs pseudo-terminals, which this system lacks")
     sources = {
-        "board.v": convert(LinkedCore(design, _DIVISOR), "board"),
+        "board.v": component_to_verilog(LinkedCore(design, _DIVISOR), "board"),
         "harness.v": render("serial_harness.v", divisor=_DIVISOR),
     }
     simulation = build(choose_simulator(simulator, SIMULATORS[:2]), sources, "harness__", public=False)

@@ -58,13 +58,17 @@ class Job(NamedTuple):
     def run(self) -> Proof:
         inductive = self.method == "induction"
         tools = {"yosys": "yosys", "smtbmc": "yosys-smtbmc", "witness": "yosys-witness"}
-        options = [word for option, tool in tools.items() for word in (f"--{option}", require_tool(f"yowasp-{tool}", "formal"))]
+        options = [
+            word for option, tool in tools.items() for word in (f"--{option}", require_tool(f"yowasp-{tool}", "formal"))
+        ]
         require_tool("yices-smt2", "formal")
         with tempfile.TemporaryDirectory(prefix="splinegate-") as name:
             folder = Path(name)
             (folder / "top.il").write_text(self.text)
             # The stream rules hold whatever the results are, so the solver may choose those freely.
-            abstraction = "cutpoint w:*rounder.capped w:*rounder.clipped; opt_clean" if inductive else "memory_map; opt -fast"
+            abstraction = (
+                "cutpoint w:*rounder.capped w:*rounder.clipped; opt_clean" if inductive else "memory_map; opt -fast"
+            )
             script = _SCRIPT.format(mode="prove" if inductive else "bmc", depth=self.depth, abstraction=abstraction)
             (folder / "job.sby").write_text(script)
             with started([require_tool("yowasp-sby", "formal"), *options, "job.sby"], folder, "log") as process:
@@ -84,7 +88,10 @@ def small_designs() -> Iterator[tuple[Design, str]]:
             yield design_core(core, **small, arch=arch), "induction"
             yield design_core(core, **small, arch=arch, clocks=1, tolerance=4), "bounded"
             more = {"approximator": {"knot": "all"}, "extrapolator": {"stride": 1}, "fir": {"stride": 3}}.get(core, {})
-            yield design_core(core, **small | {"n": 3 if arch == "rom" else 4}, arch=arch, channels=5, clocks=2, **more), "induction"
+            yield (
+                design_core(core, **small | {"n": 3 if arch == "rom" else 4}, arch=arch, channels=5, clocks=2, **more),
+                "induction",
+            )
 
 
 def prove(tasks: Iterable[tuple[Design, str]] | None = None) -> Iterator[Proof]:

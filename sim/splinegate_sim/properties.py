@@ -31,13 +31,20 @@ def stream_rules(design: Design) -> Harness:
     took, gave = core.i.valid & core.i.ready, core.o.valid & core.o.ready
 
     stalled, flagged, shown, last = Signal(), Signal(), Signal.like(core.o.payload), Signal()
-    m.d.sync += [stalled.eq(core.o.valid & ~gave), flagged.eq(core.saturated), shown.eq(core.o.payload), last.eq(core.last)]
-    m.d.comb += Assert(~stalled | (core.o.valid & (core.o.payload == shown) & (core.last == last)), "a stalled output changed")
+    m.d.sync += [
+        stalled.eq(core.o.valid & ~gave),
+        flagged.eq(core.saturated),
+        shown.eq(core.o.payload),
+        last.eq(core.last),
+    ]
+    m.d.comb += Assert(
+        ~stalled | (core.o.valid & (core.o.payload == shown) & (core.last == last)), "a stalled output changed"
+    )
     m.d.comb += Assert(~flagged | core.saturated, "saturated fell without a reset")
 
     # The inputs of a stride's last round each earn `results` outputs.
     place, _ = counter(m, "place", design.down * design.channels, took)
-    owed = Signal(signed(16))
+    owed = Signal(signed(12))
     m.d.sync += owed.eq(owed + Mux(took & (place >= (design.down - 1) * design.channels), design.results, 0) - gave)
     m.d.comb += Assert(~core.o.valid | (owed > 0), "an output came that no input has earned")
 
@@ -56,6 +63,7 @@ def stream_rules(design: Design) -> Harness:
 
     # With no output on offer, the core must soon offer one if it owes any, and must soon be ready if it does not.
     patience = core.latency + sum(datapath.slots.steps for datapath in core.datapaths) + 2
+    patience += design.channels * (len(design.delays) > 1) * core.datapaths[-1].slots.steps
     waited = Signal(range(patience + 2))
     m.d.sync += waited.eq(Mux(~core.o.valid & (((owed > 0) & (place == 0)) | ~core.i.ready), waited + 1, 0))
     m.d.comb += Assert(waited <= patience, "the core is stuck")
@@ -89,5 +97,8 @@ def stalls_change_nothing(design: Design, slack: int) -> Harness:
     m.d.comb += [steady.i.valid.eq(1), steady.o.ready.eq(1), stalling.i.valid.eq(offers & known)]
     m.d.comb += stalling.i.payload.eq(Mux(stalling.i.valid, sample, junk))
     result, known = recorded(steady.o, stalling.o)
-    m.d.comb += [sync.rst.eq(0), Assert(~stalling.o.valid | (known & (stalling.o.payload == result)), "a stall changed the data")]
+    m.d.comb += [
+        sync.rst.eq(0),
+        Assert(~stalling.o.valid | (known & (stalling.o.payload == result)), "a stall changed the data"),
+    ]
     return m, [sync.clk, steady.i.payload, junk, offers, stalling.o.ready], depth

@@ -2,7 +2,7 @@
 
 import click
 
-from . import boards, cores, estimate, files
+from . import boards, cores, estimate, files, proofs
 from .running import run
 
 
@@ -27,12 +27,13 @@ def splinegate() -> None:
       splinegate build extrapolator --board icebreaker
       splinegate estimate fit flight.csv --column altitude --knots 40
       splinegate reproduce
+      splinegate prove
       splinegate demo
       splinegate doctor
     """
 
 
-for _module in (cores, boards, files, estimate):
+for _module in (cores, boards, files, estimate, proofs):
     for _command in _module.COMMANDS:
         splinegate.add_command(_command)
 

@@ -118,7 +118,7 @@ def test_gaps_are_bridged_and_named(degree, seed):
     with pytest.warns(Note) as notes:
         fit = fit_spline(t[keep], y[keep], 41, degree)
     assert any(
-        "bridged" in str(note.message) and "from 2." in str(note.message) or "from 3." in str(note.message)
+        ("bridged" in str(note.message) and "from 2." in str(note.message)) or "from 3." in str(note.message)
         for note in notes
     )
     assert np.abs(fit(np.linspace(0, 10, 999))).max() < 2.5

@@ -6,7 +6,7 @@ from amaranth import Module, Signal
 from splinegate_boards.uart import Receiver, Transmitter
 from splinegate_golden import CheckFailed, design_core
 from splinegate_rtl import to_verilog
-from splinegate_rtl.verilog import convert
+from splinegate_rtl.verilog import component_to_verilog
 from splinegate_sim import run_bench
 
 
@@ -43,4 +43,6 @@ def test_uart_against_cocotbext_uart(drift, simulator):
     m.d.comb += [receiver.rx.eq(rx), tx.eq(transmitter.tx)]
     m.d.comb += [transmitter.i.payload.eq(receiver.o.payload), transmitter.i.valid.eq(receiver.o.valid)]
     variables = {"BAUD": str(6.25e6 * drift), "COCOTB_TEST_FILTER": "uart"}
-    assert run_bench(convert(m, "echo", [rx, tx]), "echo", "benches", simulator=simulator, **variables) == 1
+    assert (
+        run_bench(component_to_verilog(m, "echo", [rx, tx]), "echo", "benches", simulator=simulator, **variables) == 1
+    )

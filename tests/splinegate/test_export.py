@@ -1,0 +1,64 @@
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.signal import upfirdn
+
+from signals import CORES, random_design
+from splinegate import export
+from splinegate_boards.tools import find_tool, run_tool
+from splinegate_golden import ToolError, design_core
+from splinegate_sim.simulators import find_verilator
+
+
+def bench(folder, name, *more):
+    run_tool(["iverilog", "-g2005", "-o", "sim", "-s", f"{name}_tb", f"{name}_tb.v", f"{name}.v", *more], folder)
+    return run_tool(["vvp", "-n", "sim"], folder)
+
+
+@pytest.mark.parametrize("seed", range(100, 108))
+def test_packages_pass_lint_and_their_own_bench(seed, tmp_path, icarus, verilator):
+    export(random_design(seed, channels=1 + seed % 2), "my_core", tmp_path, interface=("axis", "stream")[seed // 4 % 2])
+    lint = find_verilator()
+    run_tool([lint.program, "--lint-only", "-Wall", "my_core.v"], tmp_path, env={"VERILATOR_ROOT": lint.root})
+    assert "PASS" in bench(tmp_path, "my_core")
+
+
+def test_the_bench_can_fail_and_two_cores_share_a_project(tmp_path, icarus):
+    for name in ("a", "a_core"):
+        export(design_core("approximator", n=4 + len(name)), name, tmp_path)
+    assert "PASS" in bench(tmp_path, "a", "a_core.v")
+    vectors = (tmp_path / "a_out.hex").read_text().split()
+    (tmp_path / "a_out.hex").write_text("\n".join([*vectors[:9], f"{int(vectors[9], 16) ^ 1:04x}", *vectors[10:]]))
+    with pytest.raises(ToolError, match="FAIL"):
+        bench(tmp_path, "a")
+
+
+def test_fusesoc_runs_the_bench(tmp_path, icarus):
+    export(design_core("extrapolator", n=4), "ahead", tmp_path / "ip")
+    line = [find_tool("fusesoc"), "--cores-root", "ip", "run", "--target", "sim", "splinegate:cores:ahead"]
+    assert "PASS" in run_tool(line, tmp_path, env={"XDG_CACHE_HOME": str(tmp_path), "XDG_DATA_HOME": str(tmp_path)})
+
+
+def test_the_same_design_gives_the_same_bytes_and_no_local_path(tmp_path):
+    for seed in "12":
+        line = [find_tool("splinegate"), "export", "extrapolator", "--channels", "5", "--out", tmp_path / seed]
+        subprocess.run(line, env=os.environ | {"PYTHONHASHSEED": seed}, check=True)
+    for file in (tmp_path / "1").iterdir():
+        assert (text := file.read_text()) == (tmp_path / "2" / file.name).read_text()
+        assert ".py" not in text and str(Path(__file__).parents[2]) not in text
+
+
+@pytest.mark.parametrize("core", CORES)
+def test_the_datasheet_defines_the_test_vectors(command, core):
+    sheet = command("export", core, "--n 5 --width 8 --out-width 16 --name c --json").json
+    x, y = (
+        np.frombuffer(bytes.fromhex(Path(f"build/c_{side}.hex").read_text()), kind)
+        for side, kind in (("in", "i1"), ("out", ">i2"))
+    )
+    exact = (
+        upfirdn(sheet["taps"], x * 1.0, sheet["up"])[: len(x) * sheet["up"]][sheet["down"] - 1 :: sheet["down"]] * 256
+    )
+    assert np.abs(y - exact.clip(-32768, 32767)).max() <= sheet["error_bound_lsb"] + 1e-9
