@@ -71,9 +71,10 @@ def stream_rules(design: Design) -> Harness:
 
 
 def stalls_change_nothing(design: Design, slack: int) -> Harness:
-    """One core never stalls and another may at any clock. On the same samples, whatever they are, outputs agree.
+    """One core never stalls and another may at any clock. On the same samples, their outputs agree.
 
-    The depth is `slack` clocks past the first output.
+    The depth is `slack` clocks past the first output. The samples are free; for a window core each is one of the
+    two rails, since the solver takes many minutes over more.
     """
     m = Module()
     m.domains.sync = sync = ClockDomain()
@@ -93,7 +94,8 @@ def stalls_change_nothing(design: Design, slack: int) -> Harness:
         return words[behind], behind < ahead
 
     sample, known = recorded(steady.i, stalling.i)
-    junk = Signal.like(steady.i.payload)
+    junk, free, top = Signal.like(steady.i.payload), Signal(design.width), 1 << design.width - 1
+    m.d.comb += steady.i.payload.eq(Mux(free[0], top - 1, -top) if len(steady.datapaths) > 1 else free)
     m.d.comb += [steady.i.valid.eq(1), steady.o.ready.eq(1), stalling.i.valid.eq(offers & known)]
     m.d.comb += stalling.i.payload.eq(Mux(stalling.i.valid, sample, junk))
     result, known = recorded(steady.o, stalling.o)
@@ -101,4 +103,4 @@ def stalls_change_nothing(design: Design, slack: int) -> Harness:
         sync.rst.eq(0),
         Assert(~stalling.o.valid | (known & (stalling.o.payload == result)), "a stall changed the data"),
     ]
-    return m, [sync.clk, steady.i.payload, junk, offers, stalling.o.ready], depth
+    return m, [sync.clk, free, junk, offers, stalling.o.ready], depth

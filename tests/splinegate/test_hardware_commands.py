@@ -63,10 +63,10 @@ def test_without_a_compiler_or_icarus_amaranth_takes_over(command, wave, monkeyp
 
 @pytest.mark.parametrize("core", CORES)
 def test_apply_gives_the_files_units_at_the_instants_described(command, wave, core):
-    result = command("apply", core, "x.csv --column y --n 4 --json").json
+    result = command("apply", core, "x.csv --column ramp --n 4 --json").json
     t, value = np.array(result["time"]), np.array(result["value"])
-    assert np.abs(value - 1000 - 50 * np.sin(t / 3))[t > 4].max() < 1.5 and abs(value[0] - 1000) < 15
-    printed = np.loadtxt(command("apply", core, "x.csv --column y --n 4").out.splitlines()[1:], delimiter=",")
+    assert np.abs(value - 2 * t)[t > 4].max() < 3 * result["lsb"] and abs(value[0]) < 1
+    printed = np.loadtxt(command("apply", core, "x.csv --column ramp --n 4").out.splitlines()[1:], delimiter=",")
     np.testing.assert_allclose(printed, np.column_stack([t, value]))
 
 

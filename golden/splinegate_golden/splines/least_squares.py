@@ -70,9 +70,9 @@ class _Problem:
     def _pieces(self, values: Floats) -> Floats:
         return np.einsum("ipn,in->ip", self.shapes, neighbours(values))
 
-    def normal_equations(self, values: Floats | None = None) -> tuple[Floats, Floats]:
-        """The band of XᵀWX, and XᵀW times the data less its level, or less the spline with `values`."""
-        size, terms = len(self.knots), self.degree + 1
+    def normal_equations(self, values: Floats | None = None) -> tuple[Floats, Floats, float]:
+        """The band of XᵀWX, XᵀWy and yᵀWy. Here y is the data less its level, or less the spline with `values`."""
+        size, terms, total = len(self.knots), self.degree + 1, 0.0
         moments, loads = np.zeros((2 * terms - 1, size - 1)), np.zeros((terms, size - 1))
         pieces = None if values is None else self._pieces(values)
         for part, u, intervals, counts in self._blocks():
@@ -85,7 +85,8 @@ class _Problem:
                 moments[k, intervals] += np.add.reduceat(power, starts)
                 if k + 1 < len(moments):
                     power *= u
-            y = y if plain else y * part.weights
+            y, unweighted = y if plain else y * part.weights, y
+            total += np.einsum("i,i", y, unweighted)
             for k in range(terms):
                 loads[k, intervals] += np.add.reduceat(y, starts)
                 if k + 1 < terms:
@@ -96,7 +97,7 @@ class _Problem:
         for j in range(4):
             right[j : j + size - 1] += pull[:, j]
             band[: 4 - j, j : j + size - 1] += local[:, j:, j].T
-        return band[:, 1:-1], right[1:-1]
+        return band[:, 1:-1], right[1:-1], total
 
     def squares(self, values: Floats) -> float:
         pieces, total = self._pieces(values), 0.0
@@ -116,7 +117,7 @@ def _straight_across(knots: Floats, bridged: Integers) -> scipy.sparse.csr_array
 def solve_spline(samples: Samples, knots: Floats, degree: int, *, limit: float | None = None) -> Solution:
     """The samples lie within the knots, at two times or more. `limit` replaces the limits on a knot's variance."""
     problem, size = _Problem(samples, knots, degree), len(knots)
-    band, right = problem.normal_equations()
+    band, right, total = problem.normal_equations()
     weight = 1.0 if samples.weights is None else float(np.median(samples.weights))
     limits = np.r_[limit or _END_LIMIT, np.full(size - 2, limit or _INNER_LIMIT), limit or _END_LIMIT] / weight
     nearest = np.diff(np.r_[0, np.searchsorted(samples.t, knots[:-1] + np.diff(knots) / 2), len(samples.t)])
@@ -143,8 +144,12 @@ def solve_spline(samples: Samples, knots: Floats, degree: int, *, limit: float |
         return banded.solve(factor, right) if spread is None else spread @ banded.solve(factor, spread.T @ right)
 
     values = solved(right)
-    if (covariance[0] * band[0, kept]).max() > 100:  # the normal equations have lost digits: win them back
+    squares = total - values @ right
+    # Where the normal equations or that difference have lost digits, another pass wins them back.
+    if shaky := (covariance[0] * band[0, kept]).max() > 100:
         values += solved(problem.normal_equations(values)[1])
+    if shaky or squares < 1e-4 * total:
+        squares = problem.squares(values)
     if spread is not None:
         covariance = banded.to_band(spread @ banded.to_sparse(covariance) @ spread.T, 3)
-    return Solution(values + problem.level, covariance, bridged, problem.squares(values))
+    return Solution(values + problem.level, covariance, bridged, float(squares))
