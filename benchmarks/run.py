@@ -3,6 +3,7 @@
 import sys
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,7 @@ def fit():
     )
     growth(
         "fit of 10,000,000 samples on 100,000 knots",
-        lambda n: lambda d=uneven(n): golden.fit_spline(*d, n // 100),
+        lambda n: partial(golden.fit_spline, *uneven(n), n // 100),
         10**7,
     )
 
@@ -156,10 +157,10 @@ def records():
     growth("constrained: 100,000 samples on 10,000 intervals", bounded, 10**5)
     growth(
         "track: 1,000,000 samples, 64 in an interval",
-        lambda n: lambda y=walk(n): golden.track(np.arange(n), y, 64),
+        lambda n: partial(golden.track, np.arange(n), walk(n), 64),
         10**6,
     )
-    growth("tune: 1,000,000 samples", lambda n: lambda y=walk(n): splinegate.tune(y, horizon=4), 10**6)
+    growth("tune: 1,000,000 samples", lambda n: partial(splinegate.tune, walk(n), horizon=4), 10**6)
 
 
 def reading():

@@ -31,6 +31,7 @@ def growth(what, job, size):
         figures.append((seconds(work, 1), peak))
     (short, small), (long, large) = figures
     print(
-        f"{what:<58} 10 times the size: time × {long / short:4.1f}, memory × {large / small:4.1f}  ({long:.3g} s, {large / 1e6:.0f} MB)",
+        f"{what:<58} 10 times the size: time × {long / short:4.1f}, "
+        f"memory × {large / small:4.1f}  ({long:.3g} s, {large / 1e6:.0f} MB)",
         flush=True,
     )

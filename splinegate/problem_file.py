@@ -88,7 +88,7 @@ def _measurement(name: str, entry: dict[str, Any], data: Recording, column: str)
 def load_problem(
     path: str | Path, recording: str | Path | Callable[[list[str]], Recording]
 ) -> tuple[OdeProblem, Recording]:
-    """A problem for `fit_ode`, and its measurements. `recording` is their file, or a function that reads named columns."""
+    """A problem for `fit_ode`, and its measurements. `recording` is their file, or reads named columns."""
     table = read_toml(Path(path), FORMAT, format_optional=True)
     check_keys(table, ("start", "tikhonov", "tolerance", "definitions", *_KEYS), str(path))
     try:

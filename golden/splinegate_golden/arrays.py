@@ -5,6 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 # int64, or Python integers in an object array where 64 bits are too few.
 Integers = NDArray[Any]

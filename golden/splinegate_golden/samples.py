@@ -30,7 +30,7 @@ def numbers(name: str, values: ArrayLike, *dimensions: int) -> Floats:
     try:
         if np.iscomplexobj(values):
             raise TypeError
-        array = np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else np.asarray(values, float)  # type: ignore[union-attr]
+        array = np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else np.asarray(values, float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array of real numbers") from None
     if dimensions and array.ndim not in dimensions:

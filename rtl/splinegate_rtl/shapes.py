@@ -6,14 +6,14 @@ from .pipeline import Block, Timed
 
 
 class ShapeRom(Block):
-    """`words` for a phase: a, b, -c and -d. The words a and b count in `unit`s, so that their zero bits take no adder."""
+    """`words` for a phase: a, b, -c and -d. The first two count in `unit`s, so their zero bits take no adder."""
 
     def __init__(self, rom: shapes.ShapeRom, phase: Timed) -> None:
         super().__init__()
         a = rom.words[:, 0]
         self.unit = min(int(word) & -int(word) for word in (*a, rom.one) if word) if rom.words.shape[1] > 1 else 1
         columns = [a // self.unit, (rom.one - a) // self.unit, *(-rom.words[:, 1:].T)]
-        self.words = [self.lookup(name, phase, column) for name, column in zip("abcd", columns, strict=False)]
+        self.words = [self.lookup(name, phase, list(column)) for name, column in zip("abcd", columns, strict=False)]
 
 
 class ShapeCalculator(Block):

@@ -17,6 +17,11 @@ from splinegate_golden.errors import ToolError
 from .properties import Harness, stalls_change_nothing, stream_rules
 
 SLACK = 7
+_MORE: dict[str, dict[str, Any]] = {
+    "approximator": {"knot": "all"},
+    "extrapolator": {"stride": 1},
+    "fir": {"stride": 3},
+}
 
 _SCRIPT = """
 [options]
@@ -87,7 +92,7 @@ def small_designs() -> Iterator[tuple[Design, str]]:
         for arch in ("rom", "adders")[: 1 + (core != "fir")]:
             yield design_core(core, **small, arch=arch), "induction"
             yield design_core(core, **small, arch=arch, clocks=1, tolerance=4), "bounded"
-            more = {"approximator": {"knot": "all"}, "extrapolator": {"stride": 1}, "fir": {"stride": 3}}.get(core, {})
+            more = _MORE.get(core, {})
             yield (
                 design_core(core, **small | {"n": 3 if arch == "rom" else 4}, arch=arch, channels=5, clocks=2, **more),
                 "induction",

@@ -73,7 +73,7 @@ def choose_simulator(wanted: str | None, among: tuple[str, ...] = SIMULATORS) ->
     """The simulator asked for, or else the best that is installed."""
     if wanted is not None:
         one_of("the simulator for this job", wanted, among)
-    reasons = []
+    reasons: list[str] = []
     for simulator in among if wanted is None else [wanted]:
         if not (reason := missing(simulator)):
             if reasons:

@@ -170,7 +170,7 @@ def demo(out: Path, as_json: bool) -> None:
     from ..reports.verification import verdict, write_report
     from ..verification import verify
 
-    designs = {
+    designs: dict[str, dict[str, Any]] = {
         "interpolator": {},
         "fir": {"n": 8},
         "approximator": {"n": 8},

@@ -25,7 +25,7 @@ def together(*decorators: Decorator) -> Decorator:
     return decorate
 
 
-class Listed(click.ParamType):  # type: ignore[type-arg]
+class Listed(click.ParamType):
     """Values with commas between them."""
 
     name = "list"

@@ -101,7 +101,7 @@ def print_table(head: Sequence[str], rows: Iterable[Sequence[object]], most: int
 
 @contextmanager
 def working(what: str) -> Iterator[Callable[..., None]]:
-    """Show that work goes on: a bar on a terminal, else a line now and then. Yields update(done, total) or update(what)."""
+    """A bar on a terminal, else a line now and then. Yields update(done, total) or update(what)."""
     import time
 
     from rich.console import Console

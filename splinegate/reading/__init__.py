@@ -1,6 +1,5 @@
 """One reader for every command: text tables, WAV, .npy and standard input."""
 
-import shutil
 import stat
 import sys
 import tempfile
@@ -38,7 +37,7 @@ def _seekable(source: str | Path) -> Iterator[Path]:
         with sys.stdin.buffer if source == "-" else open(source, "rb") as pipe, copy.open("wb") as file:
             file.write(start := pipe.read(4096))
             endless_zeros = len(start) == 4096 and not any(start)
-            while not endless_zeros and file.tell() <= MAX_BYTES and (block := pipe.read(shutil.COPY_BUFSIZE)):
+            while not endless_zeros and file.tell() <= MAX_BYTES and (block := pipe.read(1 << 20)):
                 file.write(block)
         yield copy
 

@@ -58,7 +58,7 @@ def _fields(array: Any) -> list[tuple[str, Any]]:
         fields = [("", column) for column in array.reshape(len(array), -1).T]
     else:
         raise InputError(f"the array's shape is {array.shape}; it needs a row for each sample")
-    parts = []
+    parts: list[Any] = []
     for name, data in fields:
         pair = [(f"{name} real".strip(), data.real), (f"{name} imag".strip(), data.imag)]
         parts += pair if data.dtype.kind == "c" else [(name, data)]

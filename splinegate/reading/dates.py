@@ -76,8 +76,8 @@ class DateParser:
         hour, minute, second = number("hour"), number("minute"), number("second")
         self._refuse((minute > 59) | (second >= 61) | ((hour > 24) & (self.kind == "date")), "is not a time of day")
         hour = np.where(where(pc.equal(text("half"), "")), hour, hour % 12 + 12 * where(pc.equal(text("half"), "pm")))
-        zone = (number("zone_hour") * 60 + number("zone_minute")) * np.where(where(pc.equal(text("sign"), "-")), -1, 1)
-        seconds = np.where(found, (hour * 60 + minute - zone) * 60 + second, np.nan)
+        east = (number("zone_hour") * 60 + number("zone_minute")) * np.where(where(pc.equal(text("sign"), "-")), -1, 1)
+        seconds = np.where(found, (hour * 60 + minute - east) * 60 + second, np.nan)
         if self.kind == "clock":
             return seconds[:, None]
 
@@ -95,7 +95,7 @@ class DateParser:
             elif impossible.any():
                 self._possible.discard(order)
             readings.append(days * 86400 + seconds)
-        if np.array_equal(*readings, equal_nan=True):
+        if np.array_equal(readings[0], readings[1], equal_nan=True):
             self._refuse(found & np.isnan(readings[0]), "is not a date")
             return readings[0][:, None]
         if len(self._possible) == 1:

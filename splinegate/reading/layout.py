@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 from splinegate_golden.errors import InputError
 
@@ -121,7 +122,7 @@ def _grid(lines: list[str], delimiter: str) -> dict[str, float]:
     rows = [split(line.lstrip("#% "), delimiter) for line in lines]
     pairs = [(row[0], row[1]) for row in rows if len(row) > 1]
     pairs += [(found[1], found[2]) for line in lines if (found := re.match(r"[#% ]*(.+?)\s*[:=]\s*(\S+)\s*$", line))]
-    pairs += [pair for upper, lower in zip(rows, rows[1:], strict=False) for pair in zip(upper, lower, strict=False)]
+    pairs += [pair for upper, lower in pairwise(rows) for pair in zip(upper, lower, strict=False)]
     grid = {}
     for key, value in reversed(pairs):
         # A unit with a prefix would need converting, so such a key is left alone.

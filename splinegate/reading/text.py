@@ -51,7 +51,7 @@ def _number_parser(layout: Layout, i: int, dialect: Dialect, lenient: bool) -> N
 def _columns(layout: Layout, dialect: Dialect) -> list[Column]:
     columns = []
     for i, (name, kind) in enumerate(zip(layout.names, layout.kinds, strict=True)):
-        head = np.empty(0)
+        head: Floats = np.empty(0)
         if kind == "number" and (is_time_name(name) or "number" not in layout.kinds[:i]):
             with suppress(InputError):
                 cells = pa.array([row[i] if i < len(row) else "" for row in layout.rows])

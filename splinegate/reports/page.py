@@ -17,9 +17,15 @@ def figure_text(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, int | np.integer):
-        return f"{value:,}" if abs(value) > 9999 else str(value)
+        return f"{value:,}" if abs(int(value)) > 9999 else str(value)
     if isinstance(value, float | np.floating):
-        return f"{value:.6g}" if abs(value) < 1e6 or abs(value) >= 1e13 else f"{value:.12g}"
+        return (
+            f"{value:.12g}"
+            if 1e9 <= abs(float(value)) < 1e13
+            else f"{value:.7g}"
+            if abs(float(value)) >= 1e5
+            else f"{value:.6g}"
+        )
     if isinstance(value, list | tuple | np.ndarray):
         return ", ".join(map(figure_text, value))
     return "–" if value is None else str(value)
@@ -45,7 +51,7 @@ class Page:
     def table(
         self, heading: str, caption: str, head: Sequence[str], rows: Iterable[Sequence[object]], *, folded: bool = False
     ) -> None:
-        body = []
+        body: list[object] = []
         for row in rows:
             if len(body) == MAX_TABLE_ROWS:
                 caption += f" Only the first {MAX_TABLE_ROWS} rows are shown."

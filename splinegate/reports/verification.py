@@ -31,8 +31,10 @@ def verdict(result: Verification) -> str:
     simulator = result.run.simulator.title()
     where = "The gateware, simulated in Amaranth," if simulator == "Amaranth" else _WHERE[result.target]
     return (
-        f"PASS: {where.format(simulator)} matches the bit-true model on all {result.summary()['samples_out']:,} outputs. "
-        f"Its largest error is {result.max_error_lsb:.3f} LSB, and the bound is {result.model.design.error_bound_lsb:.3f}."
+        f"PASS: {where.format(simulator)} matches the bit-true model on "
+        f"all {result.summary()['samples_out']:,} outputs. "
+        f"Its largest error is {result.max_error_lsb:.3f} LSB, "
+        f"and the bound is {result.model.design.error_bound_lsb:.3f}."
     )
 
 
@@ -71,7 +73,7 @@ def _signals(page: Page, result: Verification, channel: int, output: Floats) -> 
         mark_repairs(whole, grid)
         label(whole, time_label(grid), name)
         dots(close, grid.time[zoom] - grid.time[zoom.start], source[zoom])
-        points = {"marker": "o", "markersize": 3} if near.sum() < 50 else {}
+        points: dict[str, Any] = {"marker": "o", "markersize": 3} if near.sum() < 50 else {}
         trace(close, time[near] - grid.time[zoom.start], output[near], color=BLUE, **points)
         start = as_axis(grid.time[zoom.start], grid.dated)
         label(close, f"seconds after {str(start)[11:19]}" if grid.dated else f"{time_label(grid)} after {start:.6g}")

@@ -210,7 +210,7 @@ def fit_bounded_system(
 
     # With q0 first, the triangle's lower block is the information on the signal once q0 is eliminated.
     order = np.r_[size : size + states, :size]
-    triangle = np.linalg.qr(np.pad(rows[:, [*order, -1]], ((0, size + states), (0, 0))), mode="r")[:-1]
+    triangle = np.asarray(np.linalg.qr(np.pad(rows[:, [*order, -1]], ((0, size + states), (0, 0))), mode="r"))[:-1]
     root, right = triangle[:, :-1], triangle[:, -1]
     if len(lost := np.flatnonzero(np.abs(root.diagonal()) <= 1e-11 * np.linalg.norm(root, axis=0))):
         what = (

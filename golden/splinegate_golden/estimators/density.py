@@ -106,8 +106,9 @@ def to_unit(samples: ArrayLike) -> tuple[Floats, float, float]:
         note(f"{len(given) - len(x):,} of {len(given):,} samples are missing, and are left out")
     if len(distinct := np.unique(x)) < 5:
         raise InputError(f"a density needs 5 different values or more, and these samples have {len(distinct)}")
-    margin = max(np.ptp(x) / len(x), float(np.diff(distinct).min()) / 2)
-    return (x - distinct[0] + margin) / (np.ptp(x) + 2 * margin), distinct[0] - margin, np.ptp(x) + 2 * margin
+    span = float(np.ptp(x))
+    margin = max(span / len(x), float(np.diff(distinct).min()) / 2)
+    return (x - distinct[0] + margin) / (span + 2 * margin), distinct[0] - margin, span + 2 * margin
 
 
 def areas(knots: Floats) -> Floats:

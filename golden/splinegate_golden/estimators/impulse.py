@@ -132,7 +132,8 @@ def fit_impulse(
         raise InputError(f"a response of length {length} needs {2 * length + 4} samples or more, not {len(x)}")
     if np.ptp(x) == 0:
         raise InputError("the input is constant, so it shows nothing of the response")
-    x, y, whitener = x - x.mean(), y - y.mean(), np.ones(1)
+    x, y = x - x.mean(), y - y.mean()
+    whitener: Floats = np.ones(1)
     for _ in range(4):
         equations = _lagged(np.convolve(x, whitener, "valid"), np.convolve(y, whitener, "valid"), length)
         fit = _solve(equations._replace(rows=equations.rows - len(whitener)), knots, confidence, equations.rows // 2)

@@ -36,7 +36,7 @@ class GrowingFit:
         if len(row) not in (known, known + 1) or not row[known:].all() or not np.isfinite([*row, y]).all():
             raise InputError(f"a row needs {known} finite entries, and may have one more that is not 0")
         gain, surprise = self.covariance @ row[:known], y - row[:known] @ self.values
-        self.damping = 1 / (1 + row[:known] @ gain)
+        self.damping = 1 / (1 + float(row[:known] @ gain))
         if len(row) == known:
             self.values = self.values + self.damping * surprise * gain
             self.covariance = self.covariance - self.damping * np.outer(gain, gain)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
@@ -71,7 +72,7 @@ def split_peaks(
         table = clean(x, density)[0]
         if table.distinct < 8:
             raise InputError("a density table needs 8 different points or more")
-        origin, length = table.t[0], np.ptp(table.t)
+        origin, length = table.t[0], float(np.ptp(table.t))
         count = min(40, table.distinct // 2) if knots is None else knots
     low, high = ((finite("the overlap", end) - origin) / length for end in overlap)
     if not 0.001 < low < high - 0.001 < 0.998:
@@ -93,7 +94,7 @@ def split_peaks(
         means = np.add.reduceat(table.y, first) / np.diff(np.r_[first, len(table.y)])
         heights, widths = scipy.interpolate.pchip_interpolate(times, means, points) * length / area, np.gradient(points)
 
-    def both(at: Floats, first: Floats, second: Floats) -> scipy.sparse.csr_array:
+    def both(at: Floats, first: Any, second: Any) -> scipy.sparse.csr_array:
         rows = [design_matrix(side, np.clip(at, side[0], side[-1])) for side in sides]
         return scipy.sparse.hstack([rows[0] * first[:, None], rows[1] * second[:, None]], format="csr")
 
@@ -117,6 +118,9 @@ def split_peaks(
             raise InputError("the data has no peak on one side of the overlap; choose an overlap between two peaks")
         peaks.append(Distribution(scipy.interpolate.PPoly(curve.c[:, 1:-1], curve.x[1:-1])))
     note(
-        "inside the overlap the data determines only the peaks' sum; the split there is regularised towards two Gaussians"
+        "inside the overlap the data determines only the peaks' sum; "
+        "the split there is regularised towards two Gaussians"
     )
-    return Split(peaks[0], peaks[1], np.array(masses) / sum(masses), area if density is None else area * sum(masses))
+    return Split(
+        peaks[0], peaks[1], np.array(masses) / sum(masses), area if density is None else area * float(sum(masses))
+    )

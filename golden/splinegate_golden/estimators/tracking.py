@@ -156,7 +156,7 @@ class Tracker:
         """[value, rate, prediction] for samples with no long gap among them."""
         position = (t - self._origin) / self.interval
         index = np.floor(position + 1e-9).astype(np.int64)
-        a = position - index
+        a = np.asarray(position - index, float)
         seen = np.maximum.accumulate(np.where(np.isnan(y), 0, np.arange(1, len(t) + 1)[:, None]), axis=0)
         latest, pieces = np.take_along_axis(np.vstack([self._latest, y]), seen, 0), np.empty((*y.shape, 4))
         for start, stop in pairwise([0, *(np.flatnonzero(np.diff(index)) + 1).tolist(), len(t)]):

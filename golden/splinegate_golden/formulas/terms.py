@@ -23,6 +23,10 @@ def _sign(x: float) -> float:
     return float((x > 0) - (x < 0))
 
 
+def _step(x: Term) -> Term:
+    return apply("/", apply("+", apply("sign", x), 1), 2)
+
+
 def _power_slopes(z: Term, x: Term, y: Term) -> tuple[Any, ...]:
     return y * x ** (y - 1), 0 if y.operation == "number" else apply("xlogy", z, x)
 
@@ -50,8 +54,8 @@ FUNCTIONS = {
     "sign": Operation(_sign, np.sign, lambda z, x: (0,)),
     "atan2": Operation(math.atan2, np.arctan2, lambda z, y, x: (x / (x * x + y * y), -y / (x * x + y * y))),
     "hypot": Operation(math.hypot, np.hypot, lambda z, x, y: (x / z, y / z)),
-    "min": Operation(min, np.minimum, lambda z, x, y: ((1 - apply("sign", x - y)) / 2, (1 + apply("sign", x - y)) / 2)),
-    "max": Operation(max, np.maximum, lambda z, x, y: ((1 + apply("sign", x - y)) / 2, (1 - apply("sign", x - y)) / 2)),
+    "min": Operation(min, np.minimum, lambda z, x, y: (_step(y - x), _step(x - y))),
+    "max": Operation(max, np.maximum, lambda z, x, y: (_step(x - y), _step(y - x))),
 }
 OPERATIONS = FUNCTIONS | {
     "+": Operation(operator.add, np.add, lambda z, x, y: (1, 1)),
@@ -155,7 +159,8 @@ def in_order(outputs: Iterable[Term]) -> list[Term]:
 
 def gradient(output: Term) -> dict[int, Term]:
     """The derivatives that are not 0, by the index of the input. One backward sweep finds them all."""
-    pulls, result = {id(output): as_term(1)}, {}  # type: dict[int, Term], dict[int, Term]
+    pulls = {id(output): as_term(1)}
+    result: dict[int, Term] = {}
     for term in reversed(in_order([output])):
         pull = pulls[id(term)]
         if term.operation == "input":
@@ -181,7 +186,7 @@ class Tape:
         order = in_order(outputs)
         constants = {term.value.hex(): term.value for term in order if term.operation == "number"}
         slots: dict[Any, int] = {text: input_count + i for i, text in enumerate(constants)}
-        self._constants, self._steps, place = list(constants.values()), [], {}  # type: ignore[var-annotated]
+        self._constants, self._steps, place = list(constants.values()), [], {}
         for term in order:
             if term.operation == "input":
                 place[id(term)] = int(term.value)

@@ -114,7 +114,7 @@ def dynamic_systems() -> Iterator[Claim]:
         ("Tikhonov", {}, 10),
     ):
         unknown = {"k": Unknown(1.2), "c": Unknown(0.1), "bias": Unknown(0)}
-        seen = Measurement("x + bias", t, y, 0.05, **options)  # type: ignore[arg-type]
+        seen = Measurement("x + bias", t, y, 0.05, **options)
         problem = OdeProblem(["v", "-k*sin(x) - c*v"], {"x": Unknown(0.8), "v": 0}, unknown, [seen], tikhonov=tikhonov)
         cost, guess = ode_gradient(problem), np.array([0.8, 1.2, 0.1, 0])
         differences = np.array([(cost(guess + step)[0] - cost(guess - step)[0]) / 2e-4 for step in 1e-4 * np.eye(4)])

@@ -96,7 +96,10 @@ def gains_over_polynomials() -> Iterator[Claim]:
         span = 20 * (8 if degree == 1 else 7)
         rows = np.linspace(-1, 1, span + 1)[:, None] ** np.arange(degree + 1)
         fair = np.square(rows[span - 20 * knot] @ np.linalg.pinv(rows[:-1])).sum() / ours
-        reason = "On the same samples the polynomial, with fewer unknowns, has less noise. The spline's merit is less bias in a turn."
+        reason = (
+            "On the same samples the polynomial, with fewer unknowns, "
+            "has less noise. The spline's merit is less bias in a turn."
+        )
         yield Claim(f"thesis/gain/{name}, equal spans", source, printed, fair, round(fair) == printed, reason)
 
 
@@ -106,10 +109,16 @@ def transistor() -> Iterator[Claim]:
     fitted = line(measured.numbers[:, 0], measured.numbers[:, 1:], drive)
     reason = "The printed knots are not the least-squares fit of table 4.1; those at 12 V lie up to 7 % below it."
     yield from knots.claims("Thesis, table 4.2: transistor curves, fitted to table 4.1", fitted.curves.values, reason)
-    reason = "It follows from table 4.2, which is not the fit of table 4.1. The load is 400 Ω; the printed 4,000 is a misprint."
+    reason = (
+        "It follows from table 4.2, which is not the fit of table 4.1. "
+        "The load is 400 Ω; the printed 4,000 is a misprint."
+    )
     yield from curve.claims("Thesis, table 4.3: load line, from table 4.1", np.r_[0, fitted.current], reason)
     given = line(knots.numbers[:, 0], knots.numbers[:, 1:], drive)
-    reason = "The printed currents are whole multiples of 0.0122 mA, as a bisection gives; each is within one such step of the exact root."
+    reason = (
+        "The printed currents are whole multiples of 0.0122 mA, as a bisection gives; "
+        "each is within one such step of the exact root."
+    )
     yield from curve.claims(
         "Thesis, table 4.3: load line, from table 4.2", np.r_[0, given.current], reason, " from 4.2"
     )

@@ -78,14 +78,13 @@ class _Problem:
         for part, u, intervals, counts in self._blocks():
             starts = np.cumsum(counts) - counts
             y = part.y - self.level if pieces is None else self._residuals(pieces, part, u, intervals, counts)
-            plain = part.weights is None
             moments[0, intervals] += counts if part.weights is None else np.add.reduceat(part.weights, starts)
-            power = u.copy() if plain else u * part.weights
+            power = u.copy() if part.weights is None else u * part.weights
             for k in range(1, len(moments)):
                 moments[k, intervals] += np.add.reduceat(power, starts)
                 if k + 1 < len(moments):
                     power *= u
-            y, unweighted = y if plain else y * part.weights, y
+            y, unweighted = y if part.weights is None else y * part.weights, y
             total += np.einsum("i,i", y, unweighted)
             for k in range(terms):
                 loads[k, intervals] += np.add.reduceat(y, starts)
@@ -144,7 +143,7 @@ def solve_spline(samples: Samples, knots: Floats, degree: int, *, limit: float |
         return banded.solve(factor, right) if spread is None else spread @ banded.solve(factor, spread.T @ right)
 
     values = solved(right)
-    squares = total - values @ right
+    squares = total - float(values @ right)
     # Where the normal equations or that difference have lost digits, another pass wins them back.
     if shaky := (covariance[0] * band[0, kept]).max() > 100:
         values += solved(problem.normal_equations(values)[1])
@@ -152,4 +151,4 @@ def solve_spline(samples: Samples, knots: Floats, degree: int, *, limit: float |
         squares = problem.squares(values)
     if spread is not None:
         covariance = banded.to_band(spread @ banded.to_sparse(covariance) @ spread.T, 3)
-    return Solution(values + problem.level, covariance, bridged, float(squares))
+    return Solution(values + problem.level, covariance, bridged, squares)

@@ -92,9 +92,9 @@ def _stiffness(weak: Floats) -> scipy.sparse.csr_array:
     rows = []
     for stencil in ([1.0, -2, 1], [0.01, -0.01]):
         across, along = (
-            sum(c * scipy.sparse.eye_array(size, k=k, format="csr") for k, c in enumerate(stencil))[
-                : size + 1 - len(stencil)
-            ]
+            scipy.sparse.csr_array(
+                scipy.sparse.dia_array((np.outer(stencil, np.ones(size)), range(len(stencil))), shape=(size, size))
+            )[: size + 1 - len(stencil)]
             for size in weak.shape
         )
         rows += [scipy.sparse.kron(across, scipy.sparse.eye_array(weak.shape[1]))]
@@ -148,7 +148,7 @@ def fit_surface(
     normal, right = scipy.sparse.csr_array((size, size)), np.zeros(size)
     for start in range(0, len(z), _BLOCK):
         part = slice(start, start + _BLOCK)
-        design = _tensor_rows(placed[order], degree[order], *(x[part], y[part])[order])
+        design = _tensor_rows(placed[order], list(degree)[order], *(x[part], y[part])[order])
         weighted = design.T @ scipy.sparse.diags_array(weights[part])
         normal, right = normal + weighted @ design, right + weighted @ (z[part] - level)
     factor = banded.factorise(banded.to_band(normal, width))

@@ -152,7 +152,10 @@ def track(**options: Any) -> None:
         **{name: per_channel(table) for name, table in tables.items()},
         "columns": list(data.columns),
     }
-    verdict = f"Tracked {len(result.time):,} samples with knots {how['interval']:g} apart; each prediction is for {how['horizon']:g} later."
+    verdict = (
+        f"Tracked {len(result.time):,} samples with knots {how['interval']:g} apart; "
+        f"each prediction is for {how['horizon']:g} later."
+    )
     columns = {"time": result.time, **named_columns(tuple(data.columns), **tables)}
     deliver(
         options,

@@ -67,7 +67,10 @@ def split(**options: Any) -> None:
     grid = _grid(np.union1d(result.first.knots, result.second.knots))
     columns = dict(zip(("grid", "first", "second"), (grid, *result.parts(grid)), strict=True))
     means = [result.first.mean(), result.second.mean()]
-    verdict = f"The first peak holds {result.weights[0]:.1%} around {means[0]:.5g}, and the second {result.weights[1]:.1%} around {means[1]:.5g}."
+    verdict = (
+        f"The first peak holds {result.weights[0]:.1%} around {means[0]:.5g}, "
+        f"and the second {result.weights[1]:.1%} around {means[1]:.5g}."
+    )
     summary = {**columns, "weights": result.weights, "means": means}
     deliver(options, summary, verdict, columns, lambda page: distributions.split(page, data, tabled, result, grid))
 

@@ -37,7 +37,10 @@ def constrained(interval: float, bound: float, rate_bound: float, noise: float |
     t = np.sort(data.time[(data.time >= result.span[0]) & (data.time <= result.span[1])])
     columns = {"time": t, "value": result.signal(t), "unconstrained": result.unconstrained(t)}
     moved = np.abs(columns["value"] - columns["unconstrained"]).max()
-    verdict = f"The estimate stays within ±{bound:g}, and its rate within ±{rate_bound:g}; the bounds move it by up to {moved:.3g}."
+    verdict = (
+        f"The estimate stays within ±{bound:g}, and its rate within ±{rate_bound:g}; "
+        f"the bounds move it by up to {moved:.3g}."
+    )
     deliver(
         options,
         columns,
@@ -61,7 +64,9 @@ def constrained(interval: float, bound: float, rate_bound: float, noise: float |
 @click.option("--correlation", default=0.0, metavar="RHO", help="Of the noise in successive samples.  [0]")
 @opt.optional_results
 def invariant(signal: str, basis: tuple[str, ...], breaks: str, **options: Any) -> None:
-    """Estimate a signal, blind to interference that changes at breaks. In a dated file, t counts seconds from the start.
+    """Estimate a signal, blind to interference that changes at breaks.
+
+    In a dated file, t counts seconds from the start.
 
     \b
     Example:

@@ -43,7 +43,10 @@ def impulse(**options: Any) -> None:
         )
     columns = {"lag": result.lag.astype(int), "response": result.response, "half_width": result.half_width}
     summary = {**columns, "knots": result.knots, "sigma": result.sigma, "noise_order": result.noise_order}
-    verdict = f"The response peaks at lag {abs(result.response).argmax()}, and its steady gain is {result.response.sum():.4g}."
+    verdict = (
+        f"The response peaks at lag {abs(result.response).argmax()}, "
+        f"and its steady gain is {result.response.sum():.4g}."
+    )
     deliver(
         options,
         summary,
@@ -87,7 +90,10 @@ def loadline(supply: float, load: float, **options: Any) -> None:
     with working("fitting"):
         result = load_line(data.time, data.values, drive, supply=supply, load=load, knots=one_kind_of_knots(options))
     columns = {"drive": result.drive, "current": result.current, "voltage": result.voltage}
-    verdict = f"With {load:g} Ω from {supply:g} V, the current runs from {result.current[0]:.4g} to {result.current[-1]:.4g} mA."
+    verdict = (
+        f"With {load:g} Ω from {supply:g} V, "
+        f"the current runs from {result.current[0]:.4g} to {result.current[-1]:.4g} mA."
+    )
     summary = {**columns, "knots": result.curves.knots}
     deliver(options, summary, verdict, columns, lambda page: systems.loadline(page, data, result, supply, load))
 

@@ -1,5 +1,7 @@
 """Fits, surfaces and tracks."""
 
+from typing import Any
+
 import numpy as np
 
 from splinegate_golden.arrays import Floats
@@ -22,7 +24,7 @@ def fit(page: Page, data: Recording, result: SplineFit) -> None:
         "degrees of freedom": result.dof,
     }
     t = np.union1d(np.linspace(knots[0], knots[-1], 1500), knots)
-    tables = [
+    tables: list[Any] = [
         result.values,
         result.half_width,
         result.bridged,
@@ -110,7 +112,7 @@ def track(page: Page, data: Recording, result: Track, horizon: float) -> None:
         with plot(
             page, name, "Each estimate uses only the samples up to its time. On the right, a hundred of them.", 2, 1
         ) as both:
-            for axes, (low, high) in zip(both, ((-np.inf, np.inf), zoom), strict=True):
+            for axes, (low, high) in zip(both, np.array([(-np.inf, np.inf), zoom]), strict=True):
                 for draw, times, values, text, colour in (
                     (dots, t, y, "samples", GREY),
                     (trace, ahead, result.prediction[:, i], "prediction", ORANGE),

@@ -115,8 +115,10 @@ def ode(page: Page, data: Recording, problem: OdeProblem, result: OdeFit, unknow
     times, adjoint = result.adjoint()
     shares = adjoint / np.maximum(np.abs(adjoint).max(axis=0), 1e-300)
     caption = (
-        "Each unknown's adjoint, over its greatest value. It starts from zero at the end and jumps at each measurement. "
-        f"At an optimum it is back at zero at the start, unless a bound holds it; here at most {np.abs(shares[0]).max():.1e} is left."
+        "Each unknown's adjoint, over its greatest value. "
+        "It starts from zero at the end and jumps at each measurement. "
+        "At an optimum it is back at zero at the start, unless a bound holds it; "
+        f"here at most {np.abs(shares[0]).max():.1e} is left."
     )
     with plot(page, "Adjoint", caption, height=3) as axes:
         for name, share in list(zip(result.sigma, shares.T, strict=True))[:30]:

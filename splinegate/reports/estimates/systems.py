@@ -35,7 +35,7 @@ def impulse(page: Page, records: Grid | None, result: ImpulseResponse) -> None:
 
 def loadline(page: Page, data: Recording, result: LoadLine, supply: float, load: float) -> None:
     page.facts = {"file": data.name, "curves": len(result.drive), "knots": len(result.curves.knots)}
-    volts, drive = np.linspace(*result.curves.knots[[0, -1]], 300), np.linspace(*result.drive[[0, -1]], 200)
+    volts, drive = (np.linspace(ends[0], ends[-1], 300) for ends in (result.curves.knots, result.drive))
     with plot(
         page, "Curves", "The fitted output curves cut by the load line, and the transfer curve.", 3, 2, height=4
     ) as (left, right):

@@ -61,7 +61,7 @@ class InvariantFit:
         return np.asarray(self.noise * np.linalg.norm(self._root, axis=1))
 
     def functional(self, weights: ArrayLike) -> tuple[Any, Any]:
-        """Any linear functional, given by its result for each of the signal's functions: its value and standard error."""
+        """The value and the standard error of a linear functional, given its result for each function."""
         weights = numbers("the functional", weights, 1, 2)
         if weights.shape[-1] != len(self.names):
             raise InputError(f"a functional needs one entry for each of the signal's {len(self.names)} functions")
@@ -113,7 +113,7 @@ def _given_edges(t: Floats, breaks: ArrayLike) -> list[int]:
     edges = [0, *np.searchsorted(t, breaks - slack).tolist(), len(t)]
     for k in np.flatnonzero(np.diff(edges) == 0):
         raise InputError(
-            f"the break at {breaks[min(k, len(breaks) - 1)]:.12g} leaves an interval with no sample; "
+            f"the break at {breaks[min(int(k), len(breaks) - 1)]:.12g} leaves an interval with no sample; "
             f"the times run from {t[0]:.12g} to {t[-1]:.12g}"
         )
     return edges
@@ -188,7 +188,7 @@ def fit_invariant(
     t, y, errors = samples.t, samples.y, _noise(samples, rows, count, correlation, covariance)
 
     curves, families = None if isinstance(signal, np.ndarray) else Curves(signal), [Curves(basis) for basis in bases]
-    if len(t) * (sum(map(len, families)) + (len(curves) if curves is not None else np.shape(signal)[-1])) > MAX_ENTRIES:
+    if len(t) * (sum(map(len, families)) + len(curves or ())) > MAX_ENTRIES:
         raise InputError(f"samples times functions must not pass {MAX_ENTRIES:,}")
     if curves is None and (np.ndim(signal) != 2 or len(signal) != count or not np.isfinite(signal[rows]).all()):  # type: ignore[index,arg-type]
         raise InputError("a signal matrix needs one finite row for each sample")
@@ -231,9 +231,10 @@ def fit_invariant(
     level = known or (float(np.sqrt(trial.squares / dof)) if dof > 0 else np.inf)
     mixes, gains = _interference(parts, trial, coefficients, sizes)
     rivals = [judge.trial(tried) for tried in sorted(judge.scored, key=judge.score)[:8]]
-    if len(rivals) > 1 and judge.score(rivals[1].structure)[:2] == judge.score(chosen)[:2]:
-        if not np.allclose(other := solved(rivals[1]), coefficients, rtol=1e-6, atol=0):
-            note(f"the structure {rivals[1].structure} fits just as well, and makes the signal's coefficients {other}")
+    for rival in rivals[1:2]:
+        level_with = judge.score(rival.structure)[:2] == judge.score(chosen)[:2]
+        if level_with and not np.allclose(other := solved(rival), coefficients, rtol=1e-6, atol=0):
+            note(f"the structure {rival.structure} fits just as well, and makes the signal's coefficients {other}")
     return InvariantFit(
         names=names,
         coefficients=coefficients,

@@ -39,7 +39,7 @@ class Span(NamedTuple):
 
 def triangle(table: Floats) -> Floats:
     """At most as many rows as columns, with the same sums of products."""
-    return np.linalg.qr(table, mode="r")
+    return np.asarray(np.linalg.qr(table, mode="r"))
 
 
 @dataclass(frozen=True)

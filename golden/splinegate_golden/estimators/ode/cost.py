@@ -158,7 +158,8 @@ class Point:
 
     @cached_property
     def _jacobians(self) -> list[Floats]:
-        cost, n, result = self.cost, len(self.cost.states), []
+        cost, n = self.cost, len(self.cost.states)
+        result: list[Floats] = []
         moves = self._linear.sensitivities(cost.free)
         for record, (t, _, whiten), slopes in zip(cost.records, self._seen, self._slopes, strict=True):
             local = np.zeros((len(t), record.function.size, len(self.values)))
@@ -175,7 +176,7 @@ class Point:
         ):
             bend = record.loss.information(errors[weights > 0]) if fisher else record.loss.weights(errors.ravel())
             rows.append(np.sqrt(weights.ravel() * bend)[:, None] * jacobian.reshape(-1, len(self.unknowns)))
-        return np.linalg.qr(np.vstack(rows), mode="r")
+        return np.asarray(np.linalg.qr(np.vstack(rows), mode="r"))
 
 
 def ode_gradient(problem: OdeProblem) -> Callable[[ArrayLike], tuple[float, Floats]]:

@@ -80,7 +80,7 @@ def descend(point: Point, iterations: int) -> Descent:
             damping *= growth
         else:
             return Descent(point, remaining <= 2e-4 * variance + rounding + blur, iteration)
-    return Descent(point, remaining <= 2e-4 * variance + rounding, iteration)
+    return Descent(point, bool(remaining <= 2e-4 * variance + rounding), iteration)
 
 
 def _explains(descent: Descent) -> bool:

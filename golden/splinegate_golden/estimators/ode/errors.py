@@ -32,9 +32,10 @@ class Loss:
 
     def __init__(self, density: LogDensity | None) -> None:
         self.gaussian, r = density is None, inputs(1)[0]
-        self._density: Any = (lambda r: -r * r / 2) if density is None else density
+        function: Any = (lambda r: -r * r / 2) if density is None else density
+        self._density = function
         try:
-            term = -as_term(parse(density, {"r": r}) if isinstance(density, str) else self._density(r))
+            term = -as_term(parse(density, {"r": r}) if isinstance(density, str) else function(r))
             self._tape: Tape | None = Tape([derivative(term, order) for order in range(3)], 1)
         except (TypeError, AttributeError, ValueError):
             if isinstance(density, str):

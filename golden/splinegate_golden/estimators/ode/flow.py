@@ -79,7 +79,7 @@ class Linearised:
         by_state = rate.columns < n
         self._rows, self._columns, self._parameters = rate.rows[~by_state], rate.columns[~by_state] - n, len(p)
         self._forcing = slopes[:, :, ~by_state]
-        # `_response` maps the forcing at each stage to the state at the step's end, and `_carry` the state at its start.
+        # `_response` maps the forcing at each stage to the step's last state, and `_carry` maps its first.
         self._carry, self._response = np.empty((len(h), n, n)), np.empty((len(h), n, _STAGES, n))
         size, block = _STAGES * n, max(1, (1 << 20) // (_STAGES * n) ** 2)
         for part in (slice(k, k + block) for k in range(0, len(h), block)):
@@ -103,7 +103,7 @@ class Linearised:
             costate[k] += costate[k + 1] @ self._carry[k]
         at_stages = np.einsum("ka,kasb->ksb", costate[1:], self._response)
         gains = np.zeros((len(self.mesh), self._parameters))
-        np.add.at(gains[:-1], (slice(None), self._columns), (at_stages[:, :, self._rows] * self._forcing).sum(axis=1))
+        np.add.at(gains[:-1].T, self._columns, (at_stages[:, :, self._rows] * self._forcing).sum(axis=1).T)
         return costate, gains
 
     def sensitivities(self, free: Integers) -> Floats:

@@ -33,7 +33,8 @@ class Function:
 
     def __init__(self, what: str, model: Model, known: Mapping[str, Term], point: tuple[float, Floats, Floats]) -> None:
         t, x, p = point
-        self._states, self._python, count = len(x), model if callable(model) else None, 1 + len(x) + len(p)
+        self._python: Any = model if callable(model) else None
+        self._states, count = len(x), 1 + len(x) + len(p)
         if callable(model):
             with np.errstate(all="ignore"):
                 self.size = len(self.at(t, x, p))
@@ -65,7 +66,7 @@ class Function:
         if self._python is None and self._tapes:
             return self._tapes[0].at([t, *x.tolist(), *p.tolist()])
         try:
-            return np.asarray(self._python(t, x, p), float).ravel()  # type: ignore[misc]
+            return np.asarray(self._python(t, x, p), float).ravel()
         except (ArithmeticError, ValueError) as error:
             if not hasattr(self, "size"):
                 raise InputError(f"the model fails at the starting guess: {error}") from error

@@ -1,0 +1,53 @@
+"""The layers, the public names, and installing."""
+
+import ast
+import importlib
+import json
+import shutil
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from splinegate_boards.tools import run_tool
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [
+    "splinegate",
+    "sim/splinegate_sim",
+    "boards/splinegate_boards",
+    "rtl/splinegate_rtl",
+    "golden/splinegate_golden",
+]
+
+
+@pytest.mark.parametrize("level", range(5))
+def test_imports_point_down_and_public_names_exist(level):
+    above = {Path(layer).name for layer in LAYERS[:level]}
+    for file in (ROOT / LAYERS[level]).rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text())):
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            names += [node.module] if isinstance(node, ast.ImportFrom) and not node.level else []
+            assert not above & {name.split(".")[0] for name in names}, file
+    package = importlib.import_module(Path(LAYERS[level]).name)
+    assert all(callable(getattr(package, name)) for name in package.__all__)
+
+
+@pytest.mark.slow
+def test_a_wheel_built_from_a_git_url_runs_in_a_new_environment(tmp_path):
+    source, python = tmp_path / "source", tmp_path / "env" / "bin" / "python"
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "__pycache__"))
+    for step in ("init -q", "add .", "-c user.name=test -c user.email=test@example.invalid commit -qm test"):
+        run_tool(["git", *step.split()], source)
+    run_tool([sys.executable, "-m", "venv", "env"], tmp_path)
+    run_tool([python, "-m", "pip", "wheel", "--no-deps", f"git+{source.as_uri()}"], tmp_path)
+    shutil.rmtree(source)
+    (wheel,) = tmp_path.glob("*.whl")
+    assert {f"{Path(layer).name}/py.typed" for layer in LAYERS} <= set(zipfile.ZipFile(wheel).namelist())
+    run_tool([python, "-m", "pip", "install", "--no-compile", wheel], tmp_path)
+    np.savetxt(tmp_path / "x.csv", np.sin(np.arange(300) / 9))
+    for line in ("verify extrapolator x.csv --n 4", "export fir", "estimate density x.csv --out out"):
+        printed = run_tool([python.with_name("splinegate"), *line.split(), "--json"], tmp_path)
+        assert json.loads(printed.splitlines()[-1]).get("passed", True)
