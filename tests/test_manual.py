@@ -1,4 +1,4 @@
-"""The manual's `sh` and `python` blocks run, and so do the examples. Blocks marked `text` need a board or an install."""
+"""The manual's `sh` and `python` blocks run, and so do the examples. Blocks marked `text` are not run."""
 
 import re
 import shlex

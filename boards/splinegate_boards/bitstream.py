@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from amaranth import Elaboratable, Module
+from amaranth.lib import io
 
 from splinegate_golden.cores import Design
 from splinegate_golden.errors import CheckFailed, InputError, note
@@ -34,9 +35,12 @@ class BoardTop(Elaboratable):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.linked_core = core = self.core
-        uart = platform.request("uart", 0)
-        m.d.comb += [core.rx.eq(uart.rx.i), uart.tx.o.eq(core.tx)]
-        m.d.comb += [platform.request("led", 0).o.eq(core.active), platform.request("led", 1).o.eq(core.saturated)]
+        uart, *leds = (platform.request(*pin, dir="-") for pin in (("uart", 0), ("led", 0), ("led", 1)))
+        m.submodules.rx = rx = io.Buffer("i", uart.rx)
+        m.d.comb += core.rx.eq(rx.i)
+        for port, signal in zip((uart.tx, *leds), (core.tx, core.active, core.saturated), strict=True):
+            m.submodules += (pin := io.Buffer("o", port))
+            m.d.comb += pin.o.eq(signal)
         return m
 
 

@@ -6,9 +6,14 @@ from amaranth import Array, Assert, ClockDomain, Module, Mux, ResetSignal, Signa
 
 from splinegate_golden.cores import Design
 from splinegate_rtl import build_core
-from splinegate_rtl.sequencer import Datapath, counter
+from splinegate_rtl.sequencer import Datapath, Sequencer, counter
 
 Harness = tuple[Module, list[Any], int]
+
+
+def _begun(slots: Sequencer) -> Any:
+    """The slots of this round that are under way or done."""
+    return slots.channel.value + (slots.step.value != 0)
 
 
 def _held(m: Module, datapath: Datapath) -> Any:
@@ -18,7 +23,7 @@ def _held(m: Module, datapath: Datapath) -> Any:
     m.d.comb += Assert((step < slots.steps) & (channel < slots.channels) & (round_ < slots.rounds))
     m.d.comb += Assert(slots.wants == ((step == 0) & (round_ == 0) if slots.expanding else step == 0))
     if slots.expanding:
-        taken = Mux(round_ == 0, channel + (step != 0), slots.channels)
+        taken = Mux(round_ == 0, _begun(slots), slots.channels)
         return sum(datapath.tokens) + taken * slots.rounds - round_ * slots.channels - channel
     return sum(datapath.tokens) + ((round_ == slots.rounds - 1) & (step != 0))
 
@@ -50,14 +55,19 @@ def stream_rules(design: Design) -> Harness:
 
     first, *_ = core.datapaths
     inside = core.o.valid + ~core.output.i.ready + _held(m, core.datapaths[-1])
+    slots = first.slots
     if len(core.datapaths) > 1:
-        inside += design.results * _held(m, first)
-    if queue := getattr(core, "queue", None):
-        inside += design.results * queue.level
+        between, solver = _held(m, first), core.datapaths[1].slots
+        if queue := getattr(core, "queue", None):
+            between += queue.level
+            m.d.comb += Assert((queue.level >= queue.r_rdy) & (queue.level < queue.depth + queue.r_rdy))
+        inside += design.results * between
+        # Both halves agree on whose turn it is.
+        made, used = Mux(slots.last_round.value, _begun(slots), 0), Mux(solver.first_round.value, _begun(solver), 0)
+        m.d.comb += Assert((used + between + design.channels - made).as_unsigned() % design.channels == 0)
     m.d.comb += Assert(core.o.valid | core.output.i.ready)
     m.d.comb += Assert(owed == inside, "outputs and inputs left their ratio")
-    slots = first.slots
-    begun = slots.channel.value + (slots.step.value != 0)
+    begun = _begun(slots)
     reached = Mux(slots.round.value == 0, begun, 0) if slots.expanding else slots.round.value * design.channels + begun
     m.d.comb += Assert(place == Mux(reached == design.down * design.channels, 0, reached))
 

@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
+from statistics import median
 
 from splinegate_golden.errors import InputError
 
@@ -136,7 +137,7 @@ def _grid(lines: list[str], delimiter: str) -> dict[str, float]:
 
 
 def _try(lines: list[str], delimiter: str, header: int | None, wanted: set[str]) -> tuple[float, Layout] | None:
-    """The table that this delimiter gives, and how many characters of its last rows it explains."""
+    """The table that this delimiter gives, and a score: minus the characters of a row that it leaves unexplained."""
     rows = {
         i: split(line, delimiter) for i, line in enumerate(lines) if i >= (header or 0) and not _COMMENT.match(line)
     }
@@ -195,8 +196,13 @@ def _try(lines: list[str], delimiter: str, header: int | None, wanted: set[str])
     size = max(width, max((i + 1 for i, name in enumerate(names) if name), default=0))
     names = [*names, *[""] * size][:size]
     layout = Layout(delimiter, start, found, names, _kinds(body, size), body, _grid(lines[:start], delimiter))
-    explained = sum(len(cell) + 1 for row in tail for cell in row if cell_kind(cell) in _VALUES) / len(tail)
-    return explained + 0.5 * (found is not None) - 0.25 * (width == 1 and delimiter != " "), layout
+    # The median, so that a row of totals or a line cut short decides nothing.
+    explained = median(
+        sum(len(cell) + 1 for cell in rows[i] if cell_kind(cell) in _VALUES) - len(lines[i]) for i in data[-len(tail) :]
+    )
+    return explained + (found is not None) * (3 if width > 1 else 0.5) - 0.25 * (
+        width == 1 and delimiter != " "
+    ), layout
 
 
 def find_layout(lines: list[str], dialect: Dialect, wanted: set[str]) -> Layout:

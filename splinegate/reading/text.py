@@ -127,6 +127,10 @@ def read_text(path: Path, name: str, request: Request, dialect: Dialect) -> Reco
         layout = find_layout(lines, dialect, wanted)
         columns = _columns(layout, dialect)
         named, (time, values) = labels(columns), choose(columns, request)
+        for i, column in enumerate(columns):
+            numeric = column.kind == "text" and re.match(r"[(+-]?[.,]?\d", "".join(layout.rows[0][i : i + 1]))
+            if numeric and ((is_time_name(column.name) and not time) or not request.columns) and i not in time + values:
+                note(f"{named[i]!r} is left out, since {layout.rows[0][i][:30]!r} is not a plain number or date")
         if not request.columns and request.count_wanted is None:
             values = sorted(values + [i for i, c in enumerate(columns) if c.kind == "empty" and c.name])
         parsers: dict[int, NumberParser | DateParser] = {}

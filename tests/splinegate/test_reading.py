@@ -149,6 +149,17 @@ def test_headers_missing_numeric_and_differing_in_case(folder):
     assert read(folder, "t,V,v\n0,10,20\n1,11,21\n", "V").values.ravel().tolist() == [10, 11]
 
 
+@pytest.mark.parametrize("end", ["", "Total,91935\n", "# end\n", "19"])
+def test_two_columns_of_integers_are_not_one_with_a_decimal_comma(folder, end):
+    found = read(folder, "year,flow\n" + "".join(f"{1871 + i},{990 + i}\n" for i in range(30)) + end)
+    assert (found.time[0], found.values[-1, 0]) == (1871, 1019)
+
+
+def test_a_time_column_that_cannot_be_read_is_not_passed_over_in_silence(folder):
+    with pytest.warns(Note, match="'time' is left out"):
+        read(folder, "time,y\n0.5 ms,1\n1.0 ms,2\n", "y")
+
+
 def test_a_last_line_cut_short_is_left_out(folder):
     with pytest.warns(Note, match="cut short"):
         found = read(folder, "t,y\n" + "".join(f"{i},{1000 + i}.25\n" for i in range(9)) + "9,10")
@@ -178,6 +189,8 @@ def test_npy_and_standard_input(folder, monkeypatch):
     [
         ("", "empty"),
         ("t,y\n", "no rows"),
+        ("t;y\n1;1.120\n2;714\n", "--decimal"),
+        ("t;y\n1;1,120\n2;714\n", "--decimal"),
         ("t,a,b\n0,1,2\n1,2,3\n", "--column"),
         ("t,y\n0,1\n1,2\n2,abc\n3,4\n4,5\n", "line 4"),
         ("t,y\n0,1\n1,2\n2,3,9\n3,4\n4,5\n5,6\n", "line 4"),
@@ -185,7 +198,7 @@ def test_npy_and_standard_input(folder, monkeypatch):
         ("1," * 5000 + "1\n", "4,096"),
         ("1" * (2 << 20), "line"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_refusals(folder, text, words):
     with pytest.raises(InputError, match=words):
