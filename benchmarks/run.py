@@ -156,8 +156,8 @@ def records():
 
     growth("constrained: 100,000 samples on 10,000 intervals", bounded, 10**5)
     growth(
-        "track: 1,000,000 samples, 64 in an interval",
-        lambda n: partial(golden.track, np.arange(n), walk(n), 64),
+        "track: 1,000,000 samples, 8 in an interval",
+        lambda n: partial(golden.track, np.arange(n), walk(n), 8),
         10**6,
     )
     growth("tune: 1,000,000 samples", lambda n: partial(splinegate.tune, walk(n), horizon=4), 10**6)

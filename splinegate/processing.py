@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from splinegate_golden.arrays import Floats, Integers
 from splinegate_golden.cores import Design
 from splinegate_golden.errors import InputError, note
+from splinegate_golden.samples import numbers
 
 from .reading.grid import Grid
 from .scaling import Scaling
@@ -96,9 +97,9 @@ def per_channel(array: Floats) -> Any:
 
 
 def as_grid(samples: Grid | ArrayLike) -> Grid:
+    values = numbers("the samples", samples.values if isinstance(samples, Grid) else samples)
     if isinstance(samples, Grid):
         return samples
-    values = np.asarray(samples, float)
     if values.ndim not in (1, 2) or not values.size or not np.isfinite(values).all():
         raise InputError("the samples must be finite numbers, with one column for each channel")
     values = values.reshape(len(values), -1)

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from .arrays import Floats, Integers
 from .errors import InputError, finite, note
 
+LARGEST = 1e140
+
 
 class Samples(NamedTuple):
     """One column, sorted by time, with nothing missing. Weights, if any, are above 0."""
@@ -35,6 +37,9 @@ def numbers(name: str, values: ArrayLike, *dimensions: int) -> Floats:
         raise InputError(f"{name} must be an array of real numbers") from None
     if dimensions and array.ndim not in dimensions:
         raise InputError(f"{name} must have {' or '.join(map(str, dimensions))} dimensions, not {array.ndim}")
+    plain = not array.size or -LARGEST < array.min() <= array.max() < LARGEST
+    if not plain and (np.abs(array[np.isfinite(array)]) >= LARGEST).any():
+        raise InputError(f"{name} must stay under {LARGEST:g}, or their squares overflow; change their unit")
     return array
 
 
@@ -58,10 +63,7 @@ def clean(t: ArrayLike, y: ArrayLike, weights: ArrayLike | None = None) -> tuple
         raise InputError("there are no samples")
     if (kept[1:] < kept[:-1]).any():
         rows = np.flatnonzero(usable)[np.argsort(kept, kind="stable")]
-    samples = samples.picked(rows)
-    if max(samples.y.max(), -samples.y.min(), samples.t[-1], -samples.t[0]) > 1e140:
-        raise InputError("numbers above 1e140 cannot be squared and summed; change their unit")
-    return samples, rows
+    return samples.picked(rows), rows
 
 
 def checked_confidence(confidence: float) -> float:

@@ -200,9 +200,8 @@ def _try(lines: list[str], delimiter: str, header: int | None, wanted: set[str])
     explained = median(
         sum(len(cell) + 1 for cell in rows[i] if cell_kind(cell) in _VALUES) - len(lines[i]) for i in data[-len(tail) :]
     )
-    return explained + (found is not None) * (3 if width > 1 else 0.5) - 0.25 * (
-        width == 1 and delimiter != " "
-    ), layout
+    named = (found is not None) * (3 if width > 1 else 0.5)
+    return explained + named - 0.25 * (width == 1 and delimiter != " "), layout
 
 
 def find_layout(lines: list[str], dialect: Dialect, wanted: set[str]) -> Layout:

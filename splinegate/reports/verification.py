@@ -181,5 +181,5 @@ def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) 
     sheet["scaling"] = [
         f"{offset:.10g} + {lsb:.10g} × code" for offset, lsb in zip(*vars(model.scaling).values(), strict=True)
     ]
-    page.table("Datasheet", "`splinegate export` writes it with the taps.", ["property", "value"], sheet.items())
+    page.table("Datasheet", "The export command writes it with the taps.", ["property", "value"], sheet.items())
     page.write(folder / "report.html", notes)

@@ -60,12 +60,12 @@ def test_model_flight_is_smoothed_and_its_rate_is_never_wild():
 
 
 def test_no_drift_and_no_growth_over_a_million_samples():
-    t, tracker = np.arange(1_000_000.0), Tracker(100)
+    t, tracker = np.arange(1_000_000.0), Tracker(10)
     y = 1e6 + 3 * t + np.sin(t / 300)
     tracker.process(1.7e9 + t[:5000], y[:5000])
     size = len(pickle.dumps(tracker))
     late = tracker.process(1.7e9 + t[5000:], y[5000:])
-    fresh = Tracker(100).process(t[-2000:], y[-2000:])
+    fresh = Tracker(10).process(t[-2000:], y[-2000:])
     np.testing.assert_allclose(late.value[-500:], fresh.value[-500:], rtol=0, atol=1e-5)
     assert len(pickle.dumps(tracker)) < size + 100
 

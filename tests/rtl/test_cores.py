@@ -81,6 +81,7 @@ def test_read_port_gives_the_sums_over_the_extended_spline():
     simulation.add_testbench(source)
     simulation.add_testbench(sink)
     simulation.run()
+    assert np.array_equal(read, design.b_values(x))
     for newest in (48, 64):
         sums = design_matrix([*range(0, newest + 1, 4), newest + 2], np.arange(newest)).T @ x[:newest]
         np.testing.assert_allclose(np.array(read[newest // 4 - 1]) * design.b_lsb, sums[-8:], atol=1)

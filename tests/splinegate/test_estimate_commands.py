@@ -166,3 +166,19 @@ def test_reproduce_agrees_but_for_the_figures_that_have_a_reason(command):
     }
     assert all(abs(c["computed"] - c["published"]) < 0.0123 for c in differing if "4.3 from 4.2" in c["id"])
     assert all(c["computed"] == pytest.approx(c["published"], rel=0.08) for c in differing if "thesis/4.2" in c["id"])
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "estimate fit",
+        "estimate track --interval 5",
+        "estimate density",
+        "estimate invariant --signal t --basis 1",
+        "tune --horizon 1",
+        "apply fir",
+    ],
+)
+def test_values_whose_squares_overflow_are_refused(command, line):
+    np.savetxt("x.csv", 1e200 * np.sin(np.arange(200)))
+    assert command(line, "x.csv").refused("change their unit")

@@ -100,6 +100,11 @@ def test_tune_writes_a_design_that_every_command_takes(command, wave, simulator)
     assert command("export", tuned["design"], "--horizon 2 --name p --json").json["delay"] == -2
 
 
+def test_tune_warns_when_quantisation_would_be_the_main_error(command, wave):
+    result = command("tune x.csv --column y --horizon 1 --width 6 --json")
+    assert result.status == 0 and "--width" in result.err
+
+
 FORMAT_1 = 'format = 1\ncore = "extrapolator"\nn = 4\nhorizon = 3\nstride = 1\n[scaling]\nrange = [0, 6553.5]\n'
 
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import InputError, whole
+from ..samples import numbers
 from .rivals import Hold, Kalman, Polynomial, Predictor, Window, filtered
 from .weights import tuned_weights
 from .window import ExtrapolatorDesign
@@ -91,7 +92,7 @@ def tune_extrapolator(signal: ArrayLike, horizon: int, **fixed: Any) -> Tuning:
     >>> tuning.design.order, tuning.rms("tuned") < tuning.rms("hold") / 5
     (2, True)
     """
-    signal, horizon = np.asarray(signal, float), whole("horizon", horizon, 1, 4 * _SPACINGS[-1])
+    signal, horizon = numbers("the samples", signal), whole("horizon", horizon, 1, 4 * _SPACINGS[-1])
     if signal.ndim != 1 or not np.isfinite(signal).all():
         raise InputError("tuning needs one column of finite samples")
     stride = fixed.get("stride", 1)

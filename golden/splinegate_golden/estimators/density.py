@@ -106,7 +106,8 @@ def to_unit(samples: ArrayLike) -> tuple[Floats, float, float]:
         note(f"{len(given) - len(x):,} of {len(given):,} samples are missing, and are left out")
     if len(distinct := np.unique(x)) < 5:
         raise InputError(f"a density needs 5 different values or more, and these samples have {len(distinct)}")
-    span = float(np.ptp(x))
+    if not 1e-60 < (span := float(np.ptp(x))) < 1e60:
+        raise InputError(f"the samples span {span:g}, which is too far from 1 for a density; change their unit")
     margin = max(span / len(x), float(np.diff(distinct).min()) / 2)
     return (x - distinct[0] + margin) / (span + 2 * margin), distinct[0] - margin, span + 2 * margin
 

@@ -4,9 +4,8 @@ Sums are kept as Gram matrices of (knots..., y), one for each coordinate. The ne
 interval until a sample passes its end, and is then summed again as an inner one: the thesis's edge switch.
 """
 
-from collections import deque
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +16,6 @@ from ..samples import numbers
 from ..splines.hermite import shape_polynomials
 from ..splines.spline import Spline
 
-_BLOCK = 1 << 12
 # The weight with which a knot that nothing determines is drawn to the latest sample.
 _TRACE = 1e-11
 # The second difference of the newest three knots.
@@ -41,6 +39,11 @@ def _with_y(shapes: Floats) -> Floats:
     result = np.zeros((5, shapes.shape[1] + 1))
     result[: len(shapes), :-1], result[4, -1] = shapes, 1
     return result
+
+
+def _lasting(pull: Floats, reached: Floats) -> Floats:
+    """An interval with no sample in its second half keeps its new knot in line for good."""
+    return pull * (reached < 0.5)
 
 
 class Tracker:
@@ -89,10 +92,13 @@ class Tracker:
 
     def _restart(self, time: float) -> None:
         count = len(self._latest)
+        self._latest = np.full(count, np.nan)
         self._origin, self._index, self._level = time, 0, np.full(count, np.nan)
-        self._closed: deque[tuple[Floats, Floats]] = deque(maxlen=self.knots - 2)
+        # For the intervals that a window needs: their sums as a first interval and as an inner one.
+        self._closed: Floats = np.zeros((2, self.knots - 3, count, 5, 5))
         self._eliminated: list[Floats] = []
-        self._past, self._moments = np.zeros((count, 4, 4)), np.zeros((count, 5, 5))
+        self._past: Floats = np.zeros((count, 4, 4))
+        self._moments: Floats = np.zeros((count, 5, 5))
         self._reached, self._pull = np.zeros(count), np.zeros(count)
 
     def _anchored(self, sums: Floats, latest: Floats) -> Floats:
@@ -102,70 +108,80 @@ class Tracker:
         system[..., size] += _TRACE * np.where(np.isnan(rise := latest - self._level), 0, rise)[..., None]
         return system
 
-    def _lasting_pull(self) -> Floats:
-        """An interval with no sample in its second half keeps its new knot in line for good."""
-        return (self._pull * (self._reached < 0.5))[:, None, None] * _BEND
+    def _reduced(self, sums: Floats, latest: Floats) -> tuple[Floats, Floats]:
+        """The sums on the newest three knots alone, and the rows that give the older ones from those."""
+        old = sums.shape[-1] - 4
+        system = self._anchored(sums, latest)[..., :old, :]
+        rows = np.linalg.solve(system[..., :old], system[..., old:])
+        return sums[..., old:, old:] - sums[..., old:, :old] @ rows, rows
 
-    def _close(self) -> None:
-        """End the newest interval, add a knot, and reduce all that is older to the newest three knots."""
-        first, inner = (shapes.T @ self._moments @ shapes for shapes in (self._first, self._inner))
-        inner[:, :4, :4] += self._lasting_pull()
-        self._closed.append((first, inner))
+    def _close(self, moments: Floats, pull: Floats, latest: Floats) -> Floats:
+        """End some intervals, each of which adds a knot. Returns what is known of the newest three after each."""
+        first, inner = (shapes.T @ moments @ shapes for shapes in (self._first, self._inner))
+        inner[..., :4, :4] += pull[..., None, None] * _BEND
+        inner[0] = inner[0] if self._index else first[0]
         if self.method == "recursive":
-            sums = inner.copy() if self._index else first.copy()
-            places = np.array([0, 1, 2, 4])
-            sums[:, places[:, None], places] += self._past
-        else:
-            sums = np.zeros((len(first), len(self._closed) + 4, len(self._closed) + 4))
-            for j, forms in enumerate(self._closed):
-                sums[:, j : j + 4, j : j + 4] += forms[j > 0][:, :4, :4]
-                sums[:, j : j + 4, -1] += forms[j > 0][:, :4, 4]
-        old = sums.shape[1] - 4
-        system = self._anchored(sums, self._latest)[:, :old]
-        rows = np.linalg.solve(system[:, :, :old], system[:, :, old:])
-        self._past = sums[:, old:, old:] - sums[:, old:, :old] @ rows
-        self._eliminated = self._eliminated if self.method == "recursive" else []
-        self._eliminated.append(rows)
-        self._pull = self.steadiness * np.maximum(self._moments[:, 0, 0], 1)
-        self._moments, self._reached, self._index = 0 * self._moments, 0 * self._reached, self._index + 1
+            pasts, past, places = [], self._past, np.array([0, 1, 2, 4])
+            for sums, sample in zip(inner, latest, strict=True):
+                sums[:, places[:, None], places] += past
+                past, rows = self._reduced(sums, sample)
+                pasts.append(past)
+                self._eliminated.append(rows)
+            return np.array(pasts)
+        forms, count = np.concatenate([self._closed, [first, inner]], axis=1), len(inner)
+        sums = np.zeros((*inner.shape[:2], self.knots + 2, self.knots + 2))
+        for j in range(self.knots - 2):
+            sums[..., j : j + 4, j : j + 4] += forms[min(j, 1), j : j + count, :, :4, :4]
+            sums[..., j : j + 4, -1] += forms[min(j, 1), j : j + count, :, :4, 4]
+        reduced, rows = self._reduced(sums, latest)
+        self._closed, self._eliminated = forms[:, count:].copy(), [rows[-1].copy()]
+        return reduced
 
-    def _newest(self, moments: Floats, pull: Floats, latest: Floats) -> tuple[Floats, Floats]:
-        """The newest three knots, and the shapes of the newest interval."""
-        shapes = self._last if self._index else self._alone
-        system = self._anchored(self._past + shapes.T @ moments @ shapes + pull, latest)
-        return np.linalg.solve(system[..., :3], system[..., 3:])[..., 0], shapes[:4, :3]
-
-    def _take(self, a: Floats, y: Floats, latest: Floats) -> Floats:
-        """Add samples of the newest interval, and return its polynomial after each: [sample, coordinate, power]."""
-        known = ~np.isnan(y)
-        if np.isnan(self._level).any():
-            self._level = np.where(np.isnan(self._level), y[known.argmax(axis=0), range(y.shape[1])], self._level)
-        rows = np.empty((*y.shape, 5))
-        rows[..., :4], rows[..., 4] = a[:, None, None] ** np.arange(4), y - self._level
-        rows[~known] = 0
-        moments = self._moments + np.cumsum(rows[..., :, None] * rows[..., None, :], axis=0)
-        reached = np.maximum(self._reached, np.maximum.accumulate(rows[..., 1], axis=0))
-        self._moments, self._reached, self._latest = moments[-1], reached[-1], latest[-1]
-        values, shapes = self._newest(moments, (self._pull * (1 - reached) ** 2)[..., None, None] * _BEND, latest)
-        pieces = values @ shapes.T
-        pieces[..., 0] += self._level
-        pieces[np.isnan(latest + self._level) | (self.method == "window" and self._index < self.knots - 2)] = np.nan
-        return pieces
+    def _newest(self, past: Floats, moments: Floats, pull: Floats, index: Any, latest: Floats) -> tuple[Floats, Floats]:
+        """The newest three knots, and the newest interval's polynomial."""
+        shapes = np.where(np.reshape(index, (-1, 1, 1, 1)) > 0, self._last, self._alone)
+        system = self._anchored(past + shapes.mT @ moments @ shapes + pull[..., None, None] * _BEND, latest)
+        values = np.linalg.solve(system[..., :3], system[..., 3:])
+        return values[..., 0], (shapes[..., :4, :3] @ values)[..., 0]
 
     def _follow(self, t: Floats, y: Floats) -> Floats:
         """[value, rate, prediction] for samples with no long gap among them."""
-        position = (t - self._origin) / self.interval
+        position, known = (t - self._origin) / self.interval, ~np.isnan(y)
         index = np.floor(position + 1e-9).astype(np.int64)
-        a = np.asarray(position - index, float)
-        seen = np.maximum.accumulate(np.where(np.isnan(y), 0, np.arange(1, len(t) + 1)[:, None]), axis=0)
-        latest, pieces = np.take_along_axis(np.vstack([self._latest, y]), seen, 0), np.empty((*y.shape, 4))
-        for start, stop in pairwise([0, *(np.flatnonzero(np.diff(index)) + 1).tolist(), len(t)]):
-            while self._index < index[start]:
-                self._close()
-            pieces[start:stop] = self._take(a[start:stop], y[start:stop], latest[start:stop])
-        powers = a[:, None, None] ** np.arange(4)
-        value, rate = (pieces * powers).sum(axis=2), (pieces[..., 1:] * [1, 2, 3] * powers[..., :3]).sum(axis=2)
-        return np.stack([value, rate / self.interval, value + rate * (self.horizon / self.interval)])
+        powers = (position - index)[:, None, None] ** np.arange(4)
+        self._level = np.where(np.isnan(self._level), y[known.argmax(axis=0), range(y.shape[1])], self._level)
+        rows = np.empty((*y.shape, 5))
+        rows[..., :4], rows[..., 4] = powers, y - self._level
+        rows[~known] = 0
+
+        # Row 0 is the state so far. Each later row gets the sums of its own interval up to it, in doubling steps.
+        seen = np.maximum.accumulate(np.where(known, np.arange(1, len(t) + 1)[:, None], 0), axis=0)
+        latest = np.take_along_axis(np.vstack([self._latest, y]), np.pad(seen, ((1, 0), (0, 0))), 0)
+        moments = np.concatenate([[self._moments], rows[..., :, None] * rows[..., None, :]])
+        reached, slot, step = np.vstack([self._reached, rows[..., 1]]), np.r_[0, index - self._index], 1
+        while (same := slot[step:] == slot[:-step]).any():
+            moments[step:] += moments[:-step] * same[:, None, None, None]
+            reached[step:] = np.maximum(reached[step:], reached[:-step] * same[:, None])
+            step *= 2
+
+        pasts, pulls = self._past[None], self._pull[None]
+        if slot[-1]:
+            ends = np.searchsorted(slot, np.arange(slot[-1]), side="right") - 1
+            filled = (slot[ends] == np.arange(slot[-1]))[:, None]
+            ended = moments[ends] * filled[..., None, None]
+            pulls = np.vstack([pulls, self.steadiness * np.maximum(ended[..., 0, 0], 1)])
+            closed = self._close(ended, _lasting(pulls[:-1], reached[ends] * filled), latest[ends])
+            pasts = np.concatenate([pasts, closed])
+        pull = pulls[slot[1:]] * (1 - reached[1:]) ** 2
+        pieces = self._newest(pasts[slot[1:]], moments[1:], pull, index, latest[1:])[1]
+        self._index, self._past, self._pull = int(index[-1]), pasts[-1], pulls[-1]
+        self._moments, self._reached, self._latest = moments[-1], reached[-1], latest[-1]
+
+        filling = (index < self.knots - 2) & (self.method == "window")
+        pieces[np.isnan(latest[1:]) | filling[:, None]] = np.nan
+        value = (pieces * powers).sum(axis=2) + self._level
+        rate = (pieces[..., 1:] * [1, 2, 3] * powers[..., :3]).sum(axis=2) / self.interval
+        return np.stack([value, rate, value + rate * self.horizon])
 
     def process(self, t: ArrayLike, y: ArrayLike) -> Track:
         """Take many samples; `y` may have a column for each coordinate. Any split into chunks gives the same."""
@@ -179,7 +195,8 @@ class Tracker:
         if not len(self._latest):
             self._latest = np.full(table.shape[1], np.nan)
         fresh, results = steps >= (self.knots - 1) * self.interval, np.empty((3, *table.shape))
-        for start, stop in pairwise(sorted({*range(0, len(t), _BLOCK), *np.flatnonzero(fresh).tolist(), len(t)})):
+        block = max(16, (1 << 17) // self.knots**2 // table.shape[1])
+        for start, stop in pairwise(sorted({*range(0, len(t), block), *np.flatnonzero(fresh).tolist(), len(t)})):
             if fresh[start]:
                 self.restarts += bool(np.isfinite(self._time))
                 self._restart(t[start])
@@ -194,11 +211,12 @@ class Tracker:
         """The fit of the window, or of all samples since the start if ``recursive``; a column for each coordinate."""
         if not len(self._latest) or np.isnan(self._level).any():
             raise InputError("the tracker needs a sample of every coordinate first")
-        values = list(self._newest(self._moments, self._lasting_pull(), self._latest)[0].T[::-1])
+        pull = _lasting(self._pull, self._reached)
+        values = list(self._newest(self._past, self._moments, pull, self._index, self._latest)[0][0].T[::-1])
         for rows in reversed(self._eliminated):
             values.extend((rows[..., 3] - np.einsum("con,nc->co", rows[..., :3], values[:-4:-1])).T[::-1])
-        # The oldest is the placeholder before the first knot.
-        table = np.array(values[-2::-1]) + self._level
+        # Placeholders stand before the first knot.
+        table = np.array(values[:-1][: self._index + 2][::-1]) + self._level
         places = np.arange(self._index + 2 - len(table), self._index + 2)
         return Spline(self._origin + self.interval * places, table, self.degree)
 

@@ -96,13 +96,10 @@ def _noise(samples: Samples, rows: Integers | slice, count: int, correlation: fl
     ):
         raise InputError(f"the covariance must be a finite, symmetric matrix of {count} by {count}")
     try:
-        return Noise(
-            matrix.diagonal()[rows] ** -0.5 if matrix.diagonal().min() > 0 else samples.t,
-            0.0,
-            np.linalg.cholesky(matrix[rows][:, rows]),
-        )
+        lower = np.linalg.cholesky(matrix[rows][:, rows])
     except np.linalg.LinAlgError:
         raise InputError("the covariance is not positive definite") from None
+    return Noise(matrix.diagonal()[rows] ** -0.5, 0.0, lower)
 
 
 def _given_edges(t: Floats, breaks: ArrayLike) -> list[int]:

@@ -143,6 +143,8 @@ def fit_ode(problem: OdeProblem, *, iterations: int = 200, restarts: bool = True
         )
     if noise is not None and all(scaled):
         covariance = covariance * (noise / cost.scale) ** 2 if np.isfinite(noise) else np.full_like(covariance, np.inf)
+    if noise == np.inf:
+        note("there are no more measurements than unknowns, so the noise and the standard errors are unknown")
     if not free.all():
         note(f"a bound holds {', '.join(np.array(cost.names)[~free])}, so the standard errors are only a guide")
     values = dict(zip(cost.all_names, point.values.tolist(), strict=True))
