@@ -12,7 +12,7 @@ from .sequencer import Sequencer, counter
 # Longer lines go into RAM.
 _REGISTER_DEPTH = 3
 # A wider accumulator is cut in two, with the upper half a clock later. That keeps the UP5K above 48 MHz.
-_CARRY_CHAIN = 30
+_CARRY_CHAIN = 28
 
 
 class DelayLine(Block):

@@ -98,7 +98,8 @@ def test_constants_pass_exactly_and_rounding_has_no_bias(core, n):
         settled = design.model().process(np.full(3 * (design.memory + design.down), level))[-design.results :]
         assert (settled == level).all()
     noise = np.random.default_rng(2).integers(-4000, 4000, 40_000 * design.down // design.up)
-    assert abs(np.mean(design.model().process(noise) - reference(design, noise))) < 0.02
+    for x in (noise, noise // 4 - 25_000):
+        assert abs(np.mean(design.model().process(x) - reference(design, x))) < 0.02
 
 
 @pytest.mark.parametrize("core", CORES[1:])

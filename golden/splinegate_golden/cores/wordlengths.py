@@ -5,11 +5,14 @@ and the final rounding. The cut's mean is added back in `offsets`, which leaves 
 """
 
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, product
 
 import numpy as np
 
 from ..arrays import Floats, Integers
+
+# In LSB, for a constant at full scale.
+_BIAS = 0.015
 
 
 @dataclass(frozen=True)
@@ -23,10 +26,26 @@ class DotProduct:
     error_bound_lsb: float
 
 
+def _levelled(nearest: Integers, scaled: Integers, gram: Floats, levels: Floats, unit: float) -> Integers:
+    """Words near the exact ones. A gain that is off for a constant would bias every signal that has an offset.
+
+    So the newest words may move by one or two, to the choice with the least error among those whose bias at
+    full scale is small. `levels` holds each sum for a constant 1, and a slip of 1 in their product is `unit` LSB.
+    """
+    rom = nearest.copy()
+    nudges = np.pad(list(product(range(-2, 3), repeat=4)), ((0, 0), (rom.shape[1] - 4, 0)))
+    for row, exact in zip(rom, scaled, strict=True):
+        slips = (row - exact).astype(float) + nudges
+        bias = np.maximum(np.abs(slips @ levels) * unit, _BIAS)
+        row += nudges[np.argmin(((slips @ gram) * slips).sum(axis=1) * bias**2)].astype(object)
+    return rom
+
+
 def fit_words(basis: Integers, weights: Integers, width: int, tolerance: float) -> DotProduct:
     """Choose the shortest words for exact `weights` (fractions) on the sums with the integer taps `basis`."""
     budget, full_scale = tolerance - 0.5, 2.0 ** (width - 1)
     taps: Floats = basis.astype(float)
+    gram, levels = taps.T @ taps, taps.sum(axis=0)
     divisors = [int(d) for d in np.gcd.reduce(basis, axis=0)]
 
     def spread(cut: int) -> Integers:
@@ -40,14 +59,17 @@ def fit_words(basis: Integers, weights: Integers, width: int, tolerance: float) 
     # No shorter word can do, unless the weights are round numbers. Seven fraction bits keep the offsets unbiased.
     shortest = int(np.log2(np.abs(taps).sum(axis=0).max() * full_scale / budget)) - 5
     for bits in count(max(shortest, cut + 7)):
-        scaled = weights * (1 << bits)
-        rom = (2 * scaled + 1) // 2
-        slip = (rom - scaled).astype(float) / 2.0**bits
-        offsets = (rom @ spread(cut)) >> cut + 1
-        cutting = (((np.abs(rom) @ spread(cut)) / 2 ** (cut + 1) + 1) / 2 ** (bits - cut)).astype(float)
-        bound = 0.5 + cutting + np.abs(taps @ slip.T).sum(axis=0) * full_scale
-        # Under half an LSB, a constant rounds to itself however loose the tolerance is.
-        constant = cutting + np.abs(slip @ taps.sum(axis=0)) * full_scale
-        if bound.max() <= tolerance and constant.max() < 0.5:
-            break
-    return DotProduct(rom, offsets, cut, bits - cut, float(bound.max()))
+        scaled, unit = weights * (1 << bits), full_scale / 2.0**bits
+        nearest = (2 * scaled + 1) // 2
+        for rom in (nearest, _levelled(nearest, scaled, gram, levels, unit)):
+            slip = (rom - scaled).astype(float) * unit
+            cutting = (((np.abs(rom) @ spread(cut)) / 2 ** (cut + 1) + 1) / 2 ** (bits - cut)).astype(float)
+            bound, bias = 0.5 + cutting + np.abs(taps @ slip.T).sum(axis=0), np.abs(slip @ levels)
+            # Under half an LSB, a constant rounds to itself however loose the tolerance is.
+            if (
+                bound.max() <= tolerance
+                and (cutting + bias).max() < 0.5
+                and (rom is not nearest or bias.max() < 2 * _BIAS)
+            ):
+                return DotProduct(rom, (rom @ spread(cut)) >> cut + 1, cut, bits - cut, float(bound.max()))
+    raise AssertionError("longer words always meet the tolerance")
