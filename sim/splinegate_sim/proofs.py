@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from os import cpu_count
 from pathlib import Path
+from threading import Event
 from typing import Any, NamedTuple
 
 from amaranth.back import rtlil
@@ -60,7 +61,7 @@ class Job(NamedTuple):
         harness: Harness = stream_rules(design) if method == "induction" else stalls_change_nothing(design, SLACK)
         return cls(design, method, harness[2], rtlil.convert(harness[0], ports=harness[1], emit_src=False))
 
-    def run(self) -> Proof:
+    def run(self, abandoned: Event) -> Proof:
         inductive = self.method == "induction"
         tools = {"yosys": "yosys", "smtbmc": "yosys-smtbmc", "witness": "yosys-witness"}
         options = [
@@ -77,7 +78,8 @@ class Job(NamedTuple):
             script = _SCRIPT.format(mode="prove" if inductive else "bmc", depth=self.depth, abstraction=abstraction)
             (folder / "job.sby").write_text(script)
             with started([require_tool("yowasp-sby", "formal"), *options, "job.sby"], folder, "log") as process:
-                process.wait()
+                while process.poll() is None and not abandoned.wait(0.1):
+                    pass
             log = log_tail(folder / "log", 25)
         if not (verdict := re.search(r"DONE \((PASS|FAIL|UNKNOWN)", log)):
             raise ToolError(f"SymbiYosys failed:\n{log}")
@@ -102,8 +104,9 @@ def small_designs() -> Iterator[tuple[Design, str]]:
 def prove(tasks: Iterable[tuple[Design, str]] | None = None) -> Iterator[Proof]:
     """Prove (design, ``induction`` or ``bounded``) pairs side by side; by default, `small_designs`."""
     jobs = [Job.of(*task) for task in (small_designs() if tasks is None else tasks)]
-    pool = ThreadPoolExecutor(cpu_count())
+    pool, abandoned = ThreadPoolExecutor(cpu_count()), Event()
     try:
-        yield from pool.map(Job.run, jobs)
+        yield from pool.map(lambda job: job.run(abandoned), jobs)
     finally:
+        abandoned.set()
         pool.shutdown(cancel_futures=True)
