@@ -66,9 +66,10 @@ class NumberParser:
     def _settle(self, cells: Any) -> None:
         marked = cells.filter(pc.match_substring_regex(cells, "[0-9][.,]|[.,][0-9]")).to_pylist()
         if marked := [cell for cell in marked if is_number(cell)]:
-            self.mark = decimal_mark(marked) or self._usual or ("point" if "," not in marked[0] else None)
+            shown = decimal_mark(marked) or self._usual
+            self.mark = shown or ("point" if "," not in marked[0] else None)
             # Whoever writes 1.120 and means a fraction writes 714.000, not 714.
-            grouped = not (decimal_mark(marked) or self._usual) and any(cell.endswith("0") for cell in marked)
+            grouped = not shown and any(cell.endswith("0") for cell in marked)
             if self.mark is None or (grouped and matches(cells, "-?[1-9][0-9]{2}").any()):
                 raise InputError(f"the mark in {marked[0]!r} may be decimal or group thousands; give --decimal")
 

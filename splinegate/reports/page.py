@@ -19,13 +19,10 @@ def figure_text(value: object) -> str:
     if isinstance(value, int | np.integer):
         return f"{value:,}" if abs(int(value)) > 9999 else str(value)
     if isinstance(value, float | np.floating):
-        return (
-            f"{value:.12g}"
-            if 1e9 <= abs(float(value)) < 1e13
-            else f"{value:.7g}"
-            if abs(float(value)) >= 1e5
-            else f"{value:.6g}"
-        )
+        size = abs(float(value))
+        if 1e9 <= size < 1e13:  # Unix times, to the hundredth of a second
+            return f"{value:.12g}"
+        return f"{value:.7g}" if size >= 1e5 else f"{value:.6g}"
     if isinstance(value, list | tuple | np.ndarray):
         return ", ".join(map(figure_text, value))
     return "–" if value is None else str(value)

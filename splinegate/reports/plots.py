@@ -6,10 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import matplotlib
-import matplotlib.dates
 import numpy as np
-from matplotlib.figure import Figure
 
 from splinegate_golden.arrays import Floats, Integers
 
@@ -26,7 +23,7 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "axes.grid": True,
     "axes.axisbelow": True,
-    "axes.prop_cycle": matplotlib.cycler(color=[BLUE, ORANGE, GREEN, PURPLE, RED, GREY]),  # type: ignore[attr-defined]
+    "axes.prop_cycle": f"cycler(color={[BLUE, ORANGE, GREEN, PURPLE, RED, GREY]})",
     "axes.formatter.limits": (-4, 7),
     "grid.color": "#e9ecf1",
     "lines.linewidth": 1.1,
@@ -35,7 +32,7 @@ _STYLE: Any = {
 }
 _BUCKETS = 1000
 # Columns past this many are in the CSV, but are not drawn.
-MAX_COLUMNS = 8
+DRAWN_COLUMNS = 8
 
 
 def extremes(values: Floats, buckets: int = _BUCKETS) -> Integers:
@@ -92,6 +89,10 @@ def label(axes: Any, x: str = "", y: str = "") -> None:
 @contextmanager
 def plot(page: Page, heading: str, caption: str, *widths: float, height: float = 2.7) -> Iterator[Any]:
     """Add a section, with one axes to draw on, or one for each of several `widths`."""
+    # Imported here, so that a command that draws nothing does not wait for it.
+    import matplotlib.dates
+    from matplotlib.figure import Figure
+
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         # The browser draws the text, with its own fonts.
         warnings.filterwarnings("ignore", "Glyph .* missing")

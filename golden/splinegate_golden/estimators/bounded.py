@@ -51,18 +51,17 @@ def fit_bounded(
     design = basis.design(t)
     weighted = design.T if weights is None else design.T * weights
     information = weighted @ design
+    factor = banded.factorise(banded.to_band(information, 2))
     # The last coefficient may rest on one sample just past a knot, and then matters only beyond the data.
-    weak = (
-        banded.inverse_band(banded.factorise(banded.to_band(information, 2)))[0]
-        > np.r_[np.full(basis.count + 1, 1e3), 1e9]
-    )
+    weak = banded.inverse_band(factor)[0] > np.r_[np.full(basis.count + 1, 1e3), 1e9]
     if weak.any():
         first, last = basis.start + interval * np.clip(np.flatnonzero(weak)[[0, -1]] + [-1, 0], 0, basis.count)
         note(f"{weak.sum():,} intervals from {first:.12g} to {last:.12g} have too few samples, and the gap is bridged")
         identity, touched = scipy.sparse.eye_array(len(weak), format="csr"), np.flatnonzero(weak[1:] | weak[:-1])
         steps = identity[touched + 1] - identity[touched]
         information = information + 0.01 * steps.T @ steps
-    free = y[0] + banded.solve(banded.factorise(banded.to_band(information, 2)), weighted @ (y - y[0]))
+        factor = banded.factorise(banded.to_band(information, 2))
+    free = y[0] + banded.solve(factor, weighted @ (y - y[0]))
     within = basis.bounded(information, free, float(np.abs(y).max()), bound, rate_bound)
     # With true bounds, this distance is at most that of the true signal, which is chi-squared.
     distance = (within - free) @ (information @ (within - free)) / np.nanmedian(noise) ** 2

@@ -33,7 +33,7 @@ def minimise(
     matrix: Any,
     right: Floats,
     *,
-    curves: Sequence[tuple[Sequence[Any], float]] = (),
+    curves: Sequence[tuple[Sequence[Any], float]],
     at_most: tuple[Any, Floats] | None = None,
     equal: tuple[Any, Floats] | None = None,
 ) -> Floats:
@@ -54,26 +54,25 @@ def minimise(
             )
             limits.append(condition[1])
             cones.append(cone(len(condition[1])))
-    if curves:
-        # c[j] multiplies aʲ (1 - a)³⁻ʲ. The two unknowns added for each piece are the middle terms of u and w.
-        c = [
-            sparse.vstack([sum(comb(3 - k, j - k) * row for k, row in enumerate(rows[: j + 1])) for rows, _ in curves])
-            for j in range(4)
-        ]
-        level = np.concatenate([np.full(rows[0].shape[0], constant) for rows, constant in curves])
-        two = 2 * sparse.eye_array(pieces)
-        entries = [
-            [c[1] + c[3], None, -two],
-            [c[1] - c[3], None, -two],
-            [None, two, None],
-            [c[0] + c[2], -two, None],
-            [c[0] - c[2], two, None],
-            [None, None, two],
-        ]
-        by_piece = np.arange(6 * pieces).reshape(6, -1).T.ravel()
-        blocks.append(-sparse.block_array(entries, format="csr")[by_piece])
-        limits.append(np.outer(level, [4, 2, 0, 4, -2, 0]).ravel())
-        cones += [clarabel.SecondOrderConeT(3)] * (2 * pieces)
+    # c[j] multiplies aʲ (1 - a)³⁻ʲ. The two unknowns added for each piece are the middle terms of u and w.
+    c = [
+        sparse.vstack([sum(comb(3 - k, j - k) * row for k, row in enumerate(rows[: j + 1])) for rows, _ in curves])
+        for j in range(4)
+    ]
+    level = np.concatenate([np.full(rows[0].shape[0], constant) for rows, constant in curves])
+    two = 2 * sparse.eye_array(pieces)
+    entries = [
+        [c[1] + c[3], None, -two],
+        [c[1] - c[3], None, -two],
+        [None, two, None],
+        [c[0] + c[2], -two, None],
+        [c[0] - c[2], two, None],
+        [None, None, two],
+    ]
+    by_piece = np.arange(6 * pieces).reshape(6, -1).T.ravel()
+    blocks.append(-sparse.block_array(entries, format="csr")[by_piece])
+    limits.append(np.outer(level, [4, 2, 0, 4, -2, 0]).ravel())
+    cones += [clarabel.SecondOrderConeT(3)] * (2 * pieces)
     scale = matrix.diagonal().mean()
     cost = sparse.block_diag([sparse.triu(matrix) / scale, sparse.csr_array((2 * pieces, 2 * pieces))], format="csc")
     settings = clarabel.DefaultSettings()

@@ -157,7 +157,8 @@ def cross_validated_count(unit: Floats, method: str) -> int:
     counts = [count for count in _COUNTS if count <= max(5, min(len(whole_set.x) / 3, 3 * len(unit) ** (1 / 3)))]
     losses = []
     for count in counts:
-        fits = [(Distribution(_fit(seen, whole_set.knots(count), method)), held) for seen, held in parts]
+        knots = whole_set.knots(count)
+        fits = [(Distribution(_fit(seen, knots, method)), held) for seen, held in parts]
         losses.append(np.concatenate([fit.expect(fit.pdf) - 2 * fit.pdf(held) for fit, held in fits]))
     excess = np.array(losses) - min(losses, key=np.mean)
     return counts[int(np.argmax(excess.mean(axis=1) <= 0.5 * excess.std(axis=1) / np.sqrt(excess.shape[1])))]

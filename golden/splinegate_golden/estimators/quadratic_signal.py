@@ -20,6 +20,11 @@ MAX_INTERVALS = 1_000_000
 _B_SPLINES = np.array([[0.5, 0.5, 0], [-1, 1, 0], [0.5, -1, 0.5]])
 
 
+def _pieces(coefficients: Floats) -> Floats:
+    """[power of τ, interval]"""
+    return _B_SPLINES @ np.lib.stride_tricks.sliding_window_view(coefficients, 3).T
+
+
 @dataclass(frozen=True)
 class QuadraticSignal:
     """`count` intervals of length `interval` from `start`."""
@@ -83,13 +88,13 @@ class QuadraticSignal:
         return scipy.sparse.csr_array(entries, shape=(len(t), self.count + 2))
 
     def curve(self, coefficients: Floats) -> scipy.interpolate.PPoly:
-        pieces = _B_SPLINES @ np.lib.stride_tricks.sliding_window_view(coefficients, 3).T
+        pieces = _pieces(coefficients)
         knots = self.start + self.interval * np.arange(self.count + 1)
         return scipy.interpolate.PPoly((pieces / self.interval ** np.arange(3)[:, None])[::-1], knots)
 
     def peak(self, coefficients: Floats) -> float:
         """The signal's greatest magnitude, between the knots too."""
-        c0, c1, c2 = _B_SPLINES @ np.lib.stride_tricks.sliding_window_view(coefficients, 3).T
+        c0, c1, c2 = _pieces(coefficients)
         top = np.clip(-c1 / np.where(c2 == 0, np.inf, 2 * c2), 0, 1)
         return float(np.abs([c0, c0 + c1 + c2, c0 + top * (c1 + top * c2)]).max())
 

@@ -10,6 +10,7 @@ import scipy
 
 from ..arrays import Floats
 from ..errors import InputError, whole
+from ..samples import LARGEST
 from .parsing import parse, split_list
 from .terms import Tape, as_term, derivative, inputs
 
@@ -46,7 +47,7 @@ class Curves:
                         f"{name} cannot be differentiated; write it with NumPy's arithmetic alone"
                     ) from None
                 column[:] = Tape([derivative(term, nu)], 1).over([t], len(t))[:, 0]
-            if len(bad := np.flatnonzero(~(np.abs(column) < 1e140))):
+            if len(bad := np.flatnonzero(~(np.abs(column) < LARGEST))):
                 raise InputError(f"{name!r} is not finite, or is too large, at t = {t[bad[0]]:.12g}")
         return table
 

@@ -69,9 +69,7 @@ def variance_tables() -> Iterator[Claim]:
             np.concatenate([_polynomial_variances(n, degree), *(_knot_variances(n, R, degree)[:shown] for R in counts)])
             for n in range(2, 21)
         ]
-        yield from Table.load(name).claims(
-            f"Thesis, table {name}: variances at degree {degree}", rows, "Misprint: the cells around it agree."
-        )
+        yield from Table.load(name).claims(f"Thesis, table {name}: variances at degree {degree}", rows)
 
 
 def gains_over_polynomials() -> Iterator[Claim]:
@@ -124,9 +122,7 @@ def transistor() -> Iterator[Claim]:
     )
     model = Spline(*curve.numbers.T)(check.numbers[:, 0])
     both = np.column_stack([model, check.numbers[:, 1] - model])
-    yield from check.claims(
-        "Thesis, table 4.4: transfer curve, from table 4.3", both, "Misprint: the cells around it agree.", first=2
-    )
+    yield from check.claims("Thesis, table 4.4: transfer curve, from table 4.3", both, first=2)
 
 
 def _window_errors(seeds: range) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import scipy
@@ -122,6 +122,22 @@ class _FreeKnots:
         tries = [np.insert(knots, j + 1, (knots[j] + knots[j + 1]) / 2) for j in worst[:3]]
         return min((self.moved(knots, rounds) for knots in tries), key=self.squares)
 
+    def path(self, most: int) -> Iterator[Floats]:
+        """Two knots, then three, and so on."""
+        yield (knots := np.array([0.0, 1]))
+        while len(knots) < most:
+            yield (knots := self.grown(knots, 12 if len(knots) <= 12 else 0))
+
+    def cross_validated(self, most: int) -> Floats:
+        # A ten-thousandth of the range is near enough; noiseless data would take every knot on offer.
+        floors, tried, scores = [1e-8 * len(column.t) for column in self.columns], [], []
+        for knots in self.path(most):
+            tried.append(knots)
+            scores.append(_score(self.columns, floors, knots, self.degree, len(knots) - 2))
+            if len(scores) - np.argmin(scores) > 10:
+                break
+        return tried[int(np.argmin(scores))]
+
 
 def free_knots(columns: Sequence[Samples], span: tuple[float, float], degree: int, start: Floats | None) -> Floats:
     """Knots moved to a minimum of the squares. Without `start`, cross-validation chooses their number too."""
@@ -130,16 +146,11 @@ def free_knots(columns: Sequence[Samples], span: tuple[float, float], degree: in
             f"at most {MAX_FREE} knots can be moved, not {len(start):,}; ask for fewer, or leave them fixed"
         )
     search = _FreeKnots(columns, span, degree)
-    most = min(MAX_FREE, max(2, min(column.distinct for column in columns) // 2)) if start is None else len(start)
-    # A ten-thousandth of the range is near enough; noiseless data would take every knot on offer.
-    floors = [1e-8 * len(column.t) for column in search.columns]
-    path, scores = [np.array([0.0, 1])], []
-    while True:
-        scores.append(_score(search.columns, floors, path[-1], degree, len(path) - 1))
-        if len(path[-1]) == most or (start is None and len(scores) - np.argmin(scores) > 10):
-            break
-        path.append(search.grown(path[-1], 12 if len(path) < 12 else 0))
-    best = path[int(np.argmin(scores))] if start is None else path[-1]
-    other = np.linspace(0, 1, len(best)) if start is None else (start - span[0]) / (span[1] - span[0])
+    if start is None:
+        best = search.cross_validated(min(MAX_FREE, max(2, min(column.distinct for column in columns) // 2)))
+        other = np.linspace(0, 1, len(best))
+    else:
+        *_, best = search.path(len(start))
+        other = (start - span[0]) / (span[1] - span[0])
     best = min((search.moved(knots, 30) for knots in (best, other)), key=search.squares)
     return np.r_[span[0] + best[:-1] * (span[1] - span[0]), span[1]]

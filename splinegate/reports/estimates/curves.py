@@ -11,7 +11,7 @@ from splinegate_golden.splines.surface import SurfaceFit
 
 from ...reading import Recording
 from ..page import Page, time_text
-from ..plots import BLUE, GREY, MAX_COLUMNS, ORANGE, RED, dots, label, plot, shade, time_label, trace
+from ..plots import BLUE, DRAWN_COLUMNS, GREY, ORANGE, RED, dots, label, plot, shade, time_label, trace
 
 
 def fit(page: Page, data: Recording, result: SplineFit) -> None:
@@ -33,7 +33,7 @@ def fit(page: Page, data: Recording, result: SplineFit) -> None:
         result(data.time),
         result.outliers,
     ]
-    for i, (name, y) in enumerate(list(data.columns.items())[:MAX_COLUMNS]):
+    for i, (name, y) in enumerate(list(data.columns.items())[:DRAWN_COLUMNS]):
         values, widths, bridged, curve, band, fitted, spikes = (table.reshape(len(table), -1)[:, i] for table in tables)
         with plot(
             page, name, f"The samples, the spline, and its pointwise interval at confidence {level}.", height=3.2
@@ -95,16 +95,17 @@ def surface(page: Page, names: tuple[str, ...], points: tuple[Floats, Floats, Fl
         )
         for axes in (left, right):
             label(axes, *names[:2])
+    residuals = z - result(x, y)
     with plot(page, "Residuals", "Points less the surface, along each axis.", 1, 1) as both:
         for axes, place, name in zip(both, (x, y), names, strict=False):
-            dots(axes, place, z - result(x, y))
+            dots(axes, place, residuals)
             label(axes, name, names[2])
 
 
 def track(page: Page, data: Recording, result: Track, horizon: float) -> None:
     page.facts, dated = {"file": data.name, "samples": len(result.time), "horizon": horizon}, data.dated
     order = np.argsort(data.time)
-    for i, (name, column) in enumerate(list(data.columns.items())[:MAX_COLUMNS]):
+    for i, (name, column) in enumerate(list(data.columns.items())[:DRAWN_COLUMNS]):
         seen = order[np.isfinite(column[order] + data.time[order])]
         t, y, ahead = data.time[seen], column[seen], result.time + horizon
         middle = len(result.time) // 2

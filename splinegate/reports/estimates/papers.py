@@ -12,7 +12,7 @@ from splinegate_golden.formulas.parsing import split_list
 
 from ...reading import Recording
 from ..page import Page, time_text
-from ..plots import BLUE, GREEN, MAX_COLUMNS, ORANGE, RED, as_axis, dots, label, plot, time_label, trace
+from ..plots import BLUE, DRAWN_COLUMNS, GREEN, ORANGE, RED, as_axis, dots, label, plot, time_label, trace
 
 TERMS_HEAD = "part", "function", "coefficient", "standard error"
 
@@ -100,7 +100,7 @@ def ode(page: Page, data: Recording, problem: OdeProblem, result: OdeFit, unknow
         "noise": result.noise,
     }
     page.table("Estimates", "", list(unknowns), zip(*unknowns.values(), strict=True))
-    for i, measurement in enumerate(problem.measurements[:MAX_COLUMNS]):
+    for i, measurement in enumerate(problem.measurements[:DRAWN_COLUMNS]):
         (times, values), dated = result.measured(i), data.dated
         t = np.linspace(problem.start, times[-1], 600)
         with plot(page, measurement.name, f"The model {measurement.model}, and the residuals.", 2, 1, height=2.4) as (

@@ -32,7 +32,7 @@ class _Search:
         rest = np.vstack([self.reduced(a, b)[2] for a, b in pairwise(edges)])
         span = Span.of(rest[:, :-1], self.lengths)
         mix = np.pad(span.inverse, ((0, 1), (0, 1)))
-        mix[:, -1] = np.r_[-span.inverse @ (span.basis.T @ rest[:, -1]), 1]
+        mix[:, -1] = np.r_[-span.solve(rest[:, -1]), 1]
         return float(np.square(span.remainder(rest[:, -1])).sum() + self.floor), mix
 
     def best_cut(self, a: int, b: int, mix: Floats) -> tuple[float, int]:

@@ -138,7 +138,7 @@ def _interference(
     values, gains = [], []
     for block in parts:
         span = block.span(trial.structure)
-        echo = span.inverse @ (span.basis.T @ block.rest)
+        echo = span.solve(block.rest)
         values.append(echo @ np.r_[-mix, 1])
         gains.append(np.linalg.norm(np.hstack([span.inverse, echo[:, :-1] @ trial.span.inverse]), axis=1))
     cuts = np.cumsum(sizes)[:-1]
@@ -217,10 +217,7 @@ def fit_invariant(
     if (trial := judge.trial(chosen)).lost:
         _refuse_imitation(trial, names, judge.lengths, np.vstack([block.rest[:, :-1] for block in parts]))
 
-    def solved(trial: Trial) -> Floats:
-        return np.asarray(trial.span.inverse @ (trial.span.basis.T @ trial.rest[:, -1]))
-
-    sizes, dof, coefficients = [len(picks[g]) for g in chosen], len(t) - trial.unknowns, solved(trial)
+    sizes, dof, coefficients = [len(picks[g]) for g in chosen], len(t) - trial.unknowns, trial.coefficients
     if trial.unknowns < sum(sizes) + len(names):
         note("some interval cannot tell its basis's functions apart, so only their sum is determined there")
     if known is None and dof < 1:
@@ -230,7 +227,7 @@ def fit_invariant(
     rivals = [judge.trial(tried) for tried in sorted(judge.scored, key=judge.score)[:8]]
     for rival in rivals[1:2]:
         level_with = judge.score(rival.structure)[:2] == judge.score(chosen)[:2]
-        if level_with and not np.allclose(other := solved(rival), coefficients, rtol=1e-6, atol=0):
+        if level_with and not np.allclose(other := rival.coefficients, coefficients, rtol=1e-6, atol=0):
             note(f"the structure {rival.structure} fits just as well, and makes the signal's coefficients {other}")
     return InvariantFit(
         names=names,
@@ -242,7 +239,7 @@ def fit_invariant(
         dof=dof,
         interference_coefficients=mixes,
         interference_sigma=[level * gain for gain in gains],
-        rivals=[(r.structure, solved(r), r.squares / (known or 1) ** 2) for r in rivals if not r.lost],
+        rivals=[(r.structure, r.coefficients, r.squares / (known or 1) ** 2) for r in rivals if not r.lost],
         time=t,
         y=y,
         signal=design @ coefficients,

@@ -33,6 +33,10 @@ class Span(NamedTuple):
         kept = sizes > DEPENDENT
         return cls(left[:, kept], right[kept].T / sizes[kept] / lengths[:, None])
 
+    def solve(self, table: Floats) -> Floats:
+        """The least-squares coefficients of the columns."""
+        return np.asarray(self.inverse @ (self.basis.T @ table))
+
     def remainder(self, table: Floats) -> Floats:
         return np.asarray(table - self.basis @ (self.basis.T @ table))
 

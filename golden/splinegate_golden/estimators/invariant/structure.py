@@ -23,6 +23,10 @@ class Trial(NamedTuple):
     unknowns: int
     lost: int
 
+    @property
+    def coefficients(self) -> Floats:
+        return self.span.solve(self.rest[:, -1])
+
 
 class Judge:
     """Scores structures. `variance` is the noise's, if it is known."""
