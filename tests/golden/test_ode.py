@@ -57,10 +57,12 @@ def test_every_variants_adjoint_returns_to_zero(variant):
 def test_estimates_and_standard_errors_are_curve_fits():
     def model(_, x, v, k, c, bias):
         rate = lambda t, s: [s[1], -k * np.sin(s[0]) - c * s[1] + 0.1 * np.cos(t)]  # noqa: E731
-        path = integrate.solve_ivp(rate, (0, 6), [x, v], t_eval=T, rtol=1e-11, atol=1e-12, method="DOP853").y
+        path = integrate.solve_ivp(rate, (0, 6), [x, v], t_eval=T, rtol=1e-13, atol=1e-14, method="DOP853").y
         return np.column_stack([path[0] + bias, path[1] ** 2 * k]).ravel()
 
-    values, covariance = optimize.curve_fit(model, None, Y.ravel(), [0.8, 0.1, 1.2, 0.2, 0.05])
+    # curve_fit's own forward differences magnify the integrator's error, and stop it up to 2e-5 from the optimum.
+    thorough = {"method": "trf", "jac": "3-point", "xtol": 1e-10, "ftol": None, "gtol": None}
+    values, covariance = optimize.curve_fit(model, None, Y.ravel(), [0.8, 0.1, 1.2, 0.2, 0.05], **thorough)
     fit = fit_ode(PENDULUM)
     np.testing.assert_allclose([*fit.initial.values(), *fit.parameters.values()], values, atol=1e-5)
     np.testing.assert_allclose(list(fit.sigma.values()), np.sqrt(covariance.diagonal()), rtol=1e-3)
