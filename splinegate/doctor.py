@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from splinegate_boards.tools import find_tool
+from splinegate_rtl.programs import find_tool
 from splinegate_sim.simulators import missing
 
 

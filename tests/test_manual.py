@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from splinegate_boards.tools import find_tool, run_tool
+from splinegate_rtl.programs import find_tool, run_tool
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from splinegate_boards.tools import run_tool
+from splinegate_rtl.programs import run_tool
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [

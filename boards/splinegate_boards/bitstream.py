@@ -13,13 +13,12 @@ from amaranth.lib import io
 
 from splinegate_golden.cores import Design
 from splinegate_golden.errors import CheckFailed, InputError, note
-from splinegate_rtl.verilog import environment
+from splinegate_rtl.programs import environment, find_tool, require_tool, run_tool
 
 from .catalogue import Part, find_board
 from .flow import DoesNotFit, count_cells, place, synthesise
 from .link import LinkedCore
 from .protocol import BAUD
-from .tools import find_tool, require_tool, run_tool
 from .uart import baud_divisor
 
 # At 12 MHz, one 16-bit sample takes longer than this to cross the link at its usual rate.

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from splinegate_golden.errors import CheckFailed, ToolError
+from splinegate_rtl.programs import require_tool, run_tool
 
 from .catalogue import Family, Part
-from .tools import require_tool, run_tool
 
 # Cell name patterns, and what each counts for. A carry cell of the ECP5 is two LUTs, and its LUT RAM six.
 _CELLS = {

@@ -1,9 +1,6 @@
 """Verilog-2005 from a design: one file, with plain stream ports or AXI4-Stream ones."""
 
-import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from amaranth import ClockDomain, Module, Signal
@@ -13,6 +10,7 @@ from splinegate_golden.cores import Design
 from splinegate_golden.errors import InputError, one_of
 
 from .catalogue import build_core
+from .programs import environment
 
 INTERFACES = ("axis", "stream")
 
@@ -77,21 +75,6 @@ def check_module_name(name: str) -> None:
         raise InputError(f"the name {name!r} must be a letter followed by at most 63 letters, digits or underscores")
     if name in _RESERVED.split() or any(name in names[:2] for names in _PORTS.values()):
         raise InputError(f"the name {name!r} is taken, by Verilog or by one of the core's ports; choose another")
-
-
-@contextmanager
-def environment(**variables: str) -> Iterator[None]:
-    """Set environment variables for a while; Amaranth takes its tools from them."""
-    before = {name: os.environ.get(name) for name in variables}
-    os.environ.update(variables)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                del os.environ[name]
-            else:
-                os.environ[name] = value
 
 
 def component_to_verilog(top: Any, name: str, ports: Any = None) -> str:

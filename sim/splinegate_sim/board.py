@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from splinegate_boards.host import BoardLink
 from splinegate_boards.link import LinkedCore
 from splinegate_boards.protocol import BAUD
-from splinegate_boards.tools import log_tail
 from splinegate_golden.cores import Design
 from splinegate_golden.errors import ToolError
+from splinegate_rtl.programs import log_tail
 from splinegate_rtl.verilog import component_to_verilog
 
 from .harness import render

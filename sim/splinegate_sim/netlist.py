@@ -7,10 +7,10 @@ from pathlib import Path
 
 from splinegate_boards.catalogue import ECP5, ICE40, find_board
 from splinegate_boards.flow import synthesise
-from splinegate_boards.tools import require_tool
 from splinegate_golden.cores import Design
 from splinegate_golden.errors import InputError
 from splinegate_rtl import to_verilog
+from splinegate_rtl.programs import require_tool
 from splinegate_rtl.verilog import Verilog
 
 from .cache import cached

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 from amaranth.back import rtlil
 
-from splinegate_boards.tools import log_tail, require_tool, started
 from splinegate_golden.cores import Design, design_core
 from splinegate_golden.errors import ToolError
+from splinegate_rtl.programs import log_tail, require_tool, started
 
 from .properties import Harness, stalls_change_nothing, stream_rules
 

@@ -16,11 +16,11 @@ from amaranth.sim import Simulator
 from numpy.typing import ArrayLike, NDArray
 
 import splinegate_rtl
-from splinegate_boards.tools import log_tail
 from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design
 from splinegate_golden.errors import ToolError
 from splinegate_rtl import build_core, to_verilog
+from splinegate_rtl.programs import log_tail
 from splinegate_rtl.verilog import Port, Verilog
 
 from .cache import cached

@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from splinegate_boards.tools import log_tail, run_tool, started
 from splinegate_golden.errors import CheckFailed, ToolError, note, one_of
+from splinegate_rtl.programs import log_tail, run_tool, started
 
 from .cache import cached
 

@@ -8,8 +8,8 @@ from scipy.signal import upfirdn
 
 from signals import CORES, random_design
 from splinegate import export
-from splinegate_boards.tools import find_tool, run_tool
 from splinegate_golden import ToolError, design_core
+from splinegate_rtl.programs import find_tool, run_tool
 from splinegate_sim.simulators import find_verilator
 
 

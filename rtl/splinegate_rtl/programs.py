@@ -1,4 +1,4 @@
-"""Finding and running outside programs."""
+"""Finding and running the programs that take Verilog further: simulators, provers, synthesis and loaders."""
 
 import os
 import shutil
@@ -29,6 +29,30 @@ def require_tool(name: str, extra: str) -> str:
 
 
 @contextmanager
+def environment(**variables: str) -> Iterator[None]:
+    """Set environment variables for a while; Amaranth takes its tools from them."""
+    before = {name: os.environ.get(name) for name in variables}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
+
+
+def _stop_with_children(process: "subprocess.Popen[bytes]") -> None:
+    if sys.platform == "win32":
+        subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)
+    else:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+
+
+@contextmanager
 def started(
     command: Sequence[str | Path], folder: Path, log: str, env: Mapping[str, str] | None = None
 ) -> Iterator["subprocess.Popen[bytes]"]:
@@ -50,9 +74,7 @@ def started(
         yield process
     finally:
         if process.poll() is None:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
-            process.wait()
+            _stop_with_children(process)
 
 
 def log_tail(path: Path, lines: int = 12) -> str:
