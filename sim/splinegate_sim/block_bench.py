@@ -3,7 +3,6 @@
 import json
 import os
 import time
-from pathlib import Path
 from typing import Any
 
 import cocotb
@@ -29,5 +28,6 @@ async def stream_blocks(dut: Any) -> None:
         await Timer(2560, "ns")
         if time.monotonic() - begun < 0.05:
             block *= 2
-        Path("status.new").write_text(json.dumps({name: int(getattr(dut, name).value) for name in _STATUS}))
-        os.replace("status.new", "status.json")
+        # Lines are only added: Windows cannot replace a file while it is read.
+        with open("status.jsonl", "a") as status:
+            print(json.dumps({name: int(getattr(dut, name).value) for name in _STATUS}), file=status)

@@ -146,12 +146,15 @@ def _run_cocotb(
         # The bench has no assert to rewrite, and starts sooner without that.
         variables = {"SPLINEGATE_JOB": job, "COCOTB_REWRITE_ASSERTION_FILES": ""}
         status: dict[str, int] = {}
-        with simulation.start("splinegate_sim.block_bench", folder, **variables) as process:
+        reports, unread = folder / "status.jsonl", ""
+        reports.touch()
+        with simulation.start("splinegate_sim.block_bench", folder, **variables) as process, reports.open() as file:
             while process.returncode is None:
                 with suppress(subprocess.TimeoutExpired):
                     process.wait(0.2)
-                with suppress(FileNotFoundError):
-                    status = json.loads((folder / "status.json").read_text())
+                *lines, unread = (unread + file.read()).split("\n")
+                if lines:
+                    status = json.loads(lines[-1])
                     if progress:
                         progress(status["taken"], len(words))
         if not status.get("finished"):

@@ -3,15 +3,16 @@
 import functools
 import importlib.metadata
 import importlib.util
+import json
 import os
 import re
 import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -106,7 +107,10 @@ def _compile(commands: list[list[str]], folder: Path) -> None:
 
 
 def _build_verilator(folder: Path, files: list[str], top: str, wave: bool, public: bool) -> None:
-    """The compiler is called directly: make cannot work in a path with spaces, and the runtime is built once."""
+    """Build the program that cocotb's runner expects, named after the top.
+
+    The runner's own build needs make and Perl, fails in a path with spaces, and compiles the runtime every time.
+    """
     verilator, compiler = find_verilator(), find_compiler()
     assert verilator and compiler
     options = ["--cc", "--vpi", "--prefix", "Vtop", "--Mdir", "obj", "--top-module", top, "--timescale", "1ns/1ps"]
@@ -132,48 +136,63 @@ def _build_verilator(folder: Path, files: list[str], top: str, wave: bool, publi
         _compile([[*model, "-c", "model.cpp"]], folder)
         libs = cocotb / "libs"
         link = [f"-L{libs}", "-Xlinker", "-rpath", "-Xlinker", str(libs), "-lcocotbvpi_verilator"]
-        _compile([[compiler, "-pthread", "model.o", *objects, *link, "-o", "simulation"]], folder)
+        _compile([[compiler, "-pthread", "model.o", *objects, *link, "-o", top]], folder)
     shutil.rmtree(folder / "obj")
     (folder / "model.o").unlink()
 
 
+def _launched(
+    simulator: str, step: str, arguments: Mapping[str, object], folder: Path, variables: Mapping[str, str]
+) -> AbstractContextManager["subprocess.Popen[bytes]"]:
+    """The runner's `step`, ``build`` or ``test``, under way in `folder`. It writes to `simulation.log`."""
+    job = {"simulator": simulator, "step": step, "arguments": arguments, "variables": variables, "parent": os.getpid()}
+    command = [sys.executable, "-P", str(Path(__file__).with_name("launcher.py")), json.dumps(job)]
+    imports = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
+    return started(command, folder, "simulation.log", {"PYTHONPATH": imports})
+
+
 def _build_icarus(folder: Path, files: list[str], top: str, wave: bool) -> None:
+    # The runner's own dump is FST, and names the folder of the build.
     dump = f'$dumpfile("dump.vcd"); $dumpvars(0, {top});' if wave else ""
-    (folder / "setup.v").write_text(f"`timescale 1ns/1ps\nmodule setup__; initial begin {dump} end endmodule\n")
-    # Under -g2012, Icarus does not run `always @*` blocks at time zero.
-    run_tool(["iverilog", "-g2005", "-s", top, "-s", "setup__", "-o", "simulation", "setup.v", *files], folder)
+    (folder / "setup.v").write_text(f"module setup__; initial begin {dump} end endmodule\n")
+    arguments = {
+        "sources": ["setup.v", *files],
+        "hdl_toplevel": top,
+        # Under the runner's -g2012, Icarus does not run `always @*` blocks at time zero.
+        "build_args": ["-g2005", "-s", "setup__"],
+        "build_dir": ".",
+        "timescale": ("1ns", "1ps"),
+    }
+    with _launched("icarus", "build", arguments, folder, {}) as process:
+        if process.wait():
+            raise ToolError(f"iverilog failed:\n{log_tail(folder / 'simulation.log')}")
 
 
 class Simulation(NamedTuple):
-    """A built model, which any number of cocotb runs can share."""
+    """A model that is built in the folder `home`. Any number of cocotb runs can share it."""
 
     simulator: str
     top: str
-    program: Path
+    home: Path
     wave: bool
 
-    @contextmanager
-    def start(self, module: str, folder: Path, **variables: str) -> Iterator["subprocess.Popen[bytes]"]:
+    def start(self, module: str, folder: Path, **variables: str) -> AbstractContextManager["subprocess.Popen[bytes]"]:
         """Run the cocotb tests of `module` in `folder`, where `simulation.log` and any `dump.vcd` go."""
-        from cocotb_tools import config
-
+        arguments: dict[str, object] = {
+            "test_module": module,
+            "hdl_toplevel": self.top,
+            "hdl_toplevel_lang": "verilog",
+            "build_dir": str(self.home),
+            "test_dir": ".",
+        }
         if self.simulator == "verilator":
             # Registers with no initial value start at random, as they would in silicon.
-            command = [str(self.program), "+verilator+rand+reset+2", "+verilator+seed+1", *["--trace"] * self.wave]
+            arguments |= {"plusargs": ["+verilator+rand+reset+2", "+verilator+seed+1"], "waves": self.wave}
         else:
-            command = ["vvp", "-n", "-m", str(config.lib_name_path("vpi", "icarus")), str(self.program)]
-        env = {name: "" for name in os.environ if name.startswith("COCOTB_")} | {
-            "GPI_USERS": f"{_libpython()};{config.pygpi_entry_point()}",
-            "PYGPI_PYTHON_BIN": sys.executable,
-            "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path),
-            "COCOTB_TOPLEVEL": self.top,
-            "COCOTB_TEST_MODULES": module,
-            "COCOTB_RESULTS_FILE": "results.xml",
-            "COCOTB_TRUST_INERTIAL_WRITES": str(int(self.simulator == "verilator")),
-            "TOPLEVEL_LANG": "verilog",
-        }
-        with started(command, folder, "simulation.log", env | variables) as process:
-            yield process
+            arguments["test_args"] = ["-n"]  # $stop ends the run, and does not wait at a prompt
+            if self.wave:
+                variables["SIM_CMD_SUFFIX"] = "-vcd"
+        return _launched(self.simulator, "test", arguments, folder, variables)
 
 
 def build(
@@ -191,7 +210,7 @@ def build(
 
     tool = (find_verilator(), find_compiler()) if simulator == "verilator" else _ask("iverilog", "-V")
     key = tool, _cocotb_folder(), importlib.metadata.version("cocotb"), dict(sources), top, wave, public
-    return Simulation(simulator, top, cached(simulator, key, make) / "simulation", wave)
+    return Simulation(simulator, top, cached(f"{simulator}-model", key, make), wave)
 
 
 def run_bench(verilog: str, top: str, module: str, *, simulator: str | None = None, **variables: str) -> int:

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -165,27 +166,46 @@ def test_a_million_samples_make_a_small_report_with_every_spike(command, verilat
     assert Path("build/report.html").stat().st_size < 3e6 and 123_457 in extremes(y)
 
 
+def descendants(pid):
+    with suppress(OSError):
+        for child in map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()):
+            yield child
+            yield from descendants(child)
+
+
+def command_line(pid):
+    """Empty once the process has ended."""
+    with suppress(OSError):
+        return Path(f"/proc/{pid}/cmdline").read_bytes()
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the process table in /proc")
-def test_ctrl_c_leaves_no_simulator_and_no_half_result(command, tmp_path, icarus):
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (9, -9)])
+def test_ctrl_c_or_a_kill_leaves_no_simulator_and_no_half_result(command, tmp_path, icarus, number, status):
     np.save("x.npy", np.arange(500_000))
     Path("build").mkdir()
     Path("build/report.html").write_text("earlier")
-    run = subprocess.Popen(
-        [sys.executable, "-m", "splinegate", "verify", "fir", "x.npy", "--simulator", icarus], stderr=subprocess.PIPE
-    )
-
-    def simulator_id():
-        children = Path(f"/proc/{run.pid}/task/{run.pid}/children").read_text().split()
-        return next((int(pid) for pid in children if b"\0-n\0" in Path(f"/proc/{pid}/cmdline").read_bytes()), None)
-
-    while not (child := simulator_id()):
+    line = [sys.executable, "-m", "splinegate", "verify", "fir", "x.npy", "--simulator", icarus]
+    run = subprocess.Popen(line, stderr=subprocess.PIPE, env=os.environ | {"TMPDIR": str(tmp_path)})
+    while not any(b"\0-n\0" in (command_line(pid) or b"") for pid in descendants(run.pid)):
         assert run.poll() is None
         time.sleep(0.2)
     time.sleep(0.5)
-    run.send_signal(signal.SIGINT)
-    assert b"Traceback" not in run.communicate()[1] and run.returncode == 130
-    assert not Path(f"/proc/{child}").exists()
-    assert [(file.name, file.read_text()) for file in Path("build").iterdir()] == [("report.html", "earlier")]
+    children = list(descendants(run.pid))
+    run.send_signal(number)
+    assert b"Traceback" not in run.communicate()[1] and run.returncode == status
+    deadline = time.monotonic() + 20
+    while any(map(command_line, children)):
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+    assert Path("build/report.html").read_text() == "earlier"
+    assert number != signal.SIGINT or [file.name for file in Path("build").iterdir()] == ["report.html"]
+
+
+def test_the_users_own_cocotb_settings_do_not_reach_a_run(command, wave, monkeypatch, simulator):
+    for name, value in {"COCOTB_TEST_FILTER": "mine", "WAVES": "1", "GUI": "1", "SIM_CMD_PREFIX": "false"}.items():
+        monkeypatch.setenv(name, value)
+    assert command("verify fir x.csv --column y --n 3 --json", f"--simulator {simulator or 'amaranth'}").json["passed"]
 
 
 def test_two_runs_at_once_share_a_new_cache(command, wave, tmp_path, icarus):
