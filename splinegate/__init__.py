@@ -1,7 +1,8 @@
 """From a recording to verified hardware. Each hardware command is one of these calls."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from splinegate_golden.lazy import lazy_names
 
 if TYPE_CHECKING:
     from .design_file import load_design, save_design
@@ -26,19 +27,15 @@ __all__ = [
     "verify",
 ]
 
-# Imported on first use, so that `--help` answers at once.
-_HOMES = {
-    "load_design": "design_file",
-    "save_design": "design_file",
-    "load_problem": "problem_file",
-    "export": "package",
-    "apply": "processing",
-    "tune": "tuning",
-    "verify": "verification",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES.get(name, 'reading')}", __name__), name)
+__getattr__, __dir__ = lazy_names(
+    __name__,
+    {
+        "design_file": "load_design save_design",
+        "package": "export",
+        "problem_file": "load_problem",
+        "processing": "apply",
+        "reading": "Dialect Grid even_grid read_recording",
+        "tuning": "tune",
+        "verification": "verify",
+    },
+)

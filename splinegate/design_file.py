@@ -7,23 +7,11 @@ from typing import Any, NamedTuple
 
 from splinegate_golden.cores import CORES, Design, design_core
 from splinegate_golden.errors import InputError, finite, one_of
+from splinegate_golden.options import OPTIONS
 
 from .toml_file import check_keys, read_toml
 
 FORMAT = 1
-_MEANINGS = {
-    "n": "samples per knot interval",
-    "knots": "knots in the window",
-    "knot": "the knot that comes out; 0 is the oldest",
-    "horizon": "samples ahead of the newest one",
-    "weights": "thesis, unbiased or tuned",
-    "order": "the signal is noise summed this many times",
-    "agility": "that noise's variance over the measurement's; more follows faster, less smooths more",
-    "width": "input bits",
-    "out_width": "output bits over the same full scale",
-    "stride": "input samples per output",
-    "clocks": "clocks allowed per sample",
-}
 
 
 class DesignFile(NamedTuple):
@@ -33,6 +21,12 @@ class DesignFile(NamedTuple):
     given: dict[str, Any]
     limits: tuple[float, float] | None = None
     period: float | None = None
+
+
+def _overruled(name: str, overrides: dict[str, Any]) -> bool:
+    """Whether the overrides take its meaning from an option in the file."""
+    needs = OPTIONS[name].needs
+    return needs is not None and needs.other in overrides and not needs.test(overrides[needs.other])
 
 
 def load_design(source: str | Path, **options: Any) -> DesignFile:
@@ -57,9 +51,7 @@ def load_design(source: str | Path, **options: Any) -> DesignFile:
         limits = finite(f"range in {path}", limits[0]), finite(f"range in {path}", limits[1])
     if period is not None:
         period = finite(f"period in {path}", period, above=0)
-    if options.get("weights", "tuned") != "tuned":
-        table = {key: value for key, value in table.items() if key not in ("order", "agility")}
-    given = table | options
+    given = {name: value for name, value in table.items() if not _overruled(name, options)} | options
     return DesignFile(design_core(core, **given), given, limits, period)
 
 
@@ -72,14 +64,12 @@ def save_design(
     remark: str = "",
 ) -> None:
     """Write a commented design file. Options that only repeat a default, such as `clocks`, are left to follow it."""
-    usual = {"degree": 3, "tolerance": 1.0, "channels": 1, "arch": "rom", "derivative": 0, "read_port": False}
-    usual |= {"out_width": design.width, "clocks": None if design.core == "fir" else 1}
     lines = ["# " + "".join(c if c.isprintable() else " " for c in line) for line in remark.split("\n") if line]
     lines += [f"format = {FORMAT}", f'core = "{design.core}"']
     for name, value in design.options.items():
-        if usual.get(name) != value:
-            line = f"{name} = {json.dumps(value)}"
-            lines.append(f"{line:<24}# {_MEANINGS[name]}" if name in _MEANINGS else line)
+        option = OPTIONS[name]
+        if not (option.routine and value == option.usual(design) == option.of(design.core).usual(design)):
+            lines.append(f"{f'{name} = {json.dumps(value)}':<23} # {option.meaning}")
     if limits or period:
         lines += ["", "[scaling]"]
     if limits:

@@ -1,6 +1,7 @@
 """A core as an IP package: Verilog, datasheets, a FuseSoC core file, and a bench that needs no Python."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +20,15 @@ _TEMPLATES = {"datasheet.md": "{}.md", "fusesoc.core": "{}.core", "instance.vh":
 
 def _stimulus(design: Design) -> Integers:
     """Noise, then the worst case and both rails. It comes from a hash, so no library's version can change it."""
-    span, top = design.memory + design.down, 1 << design.width - 1
-    rows = max(2 * span, 256 // design.up)
+    span, top = design.span, 1 << design.width - 1
+    faster, slower = math.ceil(design.ratio), math.ceil(1 / design.ratio)
+    rows = max(2 * span, 256 // faster)
     counts = np.arange(1, rows * design.channels + 1, dtype=np.uint64).reshape(rows, -1)
     noise = (counts * counts * np.uint64(0x9E3779B97F4A7C15)).view(np.int64) >> 65 - design.width
     loud = np.concatenate([design.worst_case(), np.full(span, top - 1), np.full(span, -top)])
     stimulus = np.concatenate([noise, np.repeat(loud[:, None], design.channels, axis=1)])
     # The largest designs would need vectors of many megabytes, so theirs stop early.
-    return stimulus[: max(4 * design.down, 500_000 // (design.channels * design.up))]
+    return stimulus[: max(4 * slower, 500_000 // (design.channels * faster))]
 
 
 def _hex(words: Integers, bits: int) -> str:

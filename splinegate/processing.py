@@ -43,14 +43,12 @@ class Applied:
     @property
     def warmup(self) -> int:
         """The rows of `codes_out` that belong to the priming."""
-        return self.primed // self.design.down * self.design.results
+        return self.design.warmup
 
     @cached_property
     def position(self) -> Floats:
         """For each result, the instant that it describes, in input samples from the first."""
-        design = self.design
-        newest = np.arange(design.down - 1, len(self.grid.values) * design.up, design.down, dtype=float)
-        return (newest[:, None] - design.delays).ravel() / design.up
+        return self.design.instants(len(self.grid.values))
 
     @property
     def time(self) -> Floats:
@@ -67,8 +65,8 @@ class Applied:
 
     def in_units(self, codes: Any) -> Floats:
         """Results, from the first after the priming, in the file's units. An angle stays unwrapped."""
-        gains = np.resize(self.design.dc_gains.round(12), len(codes))[:, None] if len(self.design.delays) > 1 else None
-        gain = self.design.dc_gains[0].round(12) if gains is None else gains
+        gains = self.design.dc_gains.round(12)
+        gain = np.resize(gains, len(codes))[:, None] if self.design.curves > 1 else gains[0]
         return np.asarray(codes * self.lsb + gain * self.scaling.offset * self._per_time)
 
     def shown(self, codes: Any) -> Floats:
@@ -145,8 +143,10 @@ def apply(
     rows, channels = grid.values.shape
     if channels != design.channels:
         raise InputError(f"the core has {design.channels} channels; give --column once for each, not {channels} times")
-    if rows < design.down:
-        raise InputError(f"{rows} samples give no result, since one comes for every {design.down}; lower n or stride")
+    if not design.output_count(rows * channels):
+        raise InputError(
+            f"{rows} samples give no result, since one comes for every {1 / design.ratio}; lower n or stride"
+        )
     if (count := design.output_count(rows * channels)) > MAX_OUTPUTS:
         raise InputError(f"this would give {count:,} results, over the limit of {MAX_OUTPUTS:,}; use fewer rows")
     if raw and limits:

@@ -68,7 +68,7 @@ class Verification:
             faults.append("the saturated flag does not rise with the first clipped result")
         if run.saturated_at_end not in (None, model.clipped > 0):
             faults.append("the saturated flag does not say whether a result was clipped")
-        group = design.channels * len(design.delays)
+        group = design.channels * design.curves
         if run.last is not None and not (
             run.last.sum() * group == len(run.last) and run.last[group - 1 :: group].all()
         ):

@@ -19,7 +19,7 @@ def sample_bytes(width: int) -> int:
 
 def identity(design: Design) -> bytes:
     """The data of the reply to OPEN: the version, the fingerprint, and a few words for people."""
-    return bytes([VERSION]) + design.fingerprint + f"{design.core} n={design.n} width={design.width}".encode()
+    return bytes([VERSION]) + design.fingerprint + design.label.encode()
 
 
 def encode(payload: bytes) -> bytes:

@@ -5,7 +5,7 @@ from typing import Any
 
 from amaranth import Fragment
 
-from splinegate_golden.cores import Design, ExtrapolatorDesign
+from splinegate_golden.cores import Design
 
 from .core import Core
 from .fir import Fir
@@ -35,31 +35,23 @@ def datasheet(design: Design) -> dict[str, Any]:
     """The facts about a core, as JSON types. Per-knot entries are lists for ``knot="all"``."""
     core = build_core(design)
     Fragment.get(core, None)  # Amaranth warns of components that are never elaborated.
-
-    def per_knot(values: list[Any]) -> Any:
-        return values[0] if len(design.delays) == 1 else values
-
-    sheet = {
+    facts = design.facts()
+    taps = {"taps": facts.pop("taps")} if "taps" in facts else {}
+    return {
         "format": 1,
         "core": design.core,
         "width": design.width,
         "out_width": design.out_width,
         "channels": design.channels,
-        "up": design.up,
-        "down": design.down,
-        "delay": per_knot(list(design.delays)),
+        **facts,
         "latency": core.latency,
         "clocks_per_sample": design.clocks,
-        "warmup": design.memory // design.down * design.results,
-        "noise_gain": per_knot(design.noise_gains.tolist()),
-        "dc_gain": per_knot(design.dc_gains.tolist()),
+        "warmup": design.warmup,
         "peak_gain": design.peak_gain,
         "error_bound_lsb": design.error_bound_lsb,
         "rate_scale": design.rate_scale,
         "fingerprint": design.fingerprint.hex(),
         "options": design.options,
-        "taps": design.taps.tolist(),
+        **core.facts(),
+        **taps,  # last, since they are long
     }
-    if isinstance(design, ExtrapolatorDesign) and isinstance(core, Extrapolator) and design.read_port:
-        sheet["read_port"] = {"latency": core.read_latency, "width": len(core.b_value), "lsb": design.b_lsb}
-    return sheet

@@ -60,5 +60,9 @@ class Core(wiring.Component):
         m.d.sync += was_clipped.eq(self.saturated)
         self.datapaths, self.latency = [datapath], datapath.latency + 1
 
+    def facts(self) -> dict[str, object]:
+        """The datasheet's entries on ports that only this core has."""
+        return {}
+
     def elaborate(self, platform: Any) -> Module:
         return self.m

@@ -99,3 +99,7 @@ class Extrapolator(WindowCore):
             self.b_value.eq(channel.value.value),
         ]
         self.read_latency = channel.value.stage
+        self._read_port = {"latency": self.read_latency, "width": bits, "lsb": design.b_lsb}
+
+    def facts(self) -> dict[str, object]:
+        return {"read_port": self._read_port} if "b_value" in self.signature.members else {}

@@ -1,7 +1,8 @@
 """Co-simulation with cocotb, netlist simulation, the virtual board and the proofs."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from splinegate_golden.lazy import lazy_names
 
 if TYPE_CHECKING:
     from .proofs import prove
@@ -11,11 +12,12 @@ if TYPE_CHECKING:
 
 __all__ = ["Driver", "Monitor", "Run", "Scoreboard", "Stream", "prove", "run_bench", "simulate"]
 
-# A simulator imports this package on every start, and needs almost none of it.
-_HOMES = {"Run": "run", "simulate": "run", "run_bench": "simulators", "prove": "proofs"}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES.get(name, 'streams')}", __name__), name)
+__getattr__, __dir__ = lazy_names(
+    __name__,
+    {
+        "proofs": "prove",
+        "run": "Run simulate",
+        "simulators": "run_bench",
+        "streams": "Driver Monitor Scoreboard Stream",
+    },
+)

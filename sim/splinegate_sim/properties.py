@@ -4,7 +4,7 @@ from typing import Any
 
 from amaranth import Array, Assert, ClockDomain, Module, Mux, ResetSignal, Signal, signed
 
-from splinegate_golden.cores import Design
+from splinegate_golden.cores import FilterDesign
 from splinegate_rtl import build_core
 from splinegate_rtl.sequencer import Datapath, Sequencer, counter
 
@@ -28,7 +28,7 @@ def _held(m: Module, datapath: Datapath) -> Any:
     return sum(datapath.tokens) + ((round_ == slots.rounds - 1) & (step != 0))
 
 
-def stream_rules(design: Design) -> Harness:
+def stream_rules(design: FilterDesign) -> Harness:
     """The handshake, the ratio and progress, for induction. Returns the module, its free inputs and the depth."""
     m = Module()
     m.domains.sync = sync = ClockDomain()
@@ -73,14 +73,14 @@ def stream_rules(design: Design) -> Harness:
 
     # With no output on offer, the core must soon offer one if it owes any, and must soon be ready if it does not.
     patience = core.latency + sum(datapath.slots.steps for datapath in core.datapaths) + 2
-    patience += design.channels * (len(design.delays) > 1) * core.datapaths[-1].slots.steps
+    patience += design.channels * (design.curves > 1) * core.datapaths[-1].slots.steps
     waited = Signal(range(patience + 2))
     m.d.sync += waited.eq(Mux(~core.o.valid & (((owed > 0) & (place == 0)) | ~core.i.ready), waited + 1, 0))
     m.d.comb += Assert(waited <= patience, "the core is stuck")
     return m, [sync.clk, ResetSignal(), core.i.payload, core.i.valid, core.o.ready], patience + 4
 
 
-def stalls_change_nothing(design: Design, slack: int) -> Harness:
+def stalls_change_nothing(design: FilterDesign, slack: int) -> Harness:
     """One core never stalls and another may at any clock. On the same samples, their outputs agree.
 
     The depth is `slack` clocks past the first output. The samples are free; for a window core each is one of the

@@ -2,6 +2,7 @@
 
 import importlib.metadata
 import json
+import math
 import shutil
 import subprocess
 import tempfile
@@ -69,12 +70,12 @@ def _exported(design: Design) -> Verilog:
 
 
 def _settings(design: Design, samples: int, stalls: bool, seed: int) -> dict[str, int]:
-    window = (design.memory + design.down) * max(1, design.results // design.down) * design.channels
+    window = design.span * max(1, int(design.ratio * design.curves)) * design.channels
     return {
         "samples": samples,
         "expected": design.output_count(samples),
         "junk_clocks": min(window * design.clocks, 20_000) + 64 + seed % 61,
-        "patience": 512 + 2 * min(design.clocks * design.down, 4096),
+        "patience": 512 + 2 * min(design.clocks * math.ceil(1 / design.ratio), 4096),
         "seed": (seed * 2654435761 + 1) % 2**32 or 1,
         "stalls": int(stalls),
     }

@@ -51,7 +51,6 @@ def build(out: Path, board: str, baud: int, load: bool, **options: Any) -> None:
 @click.command()
 @click.argument("core")
 @opt.design_options(lists=True)
-@opt.read_port
 @click.option("--part", default="ecp5", metavar="ecp5|up5k", help="The ECP5 is the 25k at speed grade 6.  [ecp5]")
 @click.option("--seeds", default=3, help="Placements behind the median clock rate; 0 counts cells only.  [3]")
 @opt.results

@@ -44,7 +44,9 @@ def verify(out: Path, **options: Any) -> None:
         say(verdict(result))
         if first := result.first_mismatch:
             say(f"Output {first['output']} is the first to differ: {first['hardware']}, not {first['model']}.")
-        say(f"Report: {out / 'report.html'}" + f"\nWaveform: {out / 'wave.vcd'}" * options["wave"])
+        say(f"Report: {out / 'report.html'}")
+        if options["wave"]:
+            say(f"Waveform: {out / 'wave.vcd'}")
     sys.exit(0 if result.passed else 1)
 
 
@@ -77,7 +79,7 @@ def apply(out: Path | None, form: str | None, output: Path | None, **options: An
         raise click.UsageError(f"--output must end in .csv, .wav or .npy, not {output}")
     loaded, grid, scale = opt.job_of(options)
     design, result = loaded.design, apply(loaded.design, grid, **scale)
-    if form == "wav" and len(design.delays) > 1:
+    if form == "wav" and design.curves > 1:
         raise click.UsageError("--knot all gives no even signal for a WAV file; use csv or npy")
     columns = {"time": result.time, **named_columns(grid.names, value=result.values)}
     if output:
@@ -88,7 +90,7 @@ def apply(out: Path | None, form: str | None, output: Path | None, **options: An
                 np.save(file, np.column_stack(list(columns.values())))
             else:
                 bits = None if design.rate_scale else grid.bits
-                write_wav(file, result.values, design.up / design.down / grid.step, bits)
+                write_wav(file, result.values, float(design.ratio) / grid.step, bits)
         click.echo(f"Wrote {output}", err=True)
     if options["as_json"]:
         print_json({"time": result.time, "value": per_channel(result.values), **result.summary(), "output": output})
@@ -187,8 +189,9 @@ def demo(out: Path, as_json: bool) -> None:
             write_report(results[core], stage / core, notes)
     if as_json:
         print_json({core: {**r.summary(), "report": out / core / "report.html"} for core, r in results.items()})
-    for core, result in results.items() if not as_json else ():
-        say(f"{core}: {verdict(result)}\n  Report: {out / core / 'report.html'}")
+    else:
+        for core, result in results.items():
+            say(f"{core}: {verdict(result)}\n  Report: {out / core / 'report.html'}")
     sys.exit(0 if all(result.passed for result in results.values()) else 1)
 
 

@@ -27,7 +27,8 @@ def info(**options: Any) -> None:
     say(f"{summary['rows']:,} rows; {summary['form']}")
     if start is not None:
         first = time_text(start, summary["dated"])
-        steps = "" if step is None else f", in steps of {step:.6g}" + " s" * summary["dated"]
+        unit = " s" if summary["dated"] else ""
+        steps = "" if step is None else f", in steps of {step:.6g}{unit}"
         say(f"Time: {summary['time_column'] or 'the row number'}, from {first}{steps}\n")
     rows = [[name, *figures.values()] for name, figures in summary["columns"].items()]
     print_table(["column", "count", "min", "max", "mean"], rows, len(rows))

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from splinegate_golden.options import OPTIONS, Limits, Option, Switch
+
 if TYPE_CHECKING:
     from ..design_file import DesignFile
     from ..reading import Grid, Recording
@@ -40,49 +42,39 @@ class Listed(click.ParamType):
         return items
 
 
-def _knot(text: str) -> int | str:
-    return text if text == "all" else int(text)
+class Setting(click.ParamType):
+    """A design option's value. The design checks its limits."""
+
+    name = "value"
+
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._limits.parse(str(value))
+        except ValueError:
+            self.fail(f"{value!r} cannot be read; the limits are: {self._limits}", param, ctx)
 
 
-_DESIGN: dict[str, tuple[Any, str, str]] = {
-    "n": (int, "N", "Samples per knot interval, 2 to 4096.  [16]"),
-    "knots": (int, "R", "Knots in the window, 4 to 32.  [8]"),
-    "knot": (_knot, "K|all", "The knot that comes out; 0 is the oldest, -1 the newest.  [R // 2]"),
-    "horizon": (int, "H", "Predict this many samples ahead, 1 to 4n.  [4]"),
-    "weights": (str, "thesis|unbiased|tuned", "[approximator: unbiased; extrapolator: tuned]"),
-    "order": (int, "1|2|3", "Tuned weights take the signal as noise summed this often.  [2]"),
-    "agility": (float, "Q", "More follows faster, less smooths more.  [n^(-2 order)]"),
-    "degree": (int, "1|3", "The spline's degree.  [3]"),
-    "derivative": (int, "0|1", "1 gives the rate instead of the value.  [0]"),
-    "width": (int, "BITS", "Input bits, 4 to 32.  [16]"),
-    "out_width": (int, "BITS", "Output bits over the same full scale, 4 to 48.  [the width]"),
-    "tolerance": (float, "LSB", "The largest error allowed, above 0.5.  [1]"),
-    "stride": (int, "S", "Input samples per output, a divisor of n.  [n; fir and tune: 1]"),
-    "channels": (int, "C", "Interleaved channels, 1 to 64.  [1]"),
-    "clocks": (int, "C", "Clocks allowed per sample; more share multipliers.  [1; fir: enough for 4]"),
-    "arch": (str, "rom|adders", "adders needs n to be a power of two.  [rom]"),
-}
+def _design_option(option: Option, lists: bool) -> Decorator:
+    if isinstance(option.limits, Switch):
+        return click.option(f"--{option.flag}", is_flag=True, default=None, help=option.help())
+    kind = Listed(Setting(option.limits)) if lists else Setting(option.limits)
+    return click.option(f"--{option.flag}", type=kind, metavar=option.metavar, help=option.help())
 
 
-def design_options(names: Sequence[str] = tuple(_DESIGN), *, lists: bool = False) -> Decorator:
-    return together(
-        *(
-            click.option(
-                "--" + name.replace("_", "-"), type=Listed(kind) if lists else kind, metavar=metavar, help=text
-            )
-            for name in names
-            for kind, metavar, text in [_DESIGN[name]]
-        )
-    )
+def design_options(names: Sequence[str] = tuple(OPTIONS), *, lists: bool = False) -> Decorator:
+    """With `lists`, each takes several values with commas between them."""
+    return together(*(_design_option(OPTIONS[name], lists) for name in names))
 
 
 def chosen(options: Options) -> Options:
     """The design options that were given."""
-    return {name: options[name] for name in (*_DESIGN, "read_port") if options.get(name) is not None}
+    return {name: options[name] for name in OPTIONS if options.get(name) is not None}
 
 
-read_port = click.option("--read-port", is_flag=True, default=None, help="Add the extrapolator's read port for B.")
-core = together(click.argument("core"), design_options(), read_port)
+core = together(click.argument("core"), design_options())
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else.")
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 results = together(click.option("--out", type=_FOLDER, default="build", help="Folder for results.  [build]"), as_json)

@@ -30,7 +30,10 @@ def prove(**options: Any) -> None:
             proofs.append(proof)
             update(len(proofs), len(tasks))
     head = "core", "arch", "channels", "claim", "method", "depth", "proved"
-    rows = [[p.design.core, p.design.arch, p.design.channels, p.claim, p.method, p.depth, p.holds] for p in proofs]
+    rows = [
+        [p.design.core, p.design.options.get("arch"), p.design.channels, p.claim, p.method, p.depth, p.holds]
+        for p in proofs
+    ]
     failed = [proof for proof in proofs if not proof.holds]
     for proof in failed:
         click.echo(f"{proof.design}:\n{proof.log}", err=True)

@@ -90,8 +90,11 @@ def print_table(head: Sequence[str], rows: Iterable[Sequence[object]], most: int
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for count, row in enumerate(rows):
-        for name, cell in zip(head, row, strict=True) if not count else ():
-            table.add_column(Text(plain(name)), justify="left" if isinstance(cell, str) else "right", overflow="fold")
+        if count == 0:
+            for name, cell in zip(head, row, strict=True):
+                table.add_column(
+                    Text(plain(name)), justify="left" if isinstance(cell, str) else "right", overflow="fold"
+                )
         if count == most:
             table.add_row("...")
             break

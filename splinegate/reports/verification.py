@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from splinegate_golden.arrays import Floats
-from splinegate_golden.cores import Design
+from splinegate_golden.cores import FilterDesign
 from splinegate_rtl import datasheet
 
 from ..output import named_columns, write_csv
@@ -54,13 +54,13 @@ def mark_repairs(axes: Any, grid: Grid) -> None:
 
 def _signals(page: Page, result: Verification, channel: int, output: Floats) -> None:
     model, grid, design = result.model, result.model.grid, result.model.design
-    knots = len(design.delays)
+    knots = design.curves
     time, output = model.time[: len(output)][knots // 2 :: knots], output[knots // 2 :: knots, channel]
     source, name = grid.wrapped(grid.values[:, channel]), grid.names[channel]
     middle, why = int(np.abs(np.diff(source, 2)).argmax()) if len(source) > 2 else 0, "the input's sharpest bend"
     if (first := result.first_mismatch) and first["time"] is not None:
         middle, why = int((first["time"] - grid.start) / grid.step), "the first mismatch"
-    reach = 10 if design.up > 1 else max(40, 4 * design.n)
+    reach = 10 if design.ratio > 1 else max(40, 4 * (design.knot_spacing or 0))
     zoom = slice(max(0, middle - reach), max(middle + reach, 2))
     near = (time >= grid.start + zoom.start * grid.step) & (time <= grid.start + zoom.stop * grid.step)
     caption = f"Each output stands at the instant that it describes. The zoom shows {why}."
@@ -69,7 +69,7 @@ def _signals(page: Page, result: Verification, channel: int, output: Floats) -> 
         caption += " The input is shown as its differences."
     with plot(page, f"Input and output: {name}", caption, 2.2, 1, height=3) as (whole, close):
         trace(whole, grid.time, source, "input", dated=grid.dated, color=GREY)
-        trace(whole, time, output, "hardware" + " (middle knot)" * (knots > 1), dated=grid.dated, color=BLUE)
+        trace(whole, time, output, "hardware (middle knot)" if knots > 1 else "hardware", dated=grid.dated, color=BLUE)
         mark_repairs(whole, grid)
         label(whole, time_label(grid), name)
         dots(close, grid.time[zoom] - grid.time[zoom.start], source[zoom])
@@ -97,7 +97,7 @@ def _errors(page: Page, result: Verification) -> None:
         label(spread, "error, LSB", "outputs")
 
 
-def _prediction(page: Page, result: Verification, channel: int) -> None:
+def _prediction(page: Page, result: Verification, channel: int, horizon: int) -> None:
     model, grid = result.model, result.model.grid
     predicted = model.in_units(result.hardware[model.warmup :])[:, channel]
     at = model.position[: len(predicted)].astype(int)
@@ -105,28 +105,33 @@ def _prediction(page: Page, result: Verification, channel: int) -> None:
     if not len(at):
         return
     errors = {
-        "holding the last value": (signal[at + model.design.delays[0]] - signal[at], ORANGE),
+        "holding the last value": (signal[at - horizon] - signal[at], ORANGE),
         "hardware": (predicted[: len(at)] - signal[at], BLUE),
     }
     rms = [np.sqrt(np.mean(np.square(error))) for error, _ in errors.values()]
     caption = f"RMS error {rms[1]:.4g}, against {rms[0]:.4g} for holding the last value."
-    caption += " Holding does better; `splinegate tune` can choose weights for this signal." * bool(rms[0] < rms[1])
+    if rms[0] < rms[1]:
+        caption += " Holding does better; `splinegate tune` can choose weights for this signal."
     with plot(page, f"Prediction error: {grid.names[channel]}", caption) as axes:
         for name, (error, colour) in errors.items():
             trace(axes, grid.time[at], error, name, dated=grid.dated, color=colour, linewidth=0.8)
         label(axes, time_label(grid), "prediction − signal")
 
 
-def _response(page: Page, design: Design) -> None:
-    taps = design.responses[len(design.delays) // 2]
+def _response(page: Page, design: FilterDesign) -> None:
+    taps = design.responses[design.curves // 2]
     size = 1 << max(12, (4 * len(taps)).bit_length())
     gain = 20 * np.log10(np.maximum(np.abs(np.fft.rfft(taps / design.up, size)), 1e-6))
     shown = np.unique(np.geomspace(1, size // 2, 1500).astype(int))
-    caption = "Of the exact taps, at the rate of the faster side. The dotted line is half the knot rate."
+    caption = "Of the exact taps, at the rate of the faster side."
+    if design.knot_spacing:
+        caption += " The dotted line is half the knot rate."
+    lowest = 0.02 / (design.knot_spacing or max(2, len(taps) / 4))
     with plot(page, "Frequency response and taps", caption, 2.2, 1) as (spectrum, impulse):
         spectrum.plot(shown / size, np.maximum.reduceat(gain, shown))
-        spectrum.axvline(0.5 / design.n, color=GREY, linestyle=":")
-        spectrum.set(xscale="log", xlim=(0.02 / design.n, 0.5), ylim=(max(gain.max() - 90, gain.min() - 3), None))
+        if design.knot_spacing:
+            spectrum.axvline(0.5 / design.knot_spacing, color=GREY, linestyle=":")
+        spectrum.set(xscale="log", xlim=(lowest, 0.5), ylim=(max(gain.max() - 90, gain.min() - 3), None))
         spectrum.xaxis.set_major_formatter("{x:g}")
         spectrum.minorticks_off()
         label(spectrum, "cycles per sample", "gain, dB")
@@ -168,9 +173,11 @@ def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) 
         for channel in channels:
             _signals(page, result, channel, values)
         _errors(page, result)
-        for channel in channels if design.core == "extrapolator" and not design.rate_scale else ():
-            _prediction(page, result, channel)
-    _response(page, design)
+        if design.predicts and not design.rate_scale:
+            for channel in channels:
+                _prediction(page, result, channel, design.predicts)
+    if isinstance(design, FilterDesign):
+        _response(page, design)
     if grid.repairs:
         repairs = [(kind, len(times), str(as_axis(times.min(), grid.dated))) for kind, times in grid.repairs.items()]
         page.table("Repairs", "Red ticks mark them in the plot of the input.", ["kind", "count", "first at"], repairs)

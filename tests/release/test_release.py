@@ -1,12 +1,14 @@
 """Each release's designs, files, ports, flags, names and JSON keys still hold. snapshot.py records them."""
 
 import json
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 import snapshot
 
 from splinegate import load_design, save_design
+from splinegate_golden import FirDesign
 
 RELEASES = {path.parent: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*/promises.json")}
 
@@ -86,3 +88,11 @@ def test_public_names_take_the_same_calls(folder):
         if name != "splinegate_golden.Design":
             assert set(promise["keywords"]) <= {*now["keywords"], *now["positional"]}, name
             assert set(promise["attributes"]) <= set(now["attributes"]), name
+
+
+def test_a_new_option_changes_the_fingerprint_only_when_it_is_used():
+    @dataclass(frozen=True, kw_only=True)
+    class Later(FirDesign):
+        shiny: bool = False
+
+    assert Later().fingerprint == FirDesign().fingerprint != Later(shiny=True).fingerprint

@@ -1,10 +1,11 @@
-"""The four cores as frozen designs. Both models, the gateware and the error bound derive from these."""
+"""The cores as frozen designs. Both models, the gateware and the error bound derive from these."""
 
 from dataclasses import fields
 from typing import Any
 
 from ..errors import InputError, one_of
 from .design import Design
+from .filters import FilterDesign
 from .fir import FirDesign
 from .interpolator import InterpolatorDesign
 from .window import ApproximatorDesign, ExtrapolatorDesign, WindowDesign
@@ -18,6 +19,7 @@ __all__ = [
     "ApproximatorDesign",
     "Design",
     "ExtrapolatorDesign",
+    "FilterDesign",
     "FirDesign",
     "InterpolatorDesign",
     "WindowDesign",

@@ -10,9 +10,9 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..errors import InputError
 from ..splines.hermite import design_matrix
-from .design import AUTO, SmootherDesign
-from .integers import exactly
-from .model import windowed_product
+from .design import option
+from .integers import exactly, windowed_product
+from .spline import SmootherDesign
 
 MAX_TAPS = 4096
 
@@ -26,31 +26,29 @@ def least_squares_window(n: int, knots: int, degree: int) -> Floats:
 
 @dataclass(frozen=True, kw_only=True)
 class FirDesign(SmootherDesign):
-    """One knot's row of (XᵀX)⁻¹Xᵀ, used as the taps of a filter.
-
-    Parameters
-    ----------
-    knot : which knot is estimated; 0 is the oldest and -1 the newest.
-    """
+    """One knot's row of (XᵀX)⁻¹Xᵀ, used as the taps of a filter."""
 
     core = "fir"
 
-    knot: int = AUTO
+    knot: int = option("knot")
 
     def _check(self) -> None:
-        self._check_window(fewest_knots=3, stride=1)
+        super()._check()
         if self.knot == "all":
             raise InputError("knot 'all' is for the approximator; the fir gives one knot")
-        self._check_knot()
         if self.arch != "rom":
             raise InputError("the fir has only arch 'rom'")
-        length = (self.knots - (2 if self.degree == 3 else 1)) * self.n
-        if length > MAX_TAPS:
-            raise InputError(f"this fir has {length} taps, over {MAX_TAPS}; lower n or knots, or use the approximator")
-        if length < self.knots:
-            raise InputError(f"{length} samples cannot determine {self.knots} knots; raise n or knots")
-        if self.clocks is None:
-            self._set("clocks", -(-length // (4 * self.stride)))
+        if self.length > MAX_TAPS:
+            raise InputError(
+                f"this fir has {self.length} taps, over {MAX_TAPS}; lower n or knots, or use the approximator"
+            )
+        if self.length < self.knots:
+            raise InputError(f"{self.length} samples cannot determine {self.knots} knots; raise n or knots")
+
+    @property
+    def length(self) -> int:
+        """The samples in the window."""
+        return (self.knots - (2 if self.degree == 3 else 1)) * self.n
 
     @property
     def delays(self) -> tuple[int, ...]:

@@ -3,8 +3,12 @@
 from collections.abc import Callable, Iterable
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Floats, Integers
+
+# Samples handled at a time, so that intermediate arrays stay in the cache.
+BLOCK = 1 << 16
 
 
 def signed_bits(values: Iterable[int]) -> int:
@@ -18,6 +22,18 @@ def reach(taps: Iterable[int], width: int) -> tuple[int, int]:
     plus, minus = sum(w for w in words if w > 0), sum(w for w in words if w < 0)
     low, high = -(1 << width - 1), (1 << width - 1) - 1
     return plus * low + minus * high, plus * high + minus * low
+
+
+def windowed_product(samples: Floats, columns: Floats, step: int) -> Floats:
+    """Each window of len(columns) samples, `step` apart, times the columns."""
+    if step == 1 and len(columns) > 4 * columns.shape[1]:
+        return np.stack([np.correlate(samples, column, "valid") for column in columns.T], axis=1)
+    windows = sliding_window_view(samples, len(columns))[::step]
+    rows = max(1, BLOCK // len(columns))
+    result = np.empty((len(windows), columns.shape[1]))
+    for i in range(0, len(windows), rows):
+        np.matmul(np.ascontiguousarray(windows[i : i + rows]), columns, out=result[i : i + rows])
+    return result
 
 
 def _limbs(values: Integers, bits: int, size: int) -> list[Floats]:

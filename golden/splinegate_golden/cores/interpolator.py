@@ -7,14 +7,13 @@ from itertools import count
 import numpy as np
 
 from ..arrays import Floats, Integers
-from .design import Design
-from .integers import exactly
-from .model import windowed_product
+from .integers import exactly, windowed_product
 from .shapes import ShapeRom
+from .spline import SplineDesign
 
 
 @dataclass(frozen=True, kw_only=True)
-class InterpolatorDesign(Design):
+class InterpolatorDesign(SplineDesign):
     """Gives n samples for each knot. On taking knot k it gives those from knot k - 2 up to knot k - 1.
 
     >>> InterpolatorDesign(n=2).model().process([0, 160, 0, 0]).tolist()
@@ -22,9 +21,6 @@ class InterpolatorDesign(Design):
     """
 
     core = "interpolator"
-
-    def _check(self) -> None:
-        """The interpolator has no options of its own."""
 
     @property
     def up(self) -> int:

@@ -9,11 +9,11 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..errors import InputError, finite, note, one_of
-from .design import AUTO, SmootherDesign
-from .integers import exactly, reach, signed_bits
-from .model import windowed_product
+from ..errors import InputError
+from .design import option
+from .integers import exactly, reach, signed_bits, windowed_product
 from .shapes import ShapeRom
+from .spline import SmootherDesign
 from .weights import knot_times, normal_weights, tuned_weights
 from .wordlengths import DotProduct, fit_words
 
@@ -24,29 +24,11 @@ class WindowDesign(SmootherDesign):
 
     An old knot's term is its complete sum B. The newest knots still wait for samples, so their sums are open;
     `edge` makes terms of those.
-
-    Parameters
-    ----------
-    weights : ``thesis``, ``unbiased`` or ``tuned``.
-    order, agility : the signal prior behind ``tuned``.
     """
 
-    weights: str = "unbiased"
-    order: int = AUTO
-    agility: float = AUTO
-
-    def _check(self) -> None:
-        self._check_window(fewest_knots=4, stride=self.n)
-        one_of("weights", self.weights, ("thesis", "unbiased", "tuned"))
-        given = self.order is not None or self.agility is not None
-        self._whole("order", 1, 3, default=2)
-        agility = float(self.n) ** (-2 * self.order) if self.agility is None else self.agility
-        self._set("agility", finite("agility", agility, above=0))
-        if self.weights != "tuned":
-            if given:
-                note(f"order and agility shape only the 'tuned' weights; these are {self.weights!r}")
-            self._set("order", None)
-            self._set("agility", None)
+    weights: str = option("weights")
+    order: int = option("order")
+    agility: float = option("agility")
 
     @property
     @abstractmethod
@@ -158,21 +140,11 @@ class WindowDesign(SmootherDesign):
 
 @dataclass(frozen=True, kw_only=True)
 class ApproximatorDesign(WindowDesign):
-    """Smooths and thins: a least-squares knot for every stride.
-
-    Parameters
-    ----------
-    knot : which knot comes out; 0 is the oldest, -1 the newest, and ``"all"`` gives the whole window.
-    """
+    """Smooths and thins: a least-squares knot for every stride."""
 
     core = "approximator"
 
-    knot: int | Literal["all"] = AUTO
-
-    def _check(self) -> None:
-        super()._check()
-        if self.knot != "all":
-            self._check_knot()
+    knot: int | Literal["all"] = option("knot")
 
     @property
     def _chosen(self) -> list[int]:
@@ -195,29 +167,23 @@ class ApproximatorDesign(WindowDesign):
 
 @dataclass(frozen=True, kw_only=True)
 class ExtrapolatorDesign(WindowDesign):
-    """Predicts the signal `horizon` samples after the newest one.
-
-    Parameters
-    ----------
-    horizon : 1 to 4 n.
-    read_port : add the port that hands out the sums B by index.
-    """
+    """Predicts the signal `horizon` samples after the newest one."""
 
     core = "extrapolator"
 
-    weights: str = "tuned"
-    horizon: int = 4
-    read_port: bool = False
+    horizon: int = option("horizon")
+    read_port: bool = option("read_port")
 
     def _check(self) -> None:
         super()._check()
         if self.degree != 3:
             raise InputError("the extrapolator is cubic; degree must be 3")
-        self._whole("horizon", 1, 4 * self.n)
         if self.horizon == 1 and self.weights != "tuned":
             raise InputError("horizon 1 needs the 'tuned' weights; the approximator's knot -1 also looks 1 ahead")
-        if not isinstance(self.read_port, bool):
-            raise InputError(f"read-port must be true or false, not {self.read_port!r}")
+
+    @property
+    def predicts(self) -> int | None:
+        return self.horizon
 
     @property
     def delays(self) -> tuple[int, ...]:

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from ..arrays import Floats
-from ..cores import design_core
+from ..cores import ApproximatorDesign
 from ..estimators.impulse import impulse_from_correlations
 from ..estimators.loadline import load_line
 from ..estimators.recursive import GrowingFit
@@ -127,7 +127,7 @@ def transistor() -> Iterator[Claim]:
 
 def _window_errors(seeds: range) -> Floats:
     """[run, knot]: what noise does to the four newest knots, in the turn."""
-    design = design_core("approximator", n=8, knot="all", weights="thesis")
+    design = ApproximatorDesign(n=8, knot="all", weights="thesis")
     flights = [model_flight(128, seed) for seed in seeds]
     noises = np.column_stack([flight.range - flight.true_range for flight in flights])
     return design.float_model(noises, clip=False)[:-5:-1].T
@@ -135,7 +135,7 @@ def _window_errors(seeds: range) -> Floats:
 
 def window_variances(run: Any) -> Iterator[Claim]:
     source = "Thesis, the window's variances on the model flight"
-    exact = NOISE**2 * design_core("approximator", n=8, knot="all", weights="thesis").noise_gains[:-5:-1]
+    exact = NOISE**2 * ApproximatorDesign(n=8, knot="all", weights="thesis").noise_gains[:-5:-1]
     found = np.concatenate(list(run(_window_errors, [range(k, _RUNS, 8) for k in range(8)]))).var(axis=0, ddof=1)
     printed = (
         ("5744.5", 6996.6, 2830.0),

@@ -1,0 +1,246 @@
+"""Every option of a core, stated once: its meaning, its limits and its default.
+
+The designs' checks, the command line and the comments in a design file all derive from this table.
+It imports nothing heavy, since `--help` reads it.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from .errors import InputError, finite, note, one_of, whole
+
+Setting = bool | int | float | str | tuple[float, ...] | None
+
+
+class Rule(NamedTuple):
+    """A value that follows from the design's earlier options, and how the help text puts it."""
+
+    text: str
+    of: Callable[[Any], Any]
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def _resolved(value: Setting | Rule, design: object) -> Any:
+    return value.of(design) if isinstance(value, Rule) else value
+
+
+class Limits:
+    """What an option may be. `parse` reads it from the command line, and `str` says it in words."""
+
+    def parse(self, text: str) -> Setting:
+        raise NotImplementedError
+
+    def checked(self, name: str, value: Any, design: Any) -> Setting:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Whole(Limits):
+    low: int
+    high: int | Rule
+
+    def parse(self, text: str) -> Setting:
+        return int(text)
+
+    def checked(self, name: str, value: Any, design: Any) -> int:
+        return whole(name, value, self.low, _resolved(self.high, design))
+
+    def __str__(self) -> str:
+        return f"{self.low} {'or' if self.high == self.low + 1 else 'to'} {self.high}"
+
+
+class Stride(Limits):
+    def parse(self, text: str) -> Setting:
+        return int(text)
+
+    def checked(self, name: str, value: Any, design: Any) -> int:
+        if design.n % whole(name, value, 1, design.n):
+            raise InputError(f"{name} must be a divisor of n = {design.n}, not {value}")
+        return int(value)
+
+    def __str__(self) -> str:
+        return "a divisor of n"
+
+
+class Knot(Limits):
+    def parse(self, text: str) -> Setting:
+        return text if text == "all" else int(text)
+
+    def checked(self, name: str, value: Any, design: Any) -> Setting:
+        return "all" if value == "all" else whole(name, value, -design.knots, design.knots - 1) % int(design.knots)
+
+    def __str__(self) -> str:
+        return "0 is the oldest, -1 the newest, and all the approximator's whole window"
+
+
+@dataclass(frozen=True)
+class Above(Limits):
+    low: float
+
+    def parse(self, text: str) -> Setting:
+        return float(text)
+
+    def checked(self, name: str, value: Any, design: Any) -> float:
+        return finite(name, value, above=self.low)
+
+    def __str__(self) -> str:
+        return f"above {self.low:g}"
+
+
+class Choice(Limits):
+    def __init__(self, *choices: int | str) -> None:
+        self.choices = choices
+
+    def parse(self, text: str) -> Setting:
+        return type(self.choices[0])(text)
+
+    def checked(self, name: str, value: Any, design: Any) -> Any:
+        one_of(name, value, self.choices)
+        return value
+
+    def __str__(self) -> str:
+        *others, last = map(str, self.choices)
+        return f"{', '.join(others)} or {last}" if others else last
+
+
+class Switch(Limits):
+    """On the command line, a flag with no value."""
+
+    def checked(self, name: str, value: Any, design: Any) -> bool:
+        if not isinstance(value, bool):
+            raise InputError(f"{name} must be true or false, not {value!r}")
+        return value
+
+    def __str__(self) -> str:
+        return ""
+
+
+class Needs(NamedTuple):
+    """The option has a meaning only if the `other` one's value passes `test`. Else it is None."""
+
+    other: str
+    test: Callable[[Setting], bool]
+    text: str
+
+
+@dataclass(frozen=True)
+class Option:
+    """One option of one or more cores.
+
+    Attributes
+    ----------
+    default : None leaves the option off.
+    but : for a core's name, the `limits` or the `default` that it has instead.
+    routine : a design file leaves the option out while it has its default.
+    """
+
+    name: str
+    metavar: str
+    meaning: str
+    limits: Limits
+    default: Setting | Rule = None
+    but: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    needs: Needs | None = None
+    routine: bool = False
+
+    @property
+    def flag(self) -> str:
+        return self.name.replace("_", "-")
+
+    def of(self, core: str) -> "Option":
+        return replace(self, **self.but.get(core, {}))
+
+    def usual(self, design: object) -> Setting:
+        """The default, given the design's other options."""
+        return _resolved(self.default, design)
+
+    def settled(self, given: Setting, design: object) -> Setting:
+        """The value that the design holds: the default for None, and checked."""
+        value = self.usual(design) if given is None else given
+        if value is not None:
+            value = self.limits.checked(self.flag, value, design)
+        if self.needs and not self.needs.test(getattr(design, self.needs.other)):
+            if given is not None:
+                note(f"{self.flag} is left out: it needs {self.needs.text}")
+            return None
+        return value
+
+    def help(self) -> str:
+        def for_each_core(what: str) -> str:
+            others = [f"{core}: {own[what]}" for core, own in self.but.items() if what in own]
+            return "; ".join([str(getattr(self, what)), *others])
+
+        limits = for_each_core("limits")
+        text = self.meaning[0].upper() + self.meaning[1:] + (f" ({limits})." if limits else ".")
+        return text if self.default is None or self.default is False else f"{text}  [{for_each_core('default')}]"
+
+
+_PRIOR = Needs("weights", lambda weights: weights == "tuned", "the 'tuned' weights")
+
+# A rule may use the options that stand above its own.
+_TABLE = [
+    Option("n", "N", "samples per knot interval", Whole(2, 4096), 16),
+    Option("knots", "R", "knots in the window", Whole(4, 32), 8, but={"fir": {"limits": Whole(3, 32)}}),
+    Option("knot", "K", "the knot that comes out", Knot(), Rule("R // 2", lambda design: design.knots // 2)),
+    Option("horizon", "H", "samples ahead of the newest one", Whole(1, Rule("4n", lambda design: 4 * design.n)), 4),
+    Option(
+        "weights",
+        "KIND",
+        "how the window's sums are weighted",
+        Choice("thesis", "unbiased", "tuned"),
+        "unbiased",
+        but={"extrapolator": {"default": "tuned"}},
+    ),
+    Option("order", "K", "the signal is taken as noise summed this many times", Whole(1, 3), 2, needs=_PRIOR),
+    Option(
+        "agility",
+        "Q",
+        "that noise's variance over the measurement's; more follows faster, less smooths more",
+        Above(0),
+        Rule("n^(-2 order)", lambda design: float(design.n) ** (-2 * (design.order or 1))),
+        needs=_PRIOR,
+    ),
+    Option("degree", "D", "the spline's degree", Choice(1, 3), 3, routine=True),
+    Option("derivative", "D", "1 gives the rate instead of the value", Whole(0, 1), 0, routine=True),
+    Option("width", "BITS", "input bits", Whole(4, 32), 16),
+    Option(
+        "out_width",
+        "BITS",
+        "output bits over the same full scale",
+        Whole(4, 48),
+        Rule("the width", lambda design: design.width),
+        routine=True,
+    ),
+    Option("tolerance", "LSB", "the largest error allowed, in output LSB", Above(0.5), 1.0, routine=True),
+    Option(
+        "stride",
+        "S",
+        "input samples per output",
+        Stride(),
+        Rule("n", lambda design: design.n),
+        but={"fir": {"default": 1}},
+    ),
+    Option("channels", "C", "interleaved channels", Whole(1, 64), 1, routine=True),
+    Option(
+        "clocks",
+        "C",
+        "clocks allowed per sample; more share multipliers",
+        Whole(1, 65536),
+        1,
+        but={"fir": {"default": Rule("enough for 4 multipliers", lambda fir: -(-fir.length // (4 * fir.stride)))}},
+        routine=True,
+    ),
+    Option(
+        "arch",
+        "KIND",
+        "the datapath; adders needs n to be a power of two",
+        Choice("rom", "adders"),
+        "rom",
+        routine=True,
+    ),
+    Option("read_port", "", "add the extrapolator's read port for B", Switch(), False, routine=True),
+]
+OPTIONS = {option.name: option for option in _TABLE}
