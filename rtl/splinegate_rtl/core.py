@@ -1,8 +1,7 @@
 """The ports that all cores share."""
 
-from typing import Any
-
 from amaranth import Cat, Module, Signal, signed
+from amaranth.build import Platform
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -26,14 +25,14 @@ class Core(wiring.Component):
     latency : clocks from the input that completes a result to that result's `valid`, with no stall.
     """
 
-    i: Any
-    o: Any
+    i: stream.Interface
+    o: stream.Interface
     last: Signal
     saturated: Signal
     datapaths: list[Datapath]
     latency: int
 
-    def __init__(self, design: Design, **ports: Any) -> None:
+    def __init__(self, design: Design, **ports: wiring.Member) -> None:
         self.design = design
         self.m = Module()
         streams = {
@@ -64,5 +63,5 @@ class Core(wiring.Component):
         """The datasheet's entries on ports that only this core has."""
         return {}
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         return self.m

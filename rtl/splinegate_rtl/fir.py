@@ -1,8 +1,7 @@
 """The FIR approximator: a delay line, a tap ROM and as few multipliers as `clocks` allows."""
 
-from typing import Any
-
 from amaranth import Cat, Const, Mux, Signal
+from amaranth.lib import stream
 from amaranth.lib.memory import Memory
 
 from splinegate_golden.cores import FirDesign
@@ -68,7 +67,7 @@ class TapRom(Block):
 
 
 class FirDatapath(Datapath):
-    def __init__(self, design: FirDesign, source: Any) -> None:
+    def __init__(self, design: FirDesign, source: stream.Interface) -> None:
         products = len(design.rom) // design.stride
         lanes = -(-products // design.clocks)
         steps = -(-products // lanes)

@@ -1,8 +1,7 @@
 """The interpolator, in both architectures."""
 
-from typing import Any
-
 from amaranth import Mux, Signal, signed
+from amaranth.lib import stream
 
 from splinegate_golden.cores import InterpolatorDesign
 from splinegate_golden.cores.integers import reach, signed_bits
@@ -84,7 +83,7 @@ class ForwardDifferences(Block):
 
 
 class InterpolatorDatapath(Datapath):
-    def __init__(self, design: InterpolatorDesign, source: Any) -> None:
+    def __init__(self, design: InterpolatorDesign, source: stream.Interface) -> None:
         steps = shared_steps(design.degree + 1, design.clocks) if design.arch == "rom" else 1
         super().__init__(source, rounds=design.n, channels=design.channels, steps=steps, expanding=True)
         slots = self.slots

@@ -1,8 +1,9 @@
 """The second half of a window core: the B memory and the matrix multiplier."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from amaranth import Cat, Const, Mux, Signal, signed
+from amaranth.lib import stream
 
 from splinegate_golden.cores import WindowDesign
 from splinegate_golden.cores.integers import signed_bits
@@ -45,7 +46,12 @@ def fold(design: WindowDesign) -> Folding:
 
 
 class DigitAccumulator(Block):
-    """Sums passes of growing weight. After each pass the finished low bits leave the adder."""
+    """Sums passes of growing weight. After each pass the finished low bits leave the adder.
+
+    With d = `folding.digit_bits`, `word` is signed and its LSB in pass p weighs 2**(p d) of `total`'s.
+    `carried` is the sum of the earlier passes over 2**(p d), signed, and `lower` holds the d bits that each left.
+    So `total` is Cat(lower, the last pass's sum), signed, and no adder is wider than one pass needs.
+    """
 
     def __init__(self, word: Timed, slots: Sequencer, folding: Folding, preload: int, most: int) -> None:
         """`most` bounds the magnitude of one pass's sum."""
@@ -109,7 +115,7 @@ class KnotSolver(Datapath):
     window : all the terms of the slot, oldest first.
     """
 
-    def __init__(self, design: WindowDesign, source: Any) -> None:
+    def __init__(self, design: WindowDesign, source: stream.Interface) -> None:
         folding, rounds = fold(design), len(design.delays)
         steps = folding.terms * folding.passes
         super().__init__(source, rounds=rounds, channels=design.channels, steps=steps, expanding=True)

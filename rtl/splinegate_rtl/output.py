@@ -1,8 +1,7 @@
 """The end of every core: rounding, saturation and the output register."""
 
-from typing import Any
-
 from amaranth import Cat, Const, Module, Mux, Signal, signed
+from amaranth.build import Platform
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -41,13 +40,13 @@ class Rounder(Block):
 class SkidBuffer(wiring.Component):
     """A stream register that also cuts the path from `o.ready` to `i.ready`. Latency: 1 clock."""
 
-    i: Any
-    o: Any
+    i: stream.Interface
+    o: stream.Interface
 
     def __init__(self, width: int) -> None:
         super().__init__({"i": In(stream.Signature(width)), "o": Out(stream.Signature(width))})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         spare, shown = (Signal.like(self.i.payload, name=name, reset_less=True) for name in ("spare", "shown"))
         empty = Signal(init=1)

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from amaranth import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
+from amaranth.build import Platform
+from amaranth.hdl import ValueLike
 from amaranth.lib.memory import Memory
 
 from splinegate_golden.cores.integers import signed_bits
@@ -18,7 +20,7 @@ _LOGIC_ROM_DEPTH = 64
 class Timed(NamedTuple):
     """A value, and how many clocks it lags the sequencer's counters."""
 
-    value: Any
+    value: Value
     stage: int
 
     def trimmed(self, bits: int) -> "Timed":
@@ -69,9 +71,9 @@ class Block(Elaboratable):
 
     def __init__(self) -> None:
         self.m = Module()
-        self._delayed: dict[int, list[Any]] = {}
+        self._delayed: dict[int, list[Value]] = {}
 
-    def elaborate(self, platform: Any) -> Any:
+    def elaborate(self, platform: Platform | None) -> Elaboratable:
         # Made here, so that a delay never falls under the condition of the statement that asked for it.
         while self._delayed:
             _, chain = self._delayed.popitem()
@@ -82,19 +84,19 @@ class Block(Elaboratable):
         self.m.submodules[name] = block
         return block
 
-    def flag(self, name: str, value: Any, stage: int) -> Timed:
+    def flag(self, name: str, value: ValueLike, stage: int) -> Timed:
         """A bit that says that something happens. Its delayed copies are reset; those of other values are not."""
         signal = Signal(name=name)
         self.m.d.comb += signal.eq(value)
         return Timed(signal, stage)
 
-    def register(self, name: str, value: Any, stage: int, init: int = 0) -> Timed:
+    def register(self, name: str, value: ValueLike, stage: int, init: int = 0) -> Timed:
         """`value`, which belongs to `stage`, one clock later."""
         signal = Signal(Value.cast(value).shape(), name=name, reset_less=True, init=init)
         self.m.d.sync += signal.eq(value)
         return Timed(signal, stage + 1)
 
-    def at(self, word: Timed, stage: int) -> Any:
+    def at(self, word: Timed, stage: int) -> Value:
         """The word's value, delayed to `stage`."""
         assert stage >= word.stage
         if isinstance(word.value, Const):
@@ -119,6 +121,10 @@ class Block(Elaboratable):
         return Timed(word.value.shift_left(shift), word.stage) if shift else word
 
     def _add(self, name: str, first: _Addend, second: _Addend) -> _Addend:
+        """One adder and its register. An addend stands for ±word × 2**shift.
+
+        The result has the smaller shift, and one bit more than the two words span. It is negative only if both are.
+        """
         stage = max(first.word.stage, second.word.stage)
         low, high = sorted((first, second), key=lambda addend: (addend.shift, addend.negative))
         a, b, gap = self.at(low.word, stage), self.at(high.word, stage), high.shift - low.shift
@@ -147,7 +153,7 @@ class Block(Elaboratable):
         return self.combine(name, *parts).trimmed(len(a.value) + len(b.value))
 
     @staticmethod
-    def _limbs(value: Any) -> list[tuple[int, Any, int]]:
+    def _limbs(value: Value) -> list[tuple[int, Value, int]]:
         limbs, shift = [], 0
         for bits in _limb_bits(len(value)):
             part = value[shift : shift + bits]

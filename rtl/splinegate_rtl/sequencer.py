@@ -1,14 +1,16 @@
 """Control: the counters that turn a stream into slots of work, and the pipeline that they drive."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from amaranth import Cat, Const, EnableInserter, Module, Mux, Signal
+from amaranth import Cat, Const, Elaboratable, EnableInserter, Module, Mux, Signal, Value
+from amaranth.build import Platform
+from amaranth.hdl import ValueLike
+from amaranth.lib import stream
 
 from .pipeline import Block, Timed
 
 
-def counter(m: Module, name: str, limit: int, enable: Any) -> tuple[Any, Any]:
+def counter(m: Module, name: str, limit: int, enable: ValueLike) -> tuple[Value, Value]:
     """Count from 0 to limit - 1 and again. Returns the count, and whether it is the last."""
     if limit == 1:
         return Const(0, 1), Const(1)
@@ -33,7 +35,9 @@ class Sequencer(Block):
     take, done : this step takes a word; this step completes a result.
     """
 
-    def __init__(self, source: Any, advance: Any, *, rounds: int, channels: int, steps: int, expanding: bool) -> None:
+    def __init__(
+        self, source: stream.Interface, advance: Signal, *, rounds: int, channels: int, steps: int, expanding: bool
+    ) -> None:
         super().__init__()
         m = self.m
         self.rounds, self.channels, self.steps, self.expanding = rounds, channels, steps, expanding
@@ -78,7 +82,7 @@ class Datapath(Block):
 
     tokens: Signal
 
-    def __init__(self, source: Any, *, rounds: int, channels: int, steps: int, expanding: bool) -> None:
+    def __init__(self, source: stream.Interface, *, rounds: int, channels: int, steps: int, expanding: bool) -> None:
         super().__init__()
         self.advance = Signal()
         sequencer = Sequencer(source, self.advance, rounds=rounds, channels=channels, steps=steps, expanding=expanding)
@@ -91,5 +95,5 @@ class Datapath(Block):
         self.payload, self.valid = result.value, self.tokens[-1]
         self.latency = self.slots.steps - 1 + result.stage
 
-    def elaborate(self, platform: Any) -> Any:
+    def elaborate(self, platform: Platform | None) -> Elaboratable:
         return EnableInserter(self.advance)(super().elaborate(platform))

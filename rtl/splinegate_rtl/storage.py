@@ -1,9 +1,8 @@
 """State that channels and grids share in time: delay lines, window memories and accumulators."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from amaranth import Cat, Const, Mux, Signal, signed
+from amaranth import Cat, Const, Mux, Signal, Value, signed
 from amaranth.lib.memory import Memory
 
 from .pipeline import Block, Timed
@@ -21,7 +20,7 @@ class DelayLine(Block):
     A RAM is never cleared. Its words are ignored until each has been written again.
     """
 
-    def __init__(self, word: Any, write: Any, depth: int, init: int = 0) -> None:
+    def __init__(self, word: Value, write: Value, depth: int, init: int = 0) -> None:
         super().__init__()
         m, shape = self.m, word.shape()
         if depth > _REGISTER_DEPTH:
@@ -42,7 +41,7 @@ class DelayLine(Block):
         self.q = word
 
 
-def split(packed: Any, like: Sequence[Any]) -> list[Any]:
+def split(packed: Value, like: Sequence[Value]) -> list[Value]:
     """Undo Cat(*like), for signed words."""
     words, start = [], 0
     for word in like:
@@ -83,7 +82,11 @@ class Replay(Block):
 
 
 class Accumulator(Block):
-    """Running sums of `streams` interleaved streams, modulo 2**bits. Each restarts from `preload` after `last`."""
+    """Running sums of `streams` interleaved streams, modulo 2**bits. Each restarts from `preload` after `last`.
+
+    `word` is signed, of any width, and has the same LSB as `preload` and `total`. `total` is signed(bits), one stage
+    after `word`. Past `_CARRY_CHAIN` bits it is two stages after: the lower half is unsigned, and hands on its carry.
+    """
 
     def __init__(self, word: Timed, valid: Timed, last: Timed, *, bits: int, streams: int = 1, preload: int = 0):
         super().__init__()
@@ -94,7 +97,7 @@ class Accumulator(Block):
         extended = Signal(signed(bits))
         self.m.d.comb += extended.eq(word.value)
 
-        def part(name: str, start: int, stop: int, stage: int, carry: Any) -> Any:
+        def part(name: str, start: int, stop: int, stage: int, carry: Value | None) -> Timed:
             """These bits of the sum, and their carry, one clock after `stage`."""
             kept, first = Signal(stop - start), (preload >> start) % (1 << stop - start)
             line = self.add(f"{name}_sums", DelayLine(kept, self.at(valid, stage), streams, first))

@@ -1,9 +1,11 @@
 """The first half of a window core: from samples to the newest knots' sums, all exact."""
 
+from collections.abc import Callable
 from math import comb
-from typing import Any
 
 from amaranth import Cat, Const, Signal, signed
+from amaranth.hdl import ValueLike
+from amaranth.lib import stream
 
 from splinegate_golden.cores import WindowDesign
 from splinegate_golden.cores.integers import reach, signed_bits
@@ -46,14 +48,14 @@ class Integrators(Block):
             line = self.add("sample_memory", DelayLine(word.value, self.at(slots.valid, 1), n * channels))
             last, leaving = Timed(Const(0), 0), Timed(line.q, 1)
 
-        def bits(kernel: Any) -> int:
+        def bits(kernel: Callable[[int], int]) -> int:
             return signed_bits(reach(map(kernel, range(1, n + 1)), design.width))
 
         totals = []
         for k in range(design.degree + 1):
             if leaving is not None:
                 word = self.combine("change", (1, word), (-comb(n + k - 1, k), leaving))
-            size = bits(lambda m, k=k: comb(m + k - 1, k))
+            size = signed_bits(reach((comb(m + k - 1, k) for m in range(1, n + 1)), design.width))
             word = self.add(f"integrator{k}", Accumulator(word, slots.valid, last, bits=size, streams=channels)).total
             totals.append(word)
 
@@ -81,7 +83,7 @@ class DelayRegisters(Block):
         stage = max(word.stage for word in interval_sums)
         streams, done = design.channels * design.n // design.stride, self.at(slots.done, stage)
         self.sums: list[Timed] = []
-        carried: Any = 0
+        carried: ValueLike = 0
         for j in reversed(range(len(interval_sums))):
             total = Signal(signed(signed_bits(reach(design.open_taps[:, j], design.width))), name=f"knot{j}")
             with self.m.If(done):
@@ -107,7 +109,7 @@ class EdgeSwitches(Block):
 class IntervalSums(Datapath):
     """Takes samples. For each stride it gives the terms of the newest knots, oldest first, as one word."""
 
-    def __init__(self, design: WindowDesign, source: Any) -> None:
+    def __init__(self, design: WindowDesign, source: stream.Interface) -> None:
         multiplies = design.arch == "rom" and design.stride == design.n
         steps = shared_steps(design.degree + 1, design.clocks) if multiplies else 1
         super().__init__(source, rounds=design.stride, channels=design.channels, steps=steps, expanding=False)

@@ -1,9 +1,10 @@
 """Verilog-2005 from a design: one file, with plain stream ports or AXI4-Stream ones."""
 
 import re
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from amaranth import ClockDomain, Module, Signal
+from amaranth import ClockDomain, Elaboratable, Module, Signal
 from amaranth.back import verilog
 
 from splinegate_golden.cores import Design
@@ -77,7 +78,7 @@ def check_module_name(name: str) -> None:
         raise InputError(f"the name {name!r} is taken, by Verilog or by one of the core's ports; choose another")
 
 
-def component_to_verilog(top: Any, name: str, ports: Any = None) -> str:
+def component_to_verilog(top: Elaboratable, name: str, ports: Sequence[Signal] | None = None) -> str:
     """Any Amaranth design as Verilog with no local path. The packaged Yosys gives the same bytes everywhere."""
     with environment(AMARANTH_USE_YOSYS="builtin"):
         text = verilog.convert(top, name=name, ports=ports, emit_src=False, strip_internal_attrs=True)

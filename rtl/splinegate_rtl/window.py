@@ -1,7 +1,5 @@
 """The window approximator and the extrapolator."""
 
-from typing import Any
-
 from amaranth import Cat, Signal, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.fifo import SyncFIFO, SyncFIFOBuffered
@@ -23,7 +21,7 @@ MAX_STATE_BITS = 1 << 24
 class WindowCore(Core):
     """Interval sums, then the knots that solve the window."""
 
-    def __init__(self, design: WindowDesign, **ports: Any) -> None:
+    def __init__(self, design: WindowDesign, **ports: wiring.Member) -> None:
         state = design.channels * design.n // design.stride * (3 * design.sum_bits + design.knots * design.term_bits)
         if state > MAX_STATE_BITS:
             raise InputError(

@@ -116,7 +116,10 @@ def _build_verilator(folder: Path, files: list[str], top: str, wave: bool, publi
     options = ["--cc", "--vpi", "--prefix", "Vtop", "--Mdir", "obj", "--top-module", top, "--timescale", "1ns/1ps"]
     options += ["-O3", "--no-timing", "-Wno-fatal", "-Wno-lint", "--converge-limit", "2000000000"]
     options += ["--x-assign", "unique", "--x-initial", "unique", "--output-split", "0"]
-    options += ["--trace"] * wave + ["--public-flat-rw"] * public
+    if wave:
+        options.append("--trace")
+    if public:
+        options.append("--public-flat-rw")
     run_tool([verilator.program, *options, *files], folder, env={"VERILATOR_ROOT": verilator.root})
 
     include, cocotb = Path(verilator.root, "include"), _cocotb_folder()
