@@ -1,8 +1,8 @@
 """Frames in gateware: each direction has a buffer that holds one, and a CRC."""
 
-from typing import Any
-
 from amaranth import Module, Mux, Signal
+from amaranth.build import Platform
+from amaranth.hdl import ValueLike
 from amaranth.lib import stream, wiring
 from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
 from amaranth.lib.memory import Memory
@@ -17,7 +17,7 @@ class FrameReceiver(wiring.Component):
     `data` is the byte at `address`, one clock later.
     """
 
-    i: Any
+    i: stream.Interface
     held: Signal
     release: Signal
     length: Signal
@@ -28,7 +28,7 @@ class FrameReceiver(wiring.Component):
         control = {"held": Out(1), "release": In(1), "length": Out(8), "address": In(8), "data": Out(8)}
         super().__init__({"i": In(stream.Signature(8, always_ready=True)), **control})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         m.submodules.crc = crc = CRC32_ISO_HDLC(8).create()
         m.submodules.buffer = buffer = Memory(shape=8, depth=256, init=[])
@@ -59,7 +59,7 @@ class FrameReceiver(wiring.Component):
 class FrameSender(wiring.Component):
     """Collects a payload through `clear` and `append`. Each `send` gives it as a frame, and raises `busy` meanwhile."""
 
-    o: Any
+    o: stream.Interface
     clear: Signal
     append: Signal
     data: Signal
@@ -71,7 +71,7 @@ class FrameSender(wiring.Component):
         control = {"clear": In(1), "append": In(1), "data": In(8), "length": Out(8), "send": In(1), "busy": Out(1)}
         super().__init__({"o": Out(stream.Signature(8)), **control})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         m.submodules.crc = crc = CRC32_ISO_HDLC(8).create()
         m.submodules.buffer = buffer = Memory(shape=8, depth=256, init=[])
@@ -81,7 +81,7 @@ class FrameSender(wiring.Component):
         m.d.comb += [out.addr.eq(address), crc.data.eq(out.data)]
         m.d.sync += self.length.eq(Mux(self.clear, 0, self.length + self.append))
 
-        def offer(value: Any, then: str) -> None:
+        def offer(value: ValueLike, then: str) -> None:
             m.d.comb += [self.o.valid.eq(1), self.o.payload.eq(value)]
             with m.If(self.o.ready):
                 m.next = then

@@ -1,9 +1,8 @@
 """A core behind a serial port: the whole of a board's top, but for its pins."""
 
-from typing import Any
-
 from amaranth import Cat, Module, ResetInserter, Signal, signed
-from amaranth.lib import wiring
+from amaranth.build import Platform
+from amaranth.lib import stream, wiring
 from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
@@ -17,6 +16,107 @@ from .uart import Receiver, Transmitter
 
 _FIFO_DEPTH = 257
 _HEADER = 3  # of a reply: sequence number, status, samples taken
+
+
+class RequestReader(wiring.Component):
+    """Reads the frame that `request` holds, passes its samples to `o`, and asks for a reply.
+
+    Ports
+    -----
+    busy : the last reply is not yet sent.
+    answer, repeat : for one clock: compose a new reply; send the last one again.
+    restart : for one clock: reset the core.
+    sequence, opened, opening, taken : what the reply is to say. They hold still until the next request.
+    """
+
+    def __init__(self, request: FrameReceiver, width: int) -> None:
+        self._request = request
+        pulses = dict.fromkeys(("answer", "repeat", "restart"), Out(1))
+        facts = {"sequence": Out(8), "opened": Out(1), "opening": Out(1), "taken": Out(8)}
+        super().__init__({"o": Out(stream.Signature(width)), "busy": In(1), **pulses, **facts})
+
+    def elaborate(self, platform: Platform | None) -> Module:
+        m, request, size = Module(), self._request, sample_bytes(len(self.o.payload))
+        repeated, part, sample, address = Signal(), Signal(range(size + 1)), Signal(8 * size), request.address
+        m.d.comb += self.o.payload.eq(sample)
+        m.d.sync += self.restart.eq(0)
+        with m.FSM():
+            with m.State("idle"):
+                with m.If(request.held & ~self.busy):
+                    m.d.sync += address.eq(1)
+                    m.next = "sequence"
+            with m.State("sequence"):
+                m.d.sync += [repeated.eq(request.data == self.sequence), self.sequence.eq(request.data), address.eq(2)]
+                m.next = "command"
+            with m.State("command"):
+                m.d.sync += [self.opening.eq(request.data == OPEN), self.taken.eq(0), part.eq(0)]
+                m.next = "answer"
+                with m.If(request.data == OPEN):
+                    m.d.sync += [self.restart.eq(1), self.opened.eq(1)]
+                with m.Elif((request.data != EXCHANGE) | ~self.opened):
+                    m.d.sync += self.opened.eq(0)
+                with m.Elif(repeated):
+                    m.d.comb += self.repeat.eq(1)
+                    m.next = "release"
+                with m.Else():
+                    m.next = "take"
+            with m.State("take"):
+                with m.If(part == size):
+                    m.d.comb += self.o.valid.eq(1)
+                    m.d.sync += [part.eq(0), self.taken.eq(self.taken + 1)]
+                with m.Elif((address == request.length) | ~self.o.ready):
+                    m.next = "answer"
+                with m.Else():
+                    m.d.sync += [sample.eq(Cat(sample, request.data)[8:]), part.eq(part + 1), address.eq(address + 1)]
+                    m.next = "fetch"
+            with m.State("fetch"):
+                m.next = "take"
+            with m.State("answer"):
+                m.d.comb += self.answer.eq(1)
+                m.next = "release"
+            with m.State("release"):
+                m.d.comb += request.release.eq(1)
+                m.d.sync += address.eq(0)
+                m.next = "idle"
+        return m
+
+
+class ReplyWriter(wiring.Component):
+    """Fills `reply` with the header, and then with `about` or with results from `i`, when `reader` asks."""
+
+    def __init__(self, reader: RequestReader, reply: FrameSender, width: int, about: bytes) -> None:
+        self._reader, self._reply, self._about = reader, reply, about
+        super().__init__({"i": In(stream.Signature(width)), "saturated": In(1)})
+
+    def elaborate(self, platform: Platform | None) -> Module:
+        m, reader, reply, size = Module(), self._reader, self._reply, sample_bytes(len(self.i.payload))
+        m.submodules.identity = rom = Memory(shape=8, depth=len(self._about), init=list(self._about))
+        about, part, result = rom.read_port(domain="comb"), Signal(range(size + 1)), Signal(signed(8 * size))
+        m.d.comb += [about.addr.eq(reply.length - _HEADER), result.eq(self.i.payload.as_signed())]
+        with m.FSM() as fsm:
+            with m.State("idle"):
+                m.d.comb += [reply.clear.eq(reader.answer), reply.send.eq(reader.repeat)]
+                with m.If(reader.answer):
+                    m.next = "header"
+            with m.State("header"):
+                header = Cat(reader.sequence, reader.opened, self.saturated, 0, 0, 0, 0, 0, 0, reader.taken)
+                m.d.comb += [reply.append.eq(1), reply.data.eq(header.word_select(reply.length[:2], 8))]
+                with m.If(reply.length == _HEADER - 1):
+                    m.next = "give"
+            with m.State("give"):
+                with m.If(reader.opening & (reply.length != _HEADER + len(self._about))):
+                    m.d.comb += [reply.append.eq(1), reply.data.eq(about.data)]
+                with m.Elif(reader.opened & ~reader.opening & self.i.valid & (reply.length != _HEADER + MAX_DATA)):
+                    m.d.comb += [reply.append.eq(1), reply.data.eq(result.word_select(part, 8))]
+                    m.d.sync += part.eq(part + 1)
+                    with m.If(part == size - 1):
+                        m.d.comb += self.i.ready.eq(1)
+                        m.d.sync += part.eq(0)
+                with m.Else():
+                    m.d.comb += reply.send.eq(1)
+                    m.next = "idle"
+        m.d.comb += reader.busy.eq(reply.busy | ~fsm.ongoing("idle"))
+        return m
 
 
 class LinkedCore(wiring.Component):
@@ -34,103 +134,31 @@ class LinkedCore(wiring.Component):
         self.design, self.divisor = design, divisor
         super().__init__({"rx": In(1, init=1), "tx": Out(1, init=1), "active": Out(1), "saturated": Out(1)})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m, design = Module(), self.design
         m.submodules.receiver = receiver = Receiver(self.divisor)
         m.submodules.transmitter = transmitter = Transmitter(self.divisor)
         m.submodules.request = request = FrameReceiver()
         m.submodules.reply = reply = FrameSender()
-        wiring.connect(m, receiver.o, request.i)
-        wiring.connect(m, reply.o, transmitter.i)
-
-        restart = Signal()
+        m.submodules.reader = reader = RequestReader(request, design.width)
+        m.submodules.writer = writer = ReplyWriter(reader, reply, design.out_width, identity(design))
         core = build_core(design)
         inputs = SyncFIFOBuffered(width=design.width, depth=_FIFO_DEPTH)
         outputs = SyncFIFOBuffered(width=design.out_width, depth=_FIFO_DEPTH)
         for name, block in {"inputs": inputs, "core": core, "outputs": outputs}.items():
-            m.submodules[name] = ResetInserter(restart)(block)
+            m.submodules[name] = ResetInserter(reader.restart)(block)
+        wiring.connect(m, receiver.o, request.i)
+        wiring.connect(m, reader.o, inputs.w_stream)
         wiring.connect(m, inputs.r_stream, core.i)
         wiring.connect(m, core.o, outputs.w_stream)
+        wiring.connect(m, outputs.r_stream, writer.i)
+        wiring.connect(m, reply.o, transmitter.i)
 
         glow = Signal(range(4096 * self.divisor))
         with m.If(request.held):
             m.d.sync += glow.eq(4096 * self.divisor - 1)
         with m.Elif(self.active):
             m.d.sync += glow.eq(glow - 1)
-        m.d.comb += [receiver.rx.eq(self.rx), self.tx.eq(transmitter.tx)]
-        m.d.comb += [self.active.eq(glow != 0), self.saturated.eq(core.saturated)]
-        self._serve(m, request, reply, inputs, outputs, restart)
+        m.d.comb += [receiver.rx.eq(self.rx), self.tx.eq(transmitter.tx), self.active.eq(glow != 0)]
+        m.d.comb += [self.saturated.eq(core.saturated), writer.saturated.eq(core.saturated)]
         return m
-
-    def _serve(
-        self, m: Module, request: FrameReceiver, reply: FrameSender, inputs: Any, outputs: Any, restart: Signal
-    ) -> None:
-        in_bytes, out_bytes = sample_bytes(self.design.width), sample_bytes(self.design.out_width)
-        about = identity(self.design)
-        m.submodules.identity = rom = Memory(shape=8, depth=len(about), init=list(about))
-        about_port = rom.read_port(domain="comb")
-        sequence, opened, opening, taken = Signal(8), Signal(), Signal(), Signal(8)
-        repeated, part, address = Signal(), Signal(range(max(in_bytes, out_bytes, _HEADER) + 1)), request.address
-        sample, result = Signal(8 * in_bytes), Signal(signed(8 * out_bytes))
-        m.d.comb += [inputs.w_data.eq(sample), result.eq(outputs.r_data.as_signed())]
-        m.d.comb += about_port.addr.eq(reply.length - _HEADER)
-        m.d.sync += restart.eq(0)
-
-        def append(byte: Any) -> None:
-            m.d.comb += [reply.append.eq(1), reply.data.eq(byte)]
-
-        with m.FSM():
-            with m.State("idle"):
-                with m.If(request.held & ~reply.busy):
-                    m.d.sync += address.eq(1)
-                    m.next = "sequence"
-            with m.State("sequence"):
-                m.d.sync += [repeated.eq(request.data == sequence), sequence.eq(request.data), address.eq(2)]
-                m.next = "command"
-            with m.State("command"):
-                m.d.sync += [opening.eq(request.data == OPEN), taken.eq(0), part.eq(0)]
-                with m.If(request.data == OPEN):
-                    m.d.sync += [restart.eq(1), opened.eq(1)]
-                    m.next = "clear"
-                with m.Elif((request.data != EXCHANGE) | ~opened):
-                    m.d.sync += opened.eq(0)
-                    m.next = "clear"
-                with m.Elif(repeated):
-                    m.next = "send"
-                with m.Else():
-                    m.next = "take"
-            with m.State("take"):
-                with m.If(part == in_bytes):
-                    m.d.comb += inputs.w_en.eq(1)
-                    m.d.sync += [part.eq(0), taken.eq(taken + 1)]
-                with m.Elif((address == request.length) | ~inputs.w_rdy):
-                    m.next = "clear"
-                with m.Else():
-                    m.d.sync += [sample.eq(Cat(sample, request.data)[8:]), part.eq(part + 1), address.eq(address + 1)]
-                    m.next = "fetch"
-            with m.State("fetch"):
-                m.next = "take"
-            with m.State("clear"):
-                m.d.comb += reply.clear.eq(1)
-                m.d.sync += part.eq(0)
-                m.next = "header"
-            with m.State("header"):
-                status = Cat(opened, self.saturated, 0, 0, 0, 0, 0, 0)
-                append(Cat(sequence, status, taken).word_select(reply.length[:2], 8))
-                with m.If(reply.length == _HEADER - 1):
-                    m.next = "give"
-            with m.State("give"):
-                with m.If(opening & (reply.length != _HEADER + len(about))):
-                    append(about_port.data)
-                with m.Elif(opened & ~opening & outputs.r_rdy & (reply.length != _HEADER + MAX_DATA)):
-                    append(result.word_select(part, 8))
-                    m.d.sync += part.eq(part + 1)
-                    with m.If(part == out_bytes - 1):
-                        m.d.comb += outputs.r_en.eq(1)
-                        m.d.sync += part.eq(0)
-                with m.Else():
-                    m.next = "send"
-            with m.State("send"):
-                m.d.comb += [reply.send.eq(1), request.release.eq(1)]
-                m.d.sync += address.eq(0)
-                m.next = "idle"

@@ -1,8 +1,7 @@
 """A UART: eight data bits, no parity, one stop bit. `divisor` is the clocks per bit."""
 
-from typing import Any
-
 from amaranth import Cat, Module, Signal
+from amaranth.build import Platform
 from amaranth.lib import stream, wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
@@ -21,13 +20,13 @@ class Receiver(wiring.Component):
     """Gives each byte for one clock, and cannot wait. A byte with no stop bit is dropped."""
 
     rx: Signal
-    o: Any
+    o: stream.Interface
 
     def __init__(self, divisor: int) -> None:
         self._divisor = divisor
         super().__init__({"rx": In(1, init=1), "o": Out(stream.Signature(8, always_ready=True))})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         line, before = Signal(init=1), Signal(init=1)
         m.submodules.synchronizer = FFSynchronizer(self.rx, line, init=1)
@@ -50,14 +49,14 @@ class Receiver(wiring.Component):
 
 
 class Transmitter(wiring.Component):
-    i: Any
+    i: stream.Interface
     tx: Signal
 
     def __init__(self, divisor: int) -> None:
         self._divisor = divisor
         super().__init__({"i": In(stream.Signature(8)), "tx": Out(1, init=1)})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         timer, bits_left, bits = Signal(range(self._divisor)), Signal(range(10)), Signal(8)
         m.d.comb += self.i.ready.eq((timer == 0) & (bits_left == 0))
