@@ -54,6 +54,14 @@ wait wait_order wand weak weak0 weak1 while wildcard wire with within wor xnor x
 
 # Yosys writes Verilog that leans on the language's own width rules and on defaults before case statements.
 _LINT_WAIVERS = ("WIDTH", "CASEINCOMPLETE", "CASEOVERLAP", "DECLFILENAME", "UNUSEDSIGNAL", "PROCASSINIT")
+# Icarus wants a time unit on the top module. Verilator stops if only some modules have one, whichever they are;
+# so it is given none, and is told not to miss it. The core has no delays.
+TIMESCALE = """\
+`ifndef VERILATOR
+`timescale 1ns / 1ps
+`endif
+/* verilator lint_off TIMESCALEMOD */
+"""
 
 
 class Port(NamedTuple):
@@ -83,7 +91,7 @@ def component_to_verilog(top: Elaboratable, name: str, ports: Sequence[Signal] |
     with environment(AMARANTH_USE_YOSYS="builtin"):
         text = verilog.convert(top, name=name, ports=ports, emit_src=False, strip_internal_attrs=True)
     waivers = "".join(f"/* verilator lint_off {rule} */\n" for rule in _LINT_WAIVERS)
-    return f"/* verilator lint_save */\n{waivers}{text}/* verilator lint_restore */\n"
+    return f"/* verilator lint_save */\n{TIMESCALE}{waivers}{text}/* verilator lint_restore */\n"
 
 
 def to_verilog(design: Design, name: str, interface: str = "axis") -> Verilog:
@@ -99,7 +107,7 @@ def to_verilog(design: Design, name: str, interface: str = "axis") -> Verilog:
         "reset": sync.rst,
         "in_data": core.i.payload,
         "in_valid": core.i.valid,
-        "in_ready": core.i.ready,
+        "in_ready": core.i.ready & ~sync.rst,  # a source that leaves reset first must wait
         "out_data": core.o.payload,
         "out_valid": core.o.valid,
         "out_ready": core.o.ready,

@@ -40,7 +40,7 @@ class Driver:
                 await RisingEdge(clock)
             data.value, valid.value = int(sample) % (1 << len(data)), 1
             await RisingEdge(clock)
-            while not ready.value:
+            while ready.value != 1:
                 await RisingEdge(clock)
         valid.value = 0
 

@@ -1,5 +1,6 @@
 // Checks {{ name }} against the bit-true model's vectors, with stalls on both sides. It prints PASS or fails.
 //   iverilog -g2005 -o bench {{ name }}_tb.v {{ name }}.v && vvp bench
+`timescale 1ns / 1ps
 module {{ name }}_tb;
   localparam INPUTS = {{ inputs }}, OUTPUTS = {{ outputs }}, PATIENCE = {{ 1000 + 4 * sheet.latency }};
   reg [{{ ports.in_data.width - 1 }}:0] inputs [0:INPUTS - 1];

@@ -15,7 +15,7 @@ from splinegate_sim import Driver, Monitor, Scoreboard, Stream
 
 
 async def reset(clock, line, active):
-    Clock(clock, 10, "ns").start()
+    Clock(clock, 10, "ns").start(start_high=False)
     line.value = active
     await ClockCycles(clock, 3)
     line.value = 1 - active
@@ -66,3 +66,17 @@ async def uart(dut):
     await source.wait()
     await ClockCycles(dut.clk, 400)
     assert bytes(sink.read_nowait()) == data
+
+
+@cocotb.test()
+async def early_source(dut):
+    """The source offers its first sample while the core is still in reset."""
+    _, samples, expected = job()
+    axis = hasattr(dut, "aclk")
+    source, sink = (Stream.of(dut, name) for name in (("s_axis", "m_axis") if axis else "io"))
+    board = Scoreboard(expected.ravel())
+    sending = cocotb.start_soon(Driver(source).send(samples.ravel()))
+    await (reset(dut.aclk, dut.aresetn, 0) if axis else reset(dut.clk, dut.rst, 1))
+    Monitor(sink, board.check, stall=0.1)
+    await sending
+    await board.drained(sink.clock)

@@ -46,3 +46,8 @@ def test_uart_against_cocotbext_uart(drift, simulator):
     assert (
         run_bench(component_to_verilog(m, "echo", [rx, tx]), "echo", "benches", simulator=simulator, **variables) == 1
     )
+
+
+@pytest.mark.parametrize("interface", ["axis", "stream"])
+def test_a_source_that_leaves_reset_first_loses_nothing(interface, simulator):
+    assert run("early_source", interface, simulator, core="fir", n=3) == 1

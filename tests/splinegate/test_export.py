@@ -62,3 +62,18 @@ def test_the_datasheet_defines_the_test_vectors(command, core):
         upfirdn(sheet["taps"], x * 1.0, sheet["up"])[: len(x) * sheet["up"]][sheet["down"] - 1 :: sheet["down"]] * 256
     )
     assert np.abs(y - exact.clip(-32768, 32767)).max() <= sheet["error_bound_lsb"] + 1e-9
+
+
+@pytest.mark.parametrize("timescale", ["", "`timescale 1ps/1ps\n"])
+@pytest.mark.parametrize("files", [["top.v", "c.v"], ["c.v", "top.v"]])
+def test_verilator_takes_a_core_beside_files_with_or_without_a_timescale(files, timescale, tmp_path, verilator):
+    export(design_core("fir", n=2), "c", tmp_path)
+    (tmp_path / "top.v").write_text(f"{timescale}module top; /* verilator lint_off PINMISSING */ c c(); endmodule\n")
+    lint = find_verilator()
+    assert "Warning" not in run_tool([lint.program, "--lint-only", *files], tmp_path, env={"VERILATOR_ROOT": lint.root})
+
+
+def test_icarus_finds_a_time_unit_in_the_core(tmp_path, icarus):
+    export(design_core("fir", n=2), "c", tmp_path)
+    run_tool(["iverilog", "-g2005", "-o", "sim", "c.v"], tmp_path)
+    assert ":vpi_time_precision - 12;" in (tmp_path / "sim").read_text()
