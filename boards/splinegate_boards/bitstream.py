@@ -3,19 +3,20 @@
 import math
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from amaranth import Elaboratable, Module
+from amaranth.build import Platform
 from amaranth.lib import io
 
 from splinegate_golden.cores import Design
-from splinegate_golden.errors import CheckFailed, InputError, note
-from splinegate_rtl.programs import environment, find_tool, require_tool, run_tool
+from splinegate_golden.errors import CheckFailed, note
+from splinegate_rtl.programs import environment, require_tool, run_tool
 
-from .catalogue import Part, find_board
+from .catalogue import UNTIMED_MULTIPLIER_NS, Part, find_board
 from .flow import DoesNotFit, count_cells, place, synthesise
 from .link import LinkedCore
 from .protocol import BAUD
@@ -28,10 +29,10 @@ _MOST_FOLDING = 2048
 class BoardTop(Elaboratable):
     """A `LinkedCore` on a platform's first UART. LED 0 shows activity, and LED 1 saturation."""
 
-    def __init__(self, design: Design, divisor: int) -> None:
-        self.core = LinkedCore(design, divisor)
+    def __init__(self, design: Design, divisor: int, held_high: Sequence[tuple[str, str]] = ()) -> None:
+        self.core, self._held_high = LinkedCore(design, divisor), held_high
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: Platform) -> Module:
         m = Module()
         m.submodules.linked_core = core = self.core
         uart, *leds = (platform.request(*pin, dir="-") for pin in (("uart", 0), ("led", 0), ("led", 1)))
@@ -40,6 +41,9 @@ class BoardTop(Elaboratable):
         for port, signal in zip((uart.tx, *leds), (core.tx, core.active, core.saturated), strict=True):
             m.submodules += (pin := io.Buffer("o", port))
             m.d.comb += pin.o.eq(signal)
+        for resource, name in self._held_high:
+            m.submodules += (pin := io.Buffer("o", getattr(platform.request(resource, 0, dir="-"), name)))
+            m.d.comb += pin.o.eq(1)
         return m
 
 
@@ -53,6 +57,13 @@ class Bitstream:
     clock_mhz: float
     fmax_mhz: float | None = None
     cells: dict[str, int] | None = None
+    baud: int = BAUD
+
+    @property
+    def multipliers_timed(self) -> bool:
+        """False if `fmax_mhz` leaves out the delay of multipliers that the design uses."""
+        part = find_board(self.board).part
+        return not (part and self.cells) or part.family.times_multipliers or not self.cells["dsp"]
 
     def summary(self) -> dict[str, Any]:
         built = {"bitstream": str(self.path)} if self.cells else {"bitstream": None, "project": str(self.path)}
@@ -60,6 +71,7 @@ class Bitstream:
             **built,
             **(self.cells or dict.fromkeys(("lut", "ff", "dsp", "bram"))),
             "fmax_mhz": self.fmax_mhz,
+            "multipliers_timed": self.multipliers_timed,
             "clock_mhz": self.clock_mhz,
             "board": self.board,
             "clocks": self.design.clocks,
@@ -73,9 +85,11 @@ def _implement(folder: Path, part: Part, mhz: float, step: Callable[[str], objec
     cells = count_cells(synthesise(folder, family, "top.il", "top"))
     step("place and route")
     fmax = place(folder, part, "top", mhz, *family.pins, family.write, "routed")
-    if fmax < mhz:
+    # nextpnr leaves the multiplier out of its path, so allow for one on the longest.
+    margin = UNTIMED_MULTIPLIER_NS if cells["dsp"] and not family.times_multipliers else 0
+    if (reached := 1000 / (1000 / fmax + margin)) < mhz:
         raise CheckFailed(
-            f"timing is missed: the design reaches {fmax:.1f} MHz and the board's clock is {mhz:g} MHz; "
+            f"timing is missed: the design reaches {reached:.1f} MHz and the board's clock is {mhz:g} MHz; "
             "lower --width or --n, or raise --tolerance"
         )
     step("packing")
@@ -102,8 +116,10 @@ def build_bitstream(
     platform, stem = entry.open(), f"{design.core}-{board}"
     mhz = platform.default_clk_frequency / 1e6
     with environment(AMARANTH_USE_YOSYS="builtin"):
-        plan = platform.prepare(BoardTop(design, baud_divisor(mhz * 1e6, baud)), "top", emit_src=False)
+        plan = platform.prepare(BoardTop(design, baud_divisor(mhz * 1e6, baud), entry.held_high), "top", emit_src=False)
     if entry.part is None:
+        # Amaranth's script names its files relative to where Vivado is started.
+        plan.files["top.tcl"] = "cd [file dirname [file normalize [info script]]]\n" + plan.files["top.tcl"]
         plan.extract(out / stem)
         note(
             f"the Vivado project for the {board} is written but not built here; run vivado -mode batch -source top.tcl"
@@ -125,13 +141,4 @@ def build_bitstream(
         shutil.copyfile(folder / "packed", path)
         for tool in ("yosys", "nextpnr"):
             shutil.copyfile(folder / f"{tool}.log", out / f"{stem}.{tool}.log")
-    return Bitstream(board, design, path, mhz, fmax, cells)
-
-
-def program(bitstream: Bitstream) -> None:
-    """Load a bitstream onto its board with openFPGALoader."""
-    if bitstream.cells is None:
-        raise InputError(f"there is no bitstream to load for the {bitstream.board}; build its Vivado project first")
-    loader = find_tool("openFPGALoader") or require_tool("openfpgaloader-cli", "boards")
-    with tempfile.TemporaryDirectory(prefix="splinegate-") as name:
-        run_tool([loader, "-b", find_board(bitstream.board).loader, bitstream.path.absolute()], Path(name))
+    return Bitstream(board, design, path, mhz, fmax, cells, baud)

@@ -51,6 +51,7 @@ def measure_cost(design: Design, part: str = "ecp5", seeds: int = 3) -> dict[str
     """``lut``, ``ff``, ``dsp``, ``bram``, and ``fmax_mhz``: the median over placement `seeds`.
 
     With no seeds, or if the core does not fit (see ``problem``), the clock rate is None.
+    Unless ``multipliers_timed``, it leaves out their delay.
     """
     one_of("part", part, PARTS)
     whole("seeds", seeds, 0, 99)
@@ -72,6 +73,7 @@ def measure_cost(design: Design, part: str = "ecp5", seeds: int = 3) -> dict[str
         "part": part,
         **cells,
         "fmax_mhz": round(statistics.median(rates), 1) if rates else None,
+        "multipliers_timed": chip.family.times_multipliers or not cells["dsp"],
         "error_bound_lsb": design.error_bound_lsb,
         "problem": problem,
     }

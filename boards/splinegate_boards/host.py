@@ -3,6 +3,7 @@
 import secrets
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
@@ -40,6 +41,9 @@ class BoardLink:
             self._port.timeout, self._port.write_timeout = 0.02, self._timeout
         except (OSError, ValueError) as error:
             raise ToolError(f"cannot open the serial port {port}: {error}") from None
+        # An FTDI chip otherwise holds each reply for 16 ms. Only some drivers, and only on Linux, can be asked.
+        with suppress(AttributeError, NotImplementedError, ValueError):
+            self._port.set_low_latency_mode(True)
         # Replies left from an earlier run are unlikely to carry this number.
         self._sequence, self._decoder = secrets.randbelow(256), Decoder()
         self.retries, self.saturated = 0, False

@@ -8,11 +8,19 @@ from amaranth.lib.wiring import In, Out
 
 from splinegate_golden.errors import InputError, whole
 
+# The receiver finds an edge to within one clock, and must still sample well inside each bit.
+FEWEST_CLOCKS_PER_BIT = 4
+
 
 def baud_divisor(clock_hz: float, baud: int) -> int:
-    divisor = round(clock_hz / whole("baud", baud, 1200, 100_000_000))
-    if divisor < 8 or abs(clock_hz / divisor / baud - 1) > 0.02:
-        raise InputError(f"a clock of {clock_hz / 1e6:g} MHz cannot make {baud} baud within 2 %; try 115200 or 1000000")
+    divisor, clock = round(clock_hz / whole("baud", baud, 1200, 100_000_000)), f"a clock of {clock_hz / 1e6:g} MHz"
+    if divisor < FEWEST_CLOCKS_PER_BIT:
+        most = clock_hz / FEWEST_CLOCKS_PER_BIT
+        raise InputError(
+            f"a bit takes {FEWEST_CLOCKS_PER_BIT} clocks or more, so {clock} allows {most:.0f} baud at most"
+        )
+    if abs(clock_hz / divisor / baud - 1) > 0.02:
+        raise InputError(f"{clock} cannot make {baud} baud within 2 %; the nearest is {clock_hz / divisor:.0f}")
     return divisor
 
 

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import sysconfig
+import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -89,3 +90,13 @@ def run_tool(
         if process.wait():
             raise ToolError(f"{Path(command[0]).name} failed:\n{log_tail(folder / log)}")
     return (folder / log).read_text(errors="replace")
+
+
+def start_fault(command: Sequence[str], env: Mapping[str, str] | None = None) -> str | None:
+    """Run a harmless command, such as one that prints a version. Returns its last words if it does not succeed."""
+    with tempfile.TemporaryDirectory(prefix="splinegate-") as name:
+        try:
+            run_tool(command, Path(name), env=env)
+        except ToolError as error:
+            return str(error).strip().splitlines()[-1].replace(f"{Path(command[0]).parent}{os.sep}", "")
+    return None

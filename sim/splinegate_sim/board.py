@@ -21,7 +21,7 @@ from .harness import render
 from .run import Progress, Run
 from .simulators import SIMULATORS, build, choose_simulator
 
-# The fastest that the UART allows, since every clock of a bit costs simulation time.
+# Few, since every clock of a bit costs simulation time.
 _DIVISOR = 8
 
 

@@ -17,23 +17,34 @@ MAX_SWEEP = 256
 @opt.core
 @click.option("--board", required=True, metavar="NAME", help="icebreaker, ulx3s[-12f|-25f|-45f], tangnano9k or arty.")
 @click.option("--baud", default=115200, help="The serial link's rate.  [115200]")
-@click.option("--program", "load", is_flag=True, help="Load the bitstream with openFPGALoader.")
+@click.option("--program", "load", is_flag=True, help="Load it: into SRAM, but over the iCEBreaker's flash.")
+@click.option("--flash", is_flag=True, help="Load it into the board's flash, so that it survives a power cycle.")
+@click.option("--port", metavar="DEVICE", help="After loading, read the fingerprint back on this serial port.")
 @opt.results
-def build(out: Path, board: str, baud: int, load: bool, **options: Any) -> None:
+def build(out: Path, board: str, baud: int, load: bool, flash: bool, port: str | None, **options: Any) -> None:
     """Make a bitstream that holds a core and the serial link.
 
     \b
     Example:
       splinegate build extrapolator --board icebreaker
     """
-    from splinegate_boards.bitstream import build_bitstream, program
+    from splinegate_boards.bitstream import build_bitstream
+    from splinegate_boards.catalogue import UNTIMED
+    from splinegate_boards.loader import check_loadable, program
+    from splinegate_golden.errors import note
 
     from ..output import staged
 
     loaded = opt.design_of(options)
+    if load or flash:
+        check_loadable(board)
+    elif port:
+        raise click.UsageError("--port needs --program or --flash")
     with staged(out) as stage, working("building") as update:
         built = build_bitstream(loaded.design, board, stage, baud=baud, fold="clocks" not in loaded.given, step=update)
     built = replace(built, path=out / built.path.relative_to(stage))
+    if not built.multipliers_timed:
+        note(f"{UNTIMED}. The check against the board's clock allows for that")
     if not options["as_json"]:
         if built.cells:
             print_table(
@@ -41,11 +52,13 @@ def build(out: Path, board: str, baud: int, load: bool, **options: Any) -> None:
                 [[*built.cells.values(), built.fmax_mhz, built.clock_mhz]],
             )
         say(f"{'Bitstream' if built.cells else 'Vivado project'}: {built.path}")
-    if load:
-        program(built)
-        click.echo("The board is loaded.", err=True)
+    summary = built.summary()
+    if load or flash:
+        outcome = program(built, flash=flash, port=port)
+        summary["loaded"] = outcome._asdict()
+        click.echo(str(outcome), err=True)
     if options["as_json"]:
-        print_json(built.summary())
+        print_json(summary)
 
 
 @click.command()
@@ -64,7 +77,9 @@ def cost(out: Path, core: str, part: str, seeds: int, **options: Any) -> None:
       splinegate cost interpolator
       splinegate cost approximator --arch rom,adders --width 12,16
     """
+    from splinegate_boards.catalogue import UNTIMED
     from splinegate_boards.cost import measure_cost, sweep_cost
+    from splinegate_golden.errors import note
 
     from ..design_file import load_design
     from ..output import staged
@@ -81,12 +96,12 @@ def cost(out: Path, core: str, part: str, seeds: int, **options: Any) -> None:
     names = [
         ", ".join(f"{k} {v}" for k, v in choice.items() if len(lists[k]) > 1) or designs[0].core for choice in choices
     ]
-    if len(designs) == 1:
-        with working("measuring"):
-            costs = [measure_cost(designs[0], part, seeds)]
-    else:
-        with staged(out) as stage, working(f"measuring {len(designs)} designs"):
-            costs = sweep_cost(designs, part, seeds)
+    with working(f"measuring {len(designs)} designs" if len(designs) > 1 else "measuring"):
+        costs = sweep_cost(designs, part, seeds) if len(designs) > 1 else [measure_cost(designs[0], part, seeds)]
+    if any(cost["fmax_mhz"] and not cost["multipliers_timed"] for cost in costs):
+        note(UNTIMED)
+    if len(designs) > 1:
+        with staged(out) as stage:
             cost_page(names, costs).write(stage / "report.html", notes)
     for name, measured in zip(names, costs, strict=True):
         if measured["problem"]:

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from . import options as opt
-from .running import print_json, print_table, say
+from .running import print_json, print_table, say, working
 
 
 @click.command()
@@ -37,7 +37,7 @@ def info(**options: Any) -> None:
 @click.command()
 @opt.as_json
 def doctor(as_json: bool) -> None:
-    """List the tools that are found, and how to get the others.
+    """Start each outside tool, and say how to get those that do not.
 
     \b
     Example:
@@ -47,7 +47,8 @@ def doctor(as_json: bool) -> None:
 
     from ..doctor import survey
 
-    tools = survey()
+    with working("starting each tool; the first time, some compile themselves"):
+        tools = survey()
     if as_json:
         return print_json({"tools": [tool._asdict() for tool in tools], "cache": cache_folder()})
     print_table(

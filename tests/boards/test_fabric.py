@@ -1,5 +1,7 @@
 """Synthesis, placement and bitstreams, with the open tools."""
 
+import json
+import re
 import tomllib
 from pathlib import Path
 
@@ -8,7 +10,12 @@ import pytest
 from signals import stress
 from splinegate import verify
 from splinegate_boards import bitstream, measure_cost, sweep_cost
-from splinegate_golden import CheckFailed, design_core
+from splinegate_boards.catalogue import ICE40, find_board
+from splinegate_boards.flow import synthesise
+from splinegate_boards.uart import baud_divisor
+from splinegate_golden import CheckFailed, InputError, design_core
+from splinegate_sim import run_bench
+from splinegate_sim.netlist import cell_models
 
 BUDGET = tomllib.loads(Path(__file__).with_name("budget.toml").read_text())
 
@@ -58,6 +65,7 @@ def test_one_bitstream_for_each_family(command, core, board, magic):
     result = command("build", core, "--json --board", board).json
     assert magic in Path(result["bitstream"]).read_bytes()[:4000]
     assert result["fmax_mhz"] > result["clock_mhz"] and result["lut"] > 300
+    assert result["multipliers_timed"] == board.startswith("ulx3s")
 
 
 @pytest.mark.slow
@@ -66,20 +74,49 @@ def test_too_many_multipliers_and_missed_timing_name_their_cure(command, monkeyp
     assert result.status == 1 and "multipliers" in result.err and "--clocks" in result.err
     monkeypatch.setattr(bitstream, "place", lambda *_: 9.0)
     with pytest.raises(CheckFailed, match=r"reaches 9\.0 MHz"):
-        bitstream.build_bitstream(design_core("interpolator", width=4), "icebreaker", tmp_path)
+        bitstream.build_bitstream(design_core("interpolator", width=4, arch="adders"), "icebreaker", tmp_path)
+    monkeypatch.setattr(bitstream, "place", lambda *_: 12.5)  # 80 ns, and 9 more in a multiplier that is not timed
+    with pytest.raises(CheckFailed, match=r"reaches 11\.2 MHz"):
+        bitstream.build_bitstream(design_core("interpolator"), "icebreaker", tmp_path)
 
 
 def test_the_arty_gets_a_project_and_no_claim(command):
     result = command("build interpolator --board arty --json")
     assert result.json["bitstream"] is None and "not built" in result.err
-    assert "xc7a35t" in Path(result.json["project"]).read_text()
+    script = Path(result.json["project"]).read_text()
+    assert "xc7a35t" in script and script.startswith("cd [file dirname")
+    assert command("build interpolator --board arty --program").refused("Vivado")
 
 
-def test_program_calls_the_loader_with_the_board_and_the_file(monkeypatch, tmp_path):
-    calls = []
-    monkeypatch.setattr(bitstream, "run_tool", lambda line, folder: calls.append(line[1:]))
-    bitstream.program(bitstream.Bitstream("ulx3s", design_core("fir"), tmp_path / "a b.bit", 25, 90, {"lut": 1}))
-    assert calls == [["-b", "ulx3s", tmp_path / "a b.bit"]]
+def test_the_ulx3s_holds_its_esp32s_gpio0_high():
+    board = find_board("ulx3s")
+    plan = board.open().prepare(bitstream.BoardTop(design_core("fir", n=2), 8, board.held_high), "top")
+    assert re.search(r'LOCATE COMP "esp32_0__gpio0__io" SITE "L2"', plan.files["top.lpf"])
+
+
+@pytest.mark.parametrize(
+    ("baud", "words"),
+    [(2_000_000, None), (3_000_000, None), (4_000_000, "3000000 baud at most"), (2_500_000, "2400000")],
+)
+def test_baud_rates_are_refused_for_the_real_reason(baud, words):
+    if words is None:
+        assert baud_divisor(12e6, baud) * baud == 12e6
+    else:
+        with pytest.raises(InputError, match=words):
+            baud_divisor(12e6, baud)
+
+
+@pytest.mark.slow
+def test_the_synthesised_icebreaker_top_answers_at_its_pins(tmp_path, icarus):
+    options = {"core": "interpolator", "n": 3, "width": 8}
+    plan = find_board("icebreaker").open().prepare(bitstream.BoardTop(design_core(**options), 4), "top", emit_src=False)
+    plan.extract(tmp_path)
+    synthesise(tmp_path, ICE40, "top.il", "top", "splitnets; opt_clean -purge; write_verilog -noattr net.v")
+    board = """module board(input clock, input rx, output tx);
+      top top(.clk12_0__io(clock), .uart_0__rx__io(rx), .uart_0__tx__io(tx)); endmodule"""
+    netlist = cell_models(ICE40) + (tmp_path / "net.v").read_text() + board
+    variables = {"DESIGN": json.dumps(options), "COCOTB_TEST_FILTER": "board_pins"}
+    assert run_bench(netlist, "board", "benches", simulator=icarus, **variables) == 1
 
 
 @pytest.mark.slow

@@ -113,3 +113,11 @@ def test_verify_on_the_virtual_board(command, verilator):
     np.savetxt("x.csv", np.random.default_rng(0).normal(size=1000))
     result = command("verify extrapolator x.csv --n 4 --on board --port virtual --json").json
     assert (result["passed"], result["samples_out"], result["on"]) == (True, 250, "virtual board")
+
+
+def test_low_latency_is_asked_for_and_not_needed(port):
+    BoardLink(port)  # a pseudo-terminal refuses it
+    asked = []
+    port.set_low_latency_mode = asked.append
+    BoardLink(port)
+    assert asked == [True]

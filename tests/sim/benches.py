@@ -7,9 +7,10 @@ import random
 
 import cocotb
 from cocotb.clock import Clock
-from cocotb.triggers import ClockCycles, RisingEdge, with_timeout
+from cocotb.triggers import ClockCycles, RisingEdge, Timer, with_timeout
 
 from signals import stress
+from splinegate_boards import protocol
 from splinegate_golden import design_core
 from splinegate_sim import Driver, Monitor, Scoreboard, Stream
 
@@ -59,7 +60,10 @@ async def uart(dut):
     from cocotbext.uart import UartSink, UartSource
 
     data = bytes(range(0, 256, 5))
-    source, sink = UartSource(dut.rx, baud=float(os.environ["BAUD"]), stop_bits=2), UartSink(dut.tx, baud=6.25e6)
+    source, sink = (
+        UartSource(dut.rx, baud=float(os.environ["BAUD"]), stop_bits=2),
+        UartSink(dut.tx, baud=1e8 / int(os.environ["DIVISOR"])),
+    )
     await reset(dut.clk, dut.rst, 1)
     await RisingEdge(dut.clk)
     await source.write(data)
@@ -80,3 +84,32 @@ async def early_source(dut):
     Monitor(sink, board.check, stall=0.1)
     await sending
     await board.drained(sink.clock)
+
+
+@cocotb.test()
+async def board_pins(dut):
+    """A board's top has no reset pin. It must ignore the line while it resets itself, and then answer."""
+    from cocotbext.uart import UartSink, UartSource
+
+    design, samples, expected = job()
+    source = UartSource(dut.rx, baud=3e6)
+    Clock(dut.clock, 83_334, "ps").start(start_high=False)
+    await Timer(1, "us")
+    sink, decoder = UartSink(dut.tx, baud=3e6), protocol.Decoder()
+
+    async def reply():
+        while not (payloads := decoder.feed(bytes(await sink.read()))):
+            pass
+        return payloads[0]
+
+    async def ask(*request):
+        await source.write(protocol.encode(bytes(request)))
+        return await with_timeout(reply(), 2, "ms")
+
+    await source.write(protocol.encode(bytes([1, protocol.OPEN]))[1:])  # its start falls into the 15 us of reset
+    await Timer(150, "us")
+    assert sink.empty() and dut.tx.value == 1
+    assert await ask(2, protocol.OPEN) == bytes([2, protocol.OPENED, 0]) + protocol.identity(design)
+    first = await ask(3, protocol.EXCHANGE, *samples.astype("i1").tobytes())
+    assert first[2] == len(samples)
+    assert first[3:] + (await ask(4, protocol.EXCHANGE))[3:] == expected.astype("i1").tobytes()

@@ -36,13 +36,14 @@ def test_driver_monitor_and_scoreboard_pass_and_can_fail(simulator):
 
 
 @pytest.mark.parametrize("drift", [0.98, 1.02])
-def test_uart_against_cocotbext_uart(drift, simulator):
+@pytest.mark.parametrize("divisor", [4, 5, 6, 16])
+def test_uart_against_cocotbext_uart(drift, divisor, simulator):
     m, rx, tx = Module(), Signal(name="rx"), Signal(name="tx")
-    m.submodules.receiver = receiver = Receiver(16)
-    m.submodules.transmitter = transmitter = Transmitter(16)
+    m.submodules.receiver = receiver = Receiver(divisor)
+    m.submodules.transmitter = transmitter = Transmitter(divisor)
     m.d.comb += [receiver.rx.eq(rx), tx.eq(transmitter.tx)]
     m.d.comb += [transmitter.i.payload.eq(receiver.o.payload), transmitter.i.valid.eq(receiver.o.valid)]
-    variables = {"BAUD": str(6.25e6 * drift), "COCOTB_TEST_FILTER": "uart"}
+    variables = {"BAUD": str(1e8 / divisor * drift), "DIVISOR": str(divisor), "COCOTB_TEST_FILTER": "uart"}
     assert (
         run_bench(component_to_verilog(m, "echo", [rx, tx]), "echo", "benches", simulator=simulator, **variables) == 1
     )

@@ -229,8 +229,14 @@ def test_help_has_examples_and_imports_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
-def test_info_and_doctor(command, wave):
+def test_info(command, wave):
     info = command("info x.csv --json").json
     assert (info["rows"], info["time_column"], info["start"], info["step"]) == (600, "time", 0, pytest.approx(0.1))
     assert info["columns"]["ramp"] == pytest.approx({"count": 600, "min": 0, "max": 119.8, "mean": 59.9})
-    assert all(tool["found"] or tool["cure"] for tool in command("doctor --json").json["tools"])
+
+
+@pytest.mark.slow
+def test_doctor_starts_every_tool(command, icarus, verilator):
+    tools = command("doctor --json").json["tools"]
+    assert {tool["name"] for tool in tools if not tool["found"]} <= {"openFPGALoader"}
+    assert all(tool["found"] or tool["cure"] for tool in tools)
