@@ -3,8 +3,10 @@
 import ast
 import importlib
 import json
+import re
 import shutil
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -49,5 +51,29 @@ def test_a_wheel_built_from_a_git_url_runs_in_a_new_environment(tmp_path):
     run_tool([python, "-m", "pip", "install", "--no-compile", wheel], tmp_path)
     np.savetxt(tmp_path / "x.csv", np.sin(np.arange(300) / 9))
     for line in ("verify extrapolator x.csv --n 4", "export fir", "estimate density x.csv --out out"):
+        printed = run_tool([python.with_name("splinegate"), *line.split(), "--json"], tmp_path)
+        assert json.loads(printed.splitlines()[-1]).get("passed", True)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.version_info >= (3, 13), reason="the oldest NumPy and SciPy have no wheels for this Python")
+def test_the_main_job_runs_on_the_oldest_versions_allowed(tmp_path):
+    wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    oldest = [re.sub(r">=([\d.]+)(,<[\d.]+)?", r"==\1", line) for line in wanted]
+    assert all("==" in line.split(";")[0] for line in oldest)
+    python = tmp_path / "env" / "bin" / "python"
+    run_tool([sys.executable, "-m", "venv", "env"], tmp_path)
+    run_tool([python, "-m", "pip", "install", "--no-compile", ROOT, *oldest], tmp_path)
+    run_tool([python, ROOT / "examples" / "recordings.py"], tmp_path)
+    for line in (
+        "tune flight.csv --column range --horizon 4",
+        "verify build/design.toml flight.csv --column range --simulator verilator",
+        "verify fir flight.csv --column range --n 3 --simulator icarus",
+        "apply interpolator flight.csv --column range --output fast.wav",
+        "info fast.wav",
+        "export build/design.toml",
+        "estimate fit flight.csv --column range --out fit",
+        "estimate constrained sway.csv --interval 1 --bound 1 --rate-bound 0.8 --noise 0.8",
+    ):
         printed = run_tool([python.with_name("splinegate"), *line.split(), "--json"], tmp_path)
         assert json.loads(printed.splitlines()[-1]).get("passed", True)
