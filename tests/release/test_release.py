@@ -35,7 +35,8 @@ def assert_kept(now, promise, where="result"):
         for index, pair in enumerate(zip(now, promise, strict=True)):
             assert_kept(*pair, f"{where}[{index}]")
     elif isinstance(promise, float):
-        assert now == pytest.approx(promise, rel=1e-6, abs=1e-9), where
+        # A bound is a small difference of weights at full scale, where the solver's last digits are a part of an LSB.
+        assert now == pytest.approx(promise, rel=1e-6, abs=0.01 if where.endswith("bound_lsb") else 1e-9), where
     else:
         assert now == promise, where
 
