@@ -5,7 +5,15 @@ from typing import TYPE_CHECKING
 from .lazy import lazy_names
 
 if TYPE_CHECKING:
-    from .cores import ApproximatorDesign, Design, ExtrapolatorDesign, FirDesign, InterpolatorDesign, design_core
+    from .cores import (
+        ApproximatorDesign,
+        Design,
+        ExtrapolatorDesign,
+        FirDesign,
+        InterpolatorDesign,
+        PredictorDesign,
+        design_core,
+    )
     from .errors import CheckFailed, InputError, Note, ToolError
     from .estimators.bounded import BoundedModel, fit_bounded, fit_bounded_system
     from .estimators.density import fit_density
@@ -34,6 +42,7 @@ __all__ = [
     "Measurement",
     "Note",
     "OdeProblem",
+    "PredictorDesign",
     "Prior",
     "Spline",
     "StudentT",
@@ -61,7 +70,8 @@ __all__ = [
 __getattr__, __dir__ = lazy_names(
     __name__,
     {
-        "cores": "ApproximatorDesign Design ExtrapolatorDesign FirDesign InterpolatorDesign design_core",
+        "cores": "ApproximatorDesign Design ExtrapolatorDesign FirDesign InterpolatorDesign PredictorDesign "
+        "design_core",
         "errors": "CheckFailed InputError Note ToolError",
         "estimators.bounded": "BoundedModel fit_bounded fit_bounded_system",
         "estimators.density": "fit_density",

@@ -4,11 +4,16 @@ The designs' checks, the command line and the comments in a design file all deri
 It imports nothing heavy, since `--help` reads it.
 """
 
+import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from .errors import InputError, finite, note, one_of, whole
+
+MAX_EDGE = 4096
+MAX_RUNS = 16
 
 Setting = bool | int | float | str | tuple[float, ...] | None
 
@@ -118,6 +123,35 @@ class Switch(Limits):
         return ""
 
 
+@dataclass(frozen=True)
+class Several(Limits):
+    """A list. On the command line, commas stand between its items."""
+
+    item: Limits
+    most: int
+
+    def parse(self, text: str) -> Setting:
+        return tuple(map(self.item.parse, text.split(",")))  # type: ignore[arg-type]
+
+    def checked(self, name: str, value: Any, design: Any) -> Any:
+        items = value.tolist() if hasattr(value, "tolist") else value
+        if not isinstance(items, list | tuple) or not 1 <= len(items) <= self.most:
+            raise InputError(f"{name} must be a list of 1 to {self.most} numbers")
+        return tuple(self.item.checked(f"each of {name}", item, design) for item in items)
+
+    def __str__(self) -> str:
+        return f"up to {self.most}, with commas between"
+
+
+class Words(Limits):
+    """A short text, which only a design file or a program sets."""
+
+    def checked(self, name: str, value: Any, design: Any) -> str:
+        if not isinstance(value, str) or not re.fullmatch(r"[\w ,.+-]{1,200}", value, re.ASCII):
+            raise InputError(f"{name} must be the text that tune wrote, or be left out")
+        return value
+
+
 class Needs(NamedTuple):
     """The option has a meaning only if the `other` one's value passes `test`. Else it is None."""
 
@@ -185,7 +219,14 @@ _TABLE = [
     Option("n", "N", "samples per knot interval", Whole(2, 4096), 16),
     Option("knots", "R", "knots in the window", Whole(4, 32), 8, but={"fir": {"limits": Whole(3, 32)}}),
     Option("knot", "K", "the knot that comes out", Knot(), Rule("R // 2", lambda design: design.knots // 2)),
-    Option("horizon", "H", "samples ahead of the newest one", Whole(1, Rule("4n", lambda design: 4 * design.n)), 4),
+    Option(
+        "horizon",
+        "H",
+        "samples ahead of the newest one",
+        Whole(1, Rule("4n", lambda design: 4 * design.n)),
+        4,
+        but={"predictor": {"limits": Whole(1, 4 * MAX_EDGE)}},
+    ),
     Option(
         "weights",
         "KIND",
@@ -241,6 +282,26 @@ _TABLE = [
         "rom",
         routine=True,
     ),
+    Option(
+        "edges", "E,...", "the age at which each of the predictor's runs ends", Several(Whole(1, MAX_EDGE), MAX_RUNS)
+    ),
+    Option("coefficients", "W,...", "the weight of each run, or of each learned term", Several(Above(-math.inf), 32)),
+    Option("learned_for", "", "the options that the coefficients suit", Words()),
+    Option(
+        "gate",
+        "LSB",
+        "replace a sample that lies further than this from where the signal was heading, in input LSB",
+        Whole(0, 2**32),
+    ),
+    Option(
+        "misses",
+        "M",
+        "believe the signal again after this many replaced samples in a row",
+        Whole(1, 255),
+        3,
+        needs=Needs("gate", lambda gate: gate is not None, "a gate"),
+    ),
+    Option("missing", "", "add an input that flags a sample as missing", Switch(), False),
     Option("read_port", "", "add the extrapolator's read port for B", Switch(), False, routine=True),
 ]
 OPTIONS = {option.name: option for option in _TABLE}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from splinegate_golden.options import OPTIONS, Limits, Option, Switch
+from splinegate_golden.options import OPTIONS, Limits, Option, Several, Switch, Words
 
 if TYPE_CHECKING:
     from ..design_file import DesignFile
@@ -57,14 +57,18 @@ class Setting(click.ParamType):
             self.fail(f"{value!r} cannot be read; the limits are: {self._limits}", param, ctx)
 
 
+_FLAGS = tuple(name for name, option in OPTIONS.items() if not isinstance(option.limits, Words))
+
+
 def _design_option(option: Option, lists: bool) -> Decorator:
     if isinstance(option.limits, Switch):
         return click.option(f"--{option.flag}", is_flag=True, default=None, help=option.help())
-    kind = Listed(Setting(option.limits)) if lists else Setting(option.limits)
+    swept = lists and not isinstance(option.limits, Several)
+    kind = Listed(Setting(option.limits)) if swept else Setting(option.limits)
     return click.option(f"--{option.flag}", type=kind, metavar=option.metavar, help=option.help())
 
 
-def design_options(names: Sequence[str] = tuple(OPTIONS), *, lists: bool = False) -> Decorator:
+def design_options(names: Sequence[str] = _FLAGS, *, lists: bool = False) -> Decorator:
     """With `lists`, each takes several values with commas between them."""
     return together(*(_design_option(OPTIONS[name], lists) for name in names))
 

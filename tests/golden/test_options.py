@@ -18,7 +18,7 @@ def test_the_table_holds_exactly_the_designs_fields():
 def test_every_option_refuses_what_is_past_its_limits(core):
     for field in fields(CORES[core]):
         option = OPTIONS[field.name].of(core)
-        wrong = [object(), "text", float("nan")]
+        wrong = [object(), "{text}", float("nan")]
         if isinstance(option.limits, Whole):
             wrong += [option.limits.low - 1, 10**12, True, 2.5]
         for value in wrong:

@@ -8,10 +8,11 @@ from .design import Design
 from .filters import FilterDesign
 from .fir import FirDesign
 from .interpolator import InterpolatorDesign
+from .predictor import PredictorDesign
 from .window import ApproximatorDesign, ExtrapolatorDesign, WindowDesign
 
 CORES: dict[str, type[Design]] = {
-    kind.core: kind for kind in (InterpolatorDesign, FirDesign, ApproximatorDesign, ExtrapolatorDesign)
+    kind.core: kind for kind in (InterpolatorDesign, FirDesign, ApproximatorDesign, ExtrapolatorDesign, PredictorDesign)
 }
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "FilterDesign",
     "FirDesign",
     "InterpolatorDesign",
+    "PredictorDesign",
     "WindowDesign",
     "design_core",
 ]

@@ -94,6 +94,20 @@ class Design(ABC):
         return None
 
     @property
+    def has_gate(self) -> bool:
+        return False
+
+    @property
+    def takes_missing(self) -> bool:
+        """Whether each sample comes with a flag that may mark it as missing."""
+        return False
+
+    @property
+    def word_bits(self) -> int:
+        """Bits of a sample with its flag."""
+        return self.width + self.takes_missing
+
+    @property
     def knot_spacing(self) -> int | None:
         """Samples of the faster side between knots, if they are evenly spaced."""
         return None

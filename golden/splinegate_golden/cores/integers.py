@@ -16,6 +16,19 @@ def signed_bits(values: Iterable[int]) -> int:
     return max((~v if v < 0 else v).bit_length() for v in map(int, values)) + 1
 
 
+def signed_digits(number: int) -> list[tuple[int, bool]]:
+    """(shift, negative) for the fewest powers of two that make up the number."""
+    digits, shift = [], 0
+    while number:
+        if number & 1:
+            digit = number if abs(number) == 1 else (1 if number == 3 else 2 - (number & 3))
+            digits.append((shift, digit < 0))
+            number -= digit
+        number >>= 1
+        shift += 1
+    return digits
+
+
 def reach(taps: Iterable[int], width: int) -> tuple[int, int]:
     """The least and the greatest sum that these taps give on any `width`-bit input."""
     words = [int(tap) for tap in taps]

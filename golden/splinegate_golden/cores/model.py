@@ -4,11 +4,15 @@ from abc import ABC, abstractmethod
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Integers
 from ..errors import InputError
 from .integers import round_half_even
+
+
+def missing_flags(samples: ArrayLike) -> NDArray[np.bool_]:
+    return np.ma.getmaskarray(np.asanyarray(samples))
 
 
 class Formats(Protocol):
@@ -22,6 +26,8 @@ class Formats(Protocol):
     def channels(self) -> int: ...
     @property
     def fraction(self) -> int: ...
+    @property
+    def takes_missing(self) -> bool: ...
 
 
 class BitTrueModel(ABC):
@@ -31,6 +37,7 @@ class BitTrueModel(ABC):
     ----------
     clipped : how many results have saturated since reset.
     first_clipped : the first of them, counted in port order; None until there is one.
+    replaced : how many samples a gate has replaced since reset.
     """
 
     def __init__(self, design: Formats) -> None:
@@ -38,7 +45,7 @@ class BitTrueModel(ABC):
         self.reset()
 
     def reset(self) -> None:
-        self.clipped = 0
+        self.clipped = self.replaced = 0
         self.first_clipped: int | None = None
 
     @abstractmethod
@@ -46,7 +53,11 @@ class BitTrueModel(ABC):
         """Take samples, one column per channel, and return the results that they complete, likewise."""
 
     def checked(self, samples: ArrayLike) -> Integers:
-        """The samples as an array, if the core can take them."""
+        """The samples as a plain array, if the core can take them."""
+        if np.ma.is_masked(samples) and not self.design.takes_missing:
+            raise InputError(
+                "some samples are masked, and this design takes no missing samples; set its option missing"
+            )
         samples = np.asarray(samples)
         channels, limit = self.design.channels, 1 << self.design.width - 1
         if samples.shape[1:] != (channels,) and not (samples.ndim == 1 and channels == 1):
@@ -56,6 +67,13 @@ class BitTrueModel(ABC):
         if samples.size and not (-limit <= samples.min() and samples.max() < limit):
             raise InputError(f"samples must lie from {-limit} to {limit - 1} at width {self.design.width}")
         return samples.astype(np.int64, copy=False)
+
+    def port_words(self, samples: ArrayLike) -> Integers:
+        """The samples in port order. If the core takes missing ones, their flag is the bit above each sample's."""
+        words, width = self.checked(samples).ravel(), self.design.width
+        if not self.design.takes_missing:
+            return words
+        return words % (1 << width) | missing_flags(samples).ravel().astype(np.int64) << width
 
     def _finish(self, totals: Integers, place: int) -> Integers:
         """One channel's results from its final sums. The first stands at `place` in port order."""

@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import InputError
 from .design import option
 from .filters import FilterDesign
+from .gate import GatedDesign
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +32,7 @@ class SplineDesign(FilterDesign):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SmootherDesign(SplineDesign):
+class SmootherDesign(GatedDesign, SplineDesign):
     """A core that estimates knots from a window of samples."""
 
     knots: int = option("knots")
