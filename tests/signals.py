@@ -63,3 +63,37 @@ def random_design(seed, core=None, **fixed):
 
 def table(name):
     return np.loadtxt(recording(name), delimiter=",", skiprows=1)
+
+
+def random_gate(seed, width):
+    random = np.random.default_rng(seed)
+    gate = {"gate": int(random.integers(1 << width - 2)), "misses": int(random.integers(1, 5))}
+    return [gate, {"missing": True}, gate | {"missing": True}][seed % 3]
+
+
+def random_predictor(seed, **fixed):
+    random = np.random.default_rng(seed)
+
+    def pick(*choices):
+        return choices[random.integers(len(choices))]
+
+    runs, width = pick(1, 2, 3, 5, 8, 16), pick(4, 7, 12, 16, 16, 19, 32)
+    edges = np.cumsum([pick(1, 1, 1, 2, 3, 11, 30) for _ in range(runs)])
+    digits = random.integers(-1, 2, (runs, 3)) * 2.0 ** -random.integers(0, pick(2, 8, 24), (runs, 3))
+    options = {
+        "edges": edges,
+        "coefficients": digits.sum(axis=1) / pick(1, 2),
+        "width": width,
+        "out_width": pick(width, width, 4, width + 3, 48),
+        "channels": pick(1, 1, 2, 3, 6),
+        "clocks": pick(1, 1, 3, 10, 18),
+    }
+    return design_core("predictor", **options | fixed)
+
+
+def with_holes(design, samples, seed=0):
+    """Lone missing samples and runs of them, if the design takes any. Their data stays, and must be ignored."""
+    if not design.takes_missing:
+        return samples
+    dice = np.random.default_rng(seed).random(samples.shape)
+    return np.ma.array(samples, mask=(dice < 0.1) | np.repeat(dice[::5] > 0.9, 5, axis=0)[: len(dice)])

@@ -4,6 +4,7 @@ from .catalogue import build_core, datasheet
 from .core import Core
 from .fir import Fir
 from .interpolator import Interpolator
+from .predictor import Predictor
 from .verilog import component_to_verilog, to_verilog
 from .window import Approximator, Extrapolator
 
@@ -13,6 +14,7 @@ __all__ = [
     "Extrapolator",
     "Fir",
     "Interpolator",
+    "Predictor",
     "build_core",
     "component_to_verilog",
     "datasheet",

@@ -10,6 +10,7 @@ from splinegate_golden.cores import Design
 from .core import Core
 from .fir import Fir
 from .interpolator import Interpolator
+from .predictor import Predictor
 from .window import Approximator, Extrapolator
 
 _GATEWARE: dict[str, Callable[[Any], Core]] = {
@@ -17,6 +18,7 @@ _GATEWARE: dict[str, Callable[[Any], Core]] = {
     "fir": Fir,
     "approximator": Approximator,
     "extrapolator": Extrapolator,
+    "predictor": Predictor,
 }
 
 

@@ -16,15 +16,24 @@ def half_lsb(design: Design) -> int:
 
 
 class Rounder(Block):
-    """Rounds half to even and saturates a total that includes `half_lsb`. `result` is Cat(sample, clipped, last)."""
+    """Rounds half to even and saturates a total that includes `half_lsb`. `result` is Cat(sample, clipped, last).
 
-    def __init__(self, design: Design, total: Timed, last: Timed) -> None:
+    It takes three stages and almost no logic; or, if `quick`, one stage and a LUT for each bit.
+    """
+
+    def __init__(self, design: Design, total: Timed, last: Timed, *, quick: bool = False) -> None:
         super().__init__()
         width, fraction, stage = design.out_width, design.fraction, total.stage
         exact = Signal(signed(max(design.total_bits, fraction + width)))
         self.m.d.comb += exact.eq(total.value)
         whole = exact.shift_right(fraction)
         sign, spill = whole[-1], whole[width - 1 :]
+        if quick:
+            even = Cat(whole[0] & exact[:fraction].any() if fraction > 0 else whole[0], whole[1:width])
+            outside = spill.any() & ~spill.all()
+            rounded = Mux(outside, Cat((~sign).replicate(width - 1), sign), even)
+            self.result = self.register("rounded", Cat(rounded, outside, self.at(last, stage)), stage)
+            return
         under = self.register("under", sign & ~spill.all(), stage)
         over = self.register("over", ~sign & spill.any(), stage)
         tie = self.register("tie", exact[:fraction] == 0, stage).value if fraction > 0 else Const(0)

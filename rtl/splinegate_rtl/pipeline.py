@@ -9,7 +9,7 @@ from amaranth.build import Platform
 from amaranth.hdl import ValueLike
 from amaranth.lib.memory import Memory
 
-from splinegate_golden.cores.integers import signed_bits
+from splinegate_golden.cores.integers import signed_bits, signed_digits
 
 BlockT = TypeVar("BlockT", bound=Elaboratable)
 
@@ -32,19 +32,6 @@ class _Addend(NamedTuple):
     word: Timed
     shift: int
     negative: bool
-
-
-def _signed_digits(number: int) -> list[tuple[int, bool]]:
-    """(shift, negative) for the fewest powers of two that make up the number."""
-    digits, shift = [], 0
-    while number:
-        if number & 1:
-            digit = number if abs(number) == 1 else (1 if number == 3 else 2 - (number & 3))
-            digits.append((shift, digit < 0))
-            number -= digit
-        number >>= 1
-        shift += 1
-    return digits
 
 
 def _limb_bits(bits: int) -> list[int]:
@@ -109,7 +96,7 @@ class Block(Elaboratable):
 
     def combine(self, name: str, *terms: tuple[int, Timed], constant: int = 0) -> Timed:
         """The sum of constant multiples of words, by shifts and one adder per stage."""
-        addends = [_Addend(word, *digit) for factor, word in terms for digit in _signed_digits(int(factor))]
+        addends = [_Addend(word, *digit) for factor, word in terms for digit in signed_digits(int(factor))]
         if constant or all(addend.negative for addend in addends):
             zeros = (constant & -constant).bit_length() - 1 if constant else min(a.shift for a in addends)
             last = max(addend.word.stage for addend in addends)

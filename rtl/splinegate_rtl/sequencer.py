@@ -26,7 +26,7 @@ class Sequencer(Block):
 
     An expanding sequencer takes a word for each channel in round 0, and every slot gives a result.
     Otherwise every slot takes a word, and the last round gives the results. Steps follow one another
-    without a gap; the sequencer waits only for a word.
+    without a gap; the sequencer waits only for a word. A slot's last step completes its result; if `eager`, its first.
 
     Attributes
     ----------
@@ -36,10 +36,19 @@ class Sequencer(Block):
     """
 
     def __init__(
-        self, source: stream.Interface, advance: Signal, *, rounds: int, channels: int, steps: int, expanding: bool
+        self,
+        source: stream.Interface,
+        advance: Signal,
+        *,
+        rounds: int,
+        channels: int,
+        steps: int,
+        expanding: bool,
+        eager: bool,
     ) -> None:
         super().__init__()
         m = self.m
+        self.eager = eager
         self.rounds, self.channels, self.steps, self.expanding = rounds, channels, steps, expanding
         self.wants = wants = Signal(init=1)
         self.valid = self.flag("valid", source.valid | ~wants, 0)
@@ -63,7 +72,9 @@ class Sequencer(Block):
         self.last_step, self.last_channel = Timed(last_step, 0), Timed(last_channel, 0)
         self.last_round = Timed(last_round, 0)
         self.start = self.flag("start", valid & self.first_step.value, 0)
-        self.done = self.flag("done", valid & last_step & (1 if expanding else last_round), 0)
+        self.done = self.flag(
+            "done", valid & (self.first_step.value if eager else last_step) & (1 if expanding else last_round), 0
+        )
 
     def table(self, rows: Sequence[Sequence[int]]) -> tuple[Timed, list[int]]:
         """The address and the words of a ROM that holds rows[round][step]."""
@@ -82,10 +93,14 @@ class Datapath(Block):
 
     tokens: Signal
 
-    def __init__(self, source: stream.Interface, *, rounds: int, channels: int, steps: int, expanding: bool) -> None:
+    def __init__(
+        self, source: stream.Interface, *, rounds: int, channels: int, steps: int, expanding: bool, eager: bool = False
+    ) -> None:
         super().__init__()
         self.advance = Signal()
-        sequencer = Sequencer(source, self.advance, rounds=rounds, channels=channels, steps=steps, expanding=expanding)
+        sequencer = Sequencer(
+            source, self.advance, rounds=rounds, channels=channels, steps=steps, expanding=expanding, eager=eager
+        )
         self.slots = self.add("sequencer", sequencer)
 
     def deliver(self, result: Timed) -> None:
@@ -93,7 +108,7 @@ class Datapath(Block):
         self.tokens = Signal(result.stage)
         self.m.d.sync += self.tokens.eq(Cat(self.slots.done.value, self.tokens))
         self.payload, self.valid = result.value, self.tokens[-1]
-        self.latency = self.slots.steps - 1 + result.stage
+        self.latency = result.stage + (0 if self.slots.eager else self.slots.steps - 1)
 
     def elaborate(self, platform: Platform | None) -> Elaboratable:
         return EnableInserter(self.advance)(super().elaborate(platform))

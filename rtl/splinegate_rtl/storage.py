@@ -17,13 +17,16 @@ _CARRY_CHAIN = 28
 class DelayLine(Block):
     """`q` is the word that was written `depth` writes ago, or `init` if reset came since.
 
-    A RAM is never cleared. Its words are ignored until each has been written again.
+    A RAM is never cleared. Its words are ignored until each has been written again. Up to a depth of `registers`,
+    flip-flops serve instead.
     """
 
-    def __init__(self, word: Value, write: Value, depth: int, init: int = 0) -> None:
+    def __init__(
+        self, word: Value, write: Value, depth: int, init: int = 0, *, registers: int = _REGISTER_DEPTH
+    ) -> None:
         super().__init__()
         m, shape = self.m, word.shape()
-        if depth > _REGISTER_DEPTH:
+        if depth > registers:
             ram = self.add("ram", Memory(shape=shape, depth=depth - 1, init=[]))
             into, out = ram.write_port(), ram.read_port()
             address, last = counter(m, "address", depth - 1, write)
