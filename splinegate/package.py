@@ -27,6 +27,8 @@ def _stimulus(design: Design) -> Integers:
     noise = (counts * counts * np.uint64(0x9E3779B97F4A7C15)).view(np.int64) >> 65 - design.width
     loud = np.concatenate([design.worst_case(), np.full(span, top - 1), np.full(span, -top)])
     stimulus = np.concatenate([noise, np.repeat(loud[:, None], design.channels, axis=1)])
+    if design.takes_missing:
+        stimulus = np.ma.array(stimulus, mask=np.pad(noise % 8 == 0, ((0, len(loud)), (0, 0))))
     # The largest designs would need vectors of many megabytes, so theirs stop early.
     return stimulus[: max(4 * slower, 500_000 // (design.channels * faster))]
 
@@ -49,10 +51,11 @@ def export(
         sheet["scaling"] = {"range": list(limits), "offset": float(scaling.offset[0]), "lsb": float(scaling.lsb[0])}
     inputs = _stimulus(design)
     outputs = design.model().process(inputs)
+    in_bits = max(verilog.ports["in_data"].width, design.word_bits)
     files = {
         f"{name}.v": verilog.text,
         f"{name}.json": json.dumps(sheet, indent=1) + "\n",
-        f"{name}_in.hex": _hex(inputs, verilog.ports["in_data"].width),
+        f"{name}_in.hex": _hex(design.model().port_words(inputs), in_bits),
         f"{name}_out.hex": _hex(outputs, verilog.ports["out_data"].width),
     }
     templates = jinja2.Environment(
@@ -62,6 +65,7 @@ def export(
         trim_blocks=True,
     )
     facts = {"name": name, "sheet": sheet, "ports": verilog.ports, "inputs": inputs.size, "outputs": outputs.size}
+    facts["in_bits"] = in_bits
     files |= {pattern.format(name): templates.get_template(file).render(facts) for file, pattern in _TEMPLATES.items()}
     with staged(Path(out)) as stage:
         for file, text in files.items():

@@ -93,8 +93,8 @@ class BoardLink:
         self, design: Design, samples: ArrayLike, progress: Callable[[int, int], None] | None = None
     ) -> Integers:
         """Reset the core, pass integer samples through it, and return its outputs in port order."""
-        words = design.model().checked(samples).ravel()
-        in_bytes, out_bytes = sample_bytes(design.width), sample_bytes(design.out_width)
+        words = design.model().port_words(samples)
+        in_bytes, out_bytes = sample_bytes(design.word_bits), sample_bytes(design.out_width)
         expected = design.output_count(len(words)) * out_bytes
         self.open(design)
         sent, received, room = 0, bytearray(), MAX_DATA // in_bytes

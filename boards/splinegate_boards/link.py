@@ -140,16 +140,18 @@ class LinkedCore(wiring.Component):
         m.submodules.transmitter = transmitter = Transmitter(self.divisor)
         m.submodules.request = request = FrameReceiver()
         m.submodules.reply = reply = FrameSender()
-        m.submodules.reader = reader = RequestReader(request, design.width)
+        m.submodules.reader = reader = RequestReader(request, design.word_bits)
         m.submodules.writer = writer = ReplyWriter(reader, reply, design.out_width, identity(design))
         core = build_core(design)
-        inputs = SyncFIFOBuffered(width=design.width, depth=_FIFO_DEPTH)
+        inputs = SyncFIFOBuffered(width=design.word_bits, depth=_FIFO_DEPTH)
         outputs = SyncFIFOBuffered(width=design.out_width, depth=_FIFO_DEPTH)
         for name, block in {"inputs": inputs, "core": core, "outputs": outputs}.items():
             m.submodules[name] = ResetInserter(reader.restart)(block)
         wiring.connect(m, receiver.o, request.i)
         wiring.connect(m, reader.o, inputs.w_stream)
-        wiring.connect(m, inputs.r_stream, core.i)
+        m.d.comb += [core.i.payload.eq(inputs.r_data), core.i.valid.eq(inputs.r_rdy), inputs.r_en.eq(core.i.ready)]
+        if design.takes_missing:
+            m.d.comb += core.missing.eq(inputs.r_data[-1])
         wiring.connect(m, core.o, outputs.w_stream)
         wiring.connect(m, outputs.r_stream, writer.i)
         wiring.connect(m, reply.o, transmitter.i)

@@ -1,12 +1,14 @@
 """The ports that all cores share."""
 
-from amaranth import Cat, Module, Signal, signed
+from amaranth import Cat, Const, Module, Signal, signed
 from amaranth.build import Platform
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from splinegate_golden.cores import Design
+from splinegate_golden.cores.gate import GatedDesign
 
+from .gate import Gate
 from .output import SkidBuffer
 from .sequencer import Datapath
 
@@ -17,16 +19,19 @@ class Core(wiring.Component):
     Ports
     -----
     i, o : streams of signed samples, channels interleaved.
+    missing : if the design takes missing samples, high with each of them on `i`.
     last : high with the output that ends a group of channels or knots.
     saturated : high from the first clipped result until reset.
 
     Attributes
     ----------
+    source : the stream that the datapath takes: the gate's output, or else `i`.
     latency : clocks from the input that completes a result to that result's `valid`, with no stall.
     """
 
     i: stream.Interface
     o: stream.Interface
+    missing: Signal
     last: Signal
     saturated: Signal
     datapaths: list[Datapath]
@@ -39,7 +44,13 @@ class Core(wiring.Component):
             "i": In(stream.Signature(signed(design.width))),
             "o": Out(stream.Signature(signed(design.out_width))),
         }
+        if design.takes_missing:
+            streams["missing"] = In(1)
         super().__init__({**streams, "last": Out(1), "saturated": Out(1), **ports})
+        self.source, self.latency = self.i, 0
+        if isinstance(design, GatedDesign) and design.has_gate:
+            self.m.submodules.gate = gate = Gate(design, self.i, self.missing if design.missing else Const(0))
+            self.source, self.latency = gate.o, 1
 
     def _send(self, datapath: Datapath, name: str) -> None:
         """Join the datapath that ends in a `Rounder` to the output."""
@@ -57,7 +68,8 @@ class Core(wiring.Component):
             self.saturated.eq(was_clipped | (self.o.valid & clipped)),
         ]
         m.d.sync += was_clipped.eq(self.saturated)
-        self.datapaths, self.latency = [datapath], datapath.latency + 1
+        self.datapaths = [datapath]
+        self.latency += datapath.latency + 1
 
     def facts(self) -> dict[str, object]:
         """The datasheet's entries on ports that only this core has."""

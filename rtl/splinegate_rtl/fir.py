@@ -95,4 +95,4 @@ class Fir(Core):
 
     def __init__(self, design: FirDesign) -> None:
         super().__init__(design)
-        self._send(FirDatapath(design, self.i), "datapath")
+        self._send(FirDatapath(design, self.source), "datapath")

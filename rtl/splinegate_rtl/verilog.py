@@ -27,6 +27,7 @@ _PORTS = {
     "out_ready": ("o__ready", "m_axis_tready", True),
     "last": ("last", "m_axis_tlast", False),
     "saturated": ("saturated", "saturated", False),
+    "missing": ("i__missing", "s_axis_tuser", True),
     "b_index": ("b_index", "b_index", True),
     "b_value": ("b_value", "b_value", False),
 }

@@ -30,7 +30,7 @@ class WindowCore(Core):
             )
         super().__init__(design, **ports)
         m = self.m
-        m.submodules.interval_sums = sums = IntervalSums(design, self.i)
+        m.submodules.interval_sums = sums = IntervalSums(design, self.source)
         terms = stream.Signature(len(sums.payload)).create()
         m.d.comb += [terms.valid.eq(sums.valid), terms.payload.eq(sums.payload)]
         m.d.comb += sums.advance.eq(terms.ready | ~sums.valid)

@@ -75,7 +75,9 @@ class Job(NamedTuple):
             (folder / "top.il").write_text(self.text)
             # The stream rules hold whatever the results are, so the solver may choose those freely.
             abstraction = (
-                "cutpoint w:*rounder.capped w:*rounder.clipped; opt_clean" if inductive else "memory_map; opt -fast"
+                "cutpoint w:*rounder.capped w:*rounder.clipped w:*rounder.rounded; opt_clean"
+                if inductive
+                else "memory_map; opt -fast"
             )
             script = _SCRIPT.format(mode="prove" if inductive else "bmc", depth=self.depth, abstraction=abstraction)
             (folder / "job.sby").write_text(script)
@@ -101,6 +103,12 @@ def small_designs() -> Iterator[tuple[Design, str]]:
                 design_core(core, **small | {"n": 3 if arch == "rom" else 4}, arch=arch, channels=5, clocks=2, **more),
                 "induction",
             )
+    runs: dict[str, Any] = {"width": 4, "edges": (1, 3), "coefficients": (-0.75, 0.125)}
+    for more in ({}, {"channels": 5, "clocks": 4, "gate": 2, "missing": True}):
+        yield design_core("predictor", **runs, **more), "induction"
+    for more in ({}, {"clocks": 4}, {"gate": 2}):
+        yield design_core("predictor", **runs, **more), "bounded"
+    yield design_core("extrapolator", width=4, n=2, knots=4, gate=2), "induction"
 
 
 def prove(tasks: Iterable[tuple[Design, str]] | None = None) -> Iterator[Proof]:

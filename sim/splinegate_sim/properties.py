@@ -25,6 +25,8 @@ def _held(m: Module, datapath: Datapath) -> Any:
     if slots.expanding:
         taken = Mux(round_ == 0, _begun(slots), slots.channels)
         return sum(datapath.tokens) + taken * slots.rounds - round_ * slots.channels - channel
+    if slots.eager:
+        return sum(datapath.tokens)
     return sum(datapath.tokens) + ((round_ == slots.rounds - 1) & (step != 0))
 
 
@@ -33,7 +35,11 @@ def stream_rules(design: FilterDesign) -> Harness:
     m = Module()
     m.domains.sync = sync = ClockDomain()
     m.submodules.core = core = build_core(design)
-    took, gave = core.i.valid & core.i.ready, core.o.valid & core.o.ready
+    took, gave = core.source.valid & core.source.ready, core.o.valid & core.o.ready
+    if design.has_gate:
+        gated = Signal(signed(3))
+        m.d.sync += gated.eq(gated + (core.i.valid & core.i.ready) - took)
+        m.d.comb += Assert(gated == core.source.valid, "the gate lost or invented a sample")
 
     stalled, flagged, shown, last = Signal(), Signal(), Signal.like(core.o.payload), Signal()
     m.d.sync += [
@@ -77,7 +83,8 @@ def stream_rules(design: FilterDesign) -> Harness:
     waited = Signal(range(patience + 2))
     m.d.sync += waited.eq(Mux(~core.o.valid & (((owed > 0) & (place == 0)) | ~core.i.ready), waited + 1, 0))
     m.d.comb += Assert(waited <= patience, "the core is stuck")
-    return m, [sync.clk, ResetSignal(), core.i.payload, core.i.valid, core.o.ready], patience + 4
+    flags = [core.missing] if design.takes_missing else []
+    return m, [sync.clk, ResetSignal(), core.i.payload, core.i.valid, core.o.ready, *flags], patience + 4
 
 
 def stalls_change_nothing(design: FilterDesign, slack: int) -> Harness:

@@ -10,10 +10,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from amaranth.sim import Simulator
+from amaranth.sim import Simulator, SimulatorContext
 from numpy.typing import ArrayLike, NDArray
 
 import splinegate_rtl
@@ -102,13 +101,13 @@ def simulate(
     wave : write a VCD file here.
     progress : called with the samples taken so far, and their number.
     """
-    words = design.model().checked(samples).ravel()
+    words = design.model().port_words(samples)
     settings = _settings(design, len(words), stalls, seed)
     simulator = choose_simulator(simulator, ("verilator", "icarus", "amaranth")[: 2 if verilog else 3])
     if simulator == "amaranth":
         records, status = _run_amaranth(design, words, settings, wave, progress)
     else:
-        records, status = _run_cocotb(simulator, verilog or _exported(design), words, settings, wave, progress)
+        records, status = _run_cocotb(simulator, design, verilog or _exported(design), words, settings, wave, progress)
     fault = _FAULTS[status["fault"]]
     if not fault and status["taken"] < len(words) and status["given"] <= settings["expected"]:
         fault = f"the core stopped after {status['taken']:,} of {len(words):,} inputs"
@@ -118,6 +117,7 @@ def simulate(
 
 def _run_cocotb(
     simulator: str,
+    design: Design,
     verilog: Verilog,
     words: Integers,
     settings: dict[str, int],
@@ -130,19 +130,23 @@ def _run_cocotb(
     nets["reset"] = "!reset" if verilog.interface == "axis" else "reset"
     if "b_index" in ports:
         nets["b_index"] = f"{ports['b_index'].width}'d0"
+    if "missing" in ports:
+        nets["missing"] = f"in_data[{design.width}]"
+    word_bits = 32 if design.word_bits <= 32 else 64
     record_bits = 32 if ports["out_data"].width <= 30 else 64
     harness = render(
         "stream_harness.v",
         name=verilog.name,
         connections=", ".join(f".{ports[role].name}({net})" for role, net in nets.items()),
         out_bits=ports["out_data"].width,
+        word_bits=word_bits,
         record_bits=record_bits,
     )
     sources = {"core.v": verilog.text, "harness.v": harness}
     simulation = build(simulator, sources, "harness__", wave=wave is not None, public=False)
     with tempfile.TemporaryDirectory(prefix="splinegate-") as name:
         folder = Path(name)
-        words.astype(">i4").tofile(folder / "in.bin")
+        words.astype(f">i{word_bits // 8}").tofile(folder / "in.bin")
         job = json.dumps({"settings": settings, "wave": wave is not None})
         # The bench has no assert to rewrite, and starts sooner without that.
         variables = {"SPLINEGATE_JOB": job, "COCOTB_REWRITE_ASSERTION_FILES": ""}
@@ -168,7 +172,7 @@ def _run_cocotb(
 def _run_amaranth(
     design: Design, words: Integers, settings: dict[str, int], wave: Path | None, progress: Progress | None
 ) -> tuple[Integers, dict[str, int]]:
-    from amaranth import ClockDomain, Module
+    from amaranth import Cat, ClockDomain, Module
 
     m = Module()
     m.domains.sync = sync = ClockDomain()
@@ -177,11 +181,13 @@ def _run_amaranth(
     records: list[int] = []
     status = dict.fromkeys(("fault", "taken", "given", "first_taken", "first_given", "last_given"), 0)
 
-    async def bench(ctx: Any) -> None:
+    word = Cat(core.i.payload, core.missing) if design.takes_missing else core.i.payload
+
+    async def bench(ctx: SimulatorContext) -> None:
         ctx.set(core.i.valid, 1)
         ctx.set(core.o.ready, 1)
-        for junk in random.integers(1 << design.width, size=min(settings["junk_clocks"], 400)).tolist():
-            ctx.set(core.i.payload, junk)
+        for junk in random.integers(1 << design.word_bits, size=min(settings["junk_clocks"], 400)).tolist():
+            ctx.set(word, junk)
             await ctx.tick()
         ctx.set(sync.rst, 1)
         await ctx.tick()
@@ -197,7 +203,7 @@ def _run_amaranth(
             more = status["taken"] < len(words)
             offered = more and (offered or offers)
             if offered:
-                ctx.set(core.i.payload, int(words[status["taken"]]))
+                ctx.set(word, int(words[status["taken"]]))
             ctx.set(core.i.valid, offered)
             ctx.set(core.o.ready, accepts)
             *_, ready, valid, data, last, saturated = await ctx.tick().sample(

@@ -3,10 +3,14 @@
 `timescale 1ns / 1ps
 module {{ name }}_tb;
   localparam INPUTS = {{ inputs }}, OUTPUTS = {{ outputs }}, PATIENCE = {{ 1000 + 4 * sheet.latency }};
-  reg [{{ ports.in_data.width - 1 }}:0] inputs [0:INPUTS - 1];
+  reg [{{ in_bits - 1 }}:0] inputs [0:INPUTS - 1];
   reg [{{ ports.out_data.width - 1 }}:0] outputs [0:OUTPUTS - 1];
   reg clock = 0, reset = 1, in_valid = 0, out_ready = 0;
-  reg [{{ ports.in_data.width - 1 }}:0] in_data = 0;
+  reg [{{ in_bits - 1 }}:0] word = 0;
+  wire [{{ ports.in_data.width - 1 }}:0] in_data = word[{{ ports.in_data.width - 1 }}:0];
+{% if "missing" in ports %}
+  wire missing = word[{{ sheet.width }}];
+{% endif %}
   wire in_ready, out_valid, last, saturated;
   wire [{{ ports.out_data.width - 1 }}:0] out_data;
   reg [15:0] dice = 1;
@@ -33,7 +37,7 @@ module {{ name }}_tb;
       in_valid <= 0;
       if (offered < INPUTS && (dice[3] || dice[11])) begin
         in_valid <= 1;
-        in_data <= inputs[offered];
+        word <= inputs[offered];
         offered <= offered + 1;
         idle <= 0;
       end

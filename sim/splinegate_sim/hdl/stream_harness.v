@@ -12,7 +12,8 @@ module harness__;
   reg [1:0] fault /* verilator public_flat_rd */ = 0;  // 1: a stalled output changed, 2: unknown bits
 
   reg reset = 1, live = 0, in_valid = 0, out_ready = 0, stalled = 0;
-  reg [31:0] in_data = 0, word = 0, loaded = 0, idle = 0, noise = 1, mood = 0;
+  reg [{{ word_bits - 1 }}:0] in_data = 0, word = 0;
+  reg [31:0] loaded = 0, idle = 0, noise = 1, mood = 0;
   wire in_ready, out_valid, last, saturated;
   wire signed [{{ out_bits - 1 }}:0] out_data;
   wire signed [{{ record_bits - 3 }}:0] extended = out_data;
