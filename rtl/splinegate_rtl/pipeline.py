@@ -13,8 +13,8 @@ from splinegate_golden.cores.integers import signed_bits, signed_digits
 
 BlockT = TypeVar("BlockT", bound=Elaboratable)
 
-# A ROM deeper than this lands in block RAM, whose slow output needs a register of its own.
-_LOGIC_ROM_DEPTH = 64
+# A memory deeper than this lands in block RAM, whose slow output needs a register of its own.
+LOGIC_RAM_DEPTH = 64
 
 
 class Timed(NamedTuple):
@@ -168,4 +168,4 @@ class Block(Elaboratable):
         port = self.add(name, Memory(shape=shape, depth=len(words), init=words)).read_port()
         self.m.d.comb += port.addr.eq(address.value)
         word = Timed(port.data[:].as_signed(), address.stage + 1)
-        return word if len(words) <= _LOGIC_ROM_DEPTH else self.register(f"{name}_word", *word)
+        return word if len(words) <= LOGIC_RAM_DEPTH else self.register(f"{name}_word", *word)

@@ -17,7 +17,7 @@ from splinegate_golden.cores.integers import signed_digits
 
 from .core import Core
 from .output import Rounder, half_lsb
-from .pipeline import Block, Timed
+from .pipeline import LOGIC_RAM_DEPTH, Block, Timed
 from .sequencer import Datapath, Sequencer, counter
 from .storage import DelayLine
 
@@ -126,7 +126,7 @@ class RunMultiplier(Block):
         ages, words = zip(*products(design), strict=True)
         sample = slots.word
         if max(ages):
-            sample = self.register("sample", self._recalled(design, slots, ages), 1)
+            sample = self._recalled(design, slots, ages)
         product = self.multiply("product", sample, self.lookup("weight_rom", slots.step, words))
         total = Signal(signed(design.total_bits), name="total", init=half_lsb(design))
         before = total
@@ -138,8 +138,8 @@ class RunMultiplier(Block):
             self.m.d.sync += total.eq(before + product.value)
         self.total = Timed(total, product.stage + 1)
 
-    def _recalled(self, design: PredictorDesign, slots: Sequencer, ages: tuple[int, ...]) -> Value:
-        """At stage 1, the sample of this step's age; 0 if reset came since."""
+    def _recalled(self, design: PredictorDesign, slots: Sequencer, ages: tuple[int, ...]) -> Timed:
+        """The sample of this step's age; 0 if reset came since."""
         m, rows = self.m, 1 << max(ages).bit_length()
         column = slots.channel.value[: (design.channels - 1).bit_length()]
         ram = self.add("history", Memory(shape=signed(design.width), depth=rows << len(column), init=[]))
@@ -158,9 +158,15 @@ class RunMultiplier(Block):
             into.en.eq(self.at(slots.start, 1)),
             out.addr.eq(Cat(column, back)),
         ]
-        written = self.register("written", filled | (back >= 0), 0).value
-        newest = self.register("newest", slots.step.value < 2, 0).value
-        return Mux(newest, slots.word.value, Mux(written, out.data, Const(0, signed(design.width))))
+        written = self.register("written", filled | (back >= 0), 0)
+        newest = self.register("newest", slots.step.value < 2, 0)
+        old = Timed(out.data, 1)
+        if ram.depth > LOGIC_RAM_DEPTH:
+            old = self.register("old", *old)
+        recalled = Mux(self.at(written, old.stage), old.value, Const(0, signed(design.width)))
+        return self.register(
+            "sample", Mux(self.at(newest, old.stage), self.at(slots.word, old.stage), recalled), old.stage
+        )
 
 
 class PredictorDatapath(Datapath):

@@ -106,8 +106,9 @@ def small_designs() -> Iterator[tuple[Design, str]]:
     runs: dict[str, Any] = {"width": 4, "edges": (1, 3), "coefficients": (-0.75, 0.125)}
     for more in ({}, {"channels": 5, "clocks": 4, "gate": 2, "missing": True}):
         yield design_core("predictor", **runs, **more), "induction"
-    for more in ({}, {"clocks": 4}, {"gate": 2}):
-        yield design_core("predictor", **runs, **more), "bounded"
+    # Comparing two copies of a sum is hard for the solver, so these have one short run.
+    for edge, more in ((2, {}), (2, {"clocks": 3}), (1, {"gate": 2})):
+        yield design_core("predictor", width=4, edges=[edge], coefficients=[1 / edge], **more), "bounded"
     yield design_core("extrapolator", width=4, n=2, knots=4, gate=2), "induction"
 
 

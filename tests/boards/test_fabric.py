@@ -23,9 +23,9 @@ BUDGET = tomllib.loads(Path(__file__).with_name("budget.toml").read_text())
 @pytest.mark.slow
 @pytest.mark.parametrize("name", BUDGET)
 def test_default_cores_keep_their_budget(name):
-    core, arch = name.split("-")
-    cost = measure_cost(design_core(core, arch=arch), seeds=0)
-    assert {cell: cost[cell] for cell, most in BUDGET[name].items() if cost[cell] > most} == {}
+    budget = dict(BUDGET[name])
+    cost = measure_cost(design_core(name.split("-")[0], **budget.pop("options", {})), seeds=0)
+    assert {cell: cost[cell] for cell, most in budget.items() if cost[cell] > most} == {}
     assert cost["lut"] > BUDGET[name]["lut"] / 2
 
 
