@@ -23,9 +23,9 @@ class DesignFile(NamedTuple):
     period: float | None = None
 
 
-def _overruled(name: str, overrides: dict[str, Any]) -> bool:
+def _overruled(name: str, core: str, overrides: dict[str, Any]) -> bool:
     """Whether the overrides take its meaning from an option in the file."""
-    needs = OPTIONS[name].needs
+    needs = OPTIONS[name].of(core).needs
     return needs is not None and needs.other in overrides and not needs.test(overrides[needs.other])
 
 
@@ -51,7 +51,7 @@ def load_design(source: str | Path, **options: Any) -> DesignFile:
         limits = finite(f"range in {path}", limits[0]), finite(f"range in {path}", limits[1])
     if period is not None:
         period = finite(f"period in {path}", period, above=0)
-    given = {name: value for name, value in table.items() if not _overruled(name, options)} | options
+    given = {name: value for name, value in table.items() if not _overruled(name, core, options)} | options
     return DesignFile(design_core(core, **given), given, limits, period)
 
 

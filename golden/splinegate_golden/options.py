@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 
 from .errors import InputError, finite, note, one_of, whole
 
+MAX_CLOCKS = 65536
 MAX_EDGE = 4096
-MAX_RUNS = 16
+MAX_RUNS = 32
 
 Setting = bool | int | float | str | tuple[float, ...] | None
 
@@ -167,7 +168,7 @@ class Option:
     Attributes
     ----------
     default : None leaves the option off.
-    but : for a core's name, the `limits` or the `default` that it has instead.
+    but : for a core's name, the `limits`, `default` or `needs` that it has instead.
     routine : a design file leaves the option out while it has its default.
     """
 
@@ -212,7 +213,8 @@ class Option:
         return text if self.default is None or self.default is False else f"{text}  [{for_each_core('default')}]"
 
 
-_PRIOR = Needs("weights", lambda weights: weights == "tuned", "the 'tuned' weights")
+_PRIOR = Needs("weights", lambda weights: weights in ("tuned", "learned"), "the 'tuned' or 'learned' weights")
+_LEARNED = {"extrapolator": {"needs": Needs("weights", lambda weights: weights == "learned", "the 'learned' weights")}}
 
 # A rule may use the options that stand above its own.
 _TABLE = [
@@ -233,7 +235,7 @@ _TABLE = [
         "how the window's sums are weighted",
         Choice("thesis", "unbiased", "tuned"),
         "unbiased",
-        but={"extrapolator": {"default": "tuned"}},
+        but={"extrapolator": {"default": "tuned", "limits": Choice("thesis", "unbiased", "tuned", "learned")}},
     ),
     Option("order", "K", "the signal is taken as noise summed this many times", Whole(1, 3), 2, needs=_PRIOR),
     Option(
@@ -269,7 +271,7 @@ _TABLE = [
         "clocks",
         "C",
         "clocks allowed per sample; more share multipliers",
-        Whole(1, 65536),
+        Whole(1, MAX_CLOCKS),
         1,
         but={"fir": {"default": Rule("enough for 4 multipliers", lambda fir: -(-fir.length // (4 * fir.stride)))}},
         routine=True,
@@ -285,8 +287,14 @@ _TABLE = [
     Option(
         "edges", "E,...", "the age at which each of the predictor's runs ends", Several(Whole(1, MAX_EDGE), MAX_RUNS)
     ),
-    Option("coefficients", "W,...", "the weight of each run, or of each learned term", Several(Above(-math.inf), 32)),
-    Option("learned_for", "", "the options that the coefficients suit", Words()),
+    Option(
+        "coefficients",
+        "W,...",
+        "the weight of each run, or of each learned term",
+        Several(Above(-math.inf), 32),
+        but=_LEARNED,
+    ),
+    Option("learned_for", "", "the options that the coefficients suit", Words(), but=_LEARNED),
     Option(
         "gate",
         "LSB",

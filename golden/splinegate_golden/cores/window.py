@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..errors import InputError
+from ..errors import InputError, note
 from .design import option
 from .integers import exactly, reach, signed_bits, windowed_product
 from .shapes import ShapeRom
@@ -37,7 +37,7 @@ class WindowDesign(SmootherDesign):
 
     @abstractmethod
     def _solved_weights(self) -> Floats:
-        """The `thesis` or `unbiased` weights on the terms, one row for each output."""
+        """All but the `tuned` weights on the terms, one row for each output."""
 
     @cached_property
     def rom(self) -> ShapeRom:
@@ -172,14 +172,39 @@ class ExtrapolatorDesign(WindowDesign):
     core = "extrapolator"
 
     horizon: int = option("horizon")
+    coefficients: tuple[float, ...] | None = option("coefficients")
+    learned_for: str | None = option("learned_for")
     read_port: bool = option("read_port")
 
     def _check(self) -> None:
         super()._check()
         if self.degree != 3:
             raise InputError("the extrapolator is cubic; degree must be 3")
-        if self.horizon == 1 and self.weights != "tuned":
+        if self.horizon == 1 and self.weights in ("thesis", "unbiased"):
             raise InputError("horizon 1 needs the 'tuned' weights; the approximator's knot -1 also looks 1 ahead")
+        if self.weights == "learned":
+            self._check_learned()
+
+    def _check_learned(self) -> None:
+        if self.learned_for not in (None, self.purpose):
+            note(
+                f"the weights were learned for {self.learned_for}, not for {self.purpose}; "
+                "the 'tuned' ones take their place until you run tune again"
+            )
+            for name, value in (("weights", "tuned"), ("coefficients", None), ("learned_for", None)):
+                object.__setattr__(self, name, value)
+        elif self.coefficients is None or len(self.coefficients) != self.knots:
+            raise InputError(f"'learned' weights need {self.knots} coefficients, one for each knot; tune writes them")
+        elif abs((gain := self.basis.sum(axis=0) / self.rom.scale @ self.coefficients) - (1 - self.derivative)) > 1e-3:
+            raise InputError(
+                f"the coefficients give a DC gain of {gain:.6g}, not {1 - self.derivative}; run tune again"
+            )
+
+    @property
+    def purpose(self) -> str:
+        """The options on which learned coefficients depend."""
+        prior = f"order {self.order}, agility {self.agility:.6g}" + (", a rate" if self.derivative else "")
+        return f"horizon {self.horizon}, n {self.n}, {self.knots} knots, {prior}"
 
     @property
     def predicts(self) -> int | None:
@@ -225,6 +250,8 @@ class ExtrapolatorDesign(WindowDesign):
         return terms + (np.outer(terms[:, -1], np.array(mix, object)) >> bits)
 
     def _solved_weights(self) -> Floats:
+        if self.coefficients:
+            return np.array([self.coefficients])
         times = knot_times(self.n, self.knots, self._reach)
         rows = normal_weights(times, self.n, 3, unbiased=self.weights == "unbiased")
         row = (rows[-1] - rows[-2]) / self._reach if self.derivative else rows[-1]
