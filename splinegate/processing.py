@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from splinegate_golden.arrays import Floats, Integers
 from splinegate_golden.cores import Design
+from splinegate_golden.cores.model import missing_flags
 from splinegate_golden.errors import InputError, note
 from splinegate_golden.samples import numbers
 
@@ -26,6 +27,7 @@ class Applied:
     ----------
     codes_in, codes_out : all that passes the core's ports. The first `primed` inputs repeat the first sample.
     clipped : how many results saturated, those of the priming aside.
+    replaced : how many samples the gate replaced.
     """
 
     design: Design
@@ -35,6 +37,7 @@ class Applied:
     codes_out: Integers
     clipped: int
     inputs_clipped: int
+    replaced: int = 0
 
     @property
     def primed(self) -> int:
@@ -86,6 +89,7 @@ class Applied:
             "saturated": self.clipped > 0,
             "outputs_clipped": self.clipped,
             "inputs_clipped": self.inputs_clipped,
+            "replaced": self.replaced,
             "repairs": {kind: len(times) for kind, times in self.grid.repairs.items()},
         }
 
@@ -94,23 +98,35 @@ def per_channel(array: Floats) -> Any:
     return (array[..., 0] if array.shape[-1] == 1 else array).tolist()
 
 
-def as_grid(samples: Grid | ArrayLike) -> Grid:
+def as_grid(samples: Grid | ArrayLike, *, missing: bool = False) -> Grid:
+    """With `missing`, a NaN or a masked entry is a missing sample."""
     values = numbers("the samples", samples.values if isinstance(samples, Grid) else samples)
     if isinstance(samples, Grid):
         return samples
-    if values.ndim not in (1, 2) or not values.size or not np.isfinite(values).all():
+    holes = np.isnan(values) | missing_flags(samples)
+    if values.ndim not in (1, 2) or not values.size or np.isinf(values[~holes]).any() or holes.all(axis=0).any():
         raise InputError("the samples must be finite numbers, with one column for each channel")
-    values = values.reshape(len(values), -1)
-    return Grid(values, names=tuple(f"channel {i}" for i in range(values.shape[1])))
+    if holes.any() and not missing:
+        raise InputError("the samples must be finite numbers, unless the design has the option missing")
+    values, holes = values.reshape(len(values), -1), holes.reshape(len(values), -1)
+    names = tuple(f"channel {i}" for i in range(values.shape[1]))
+    if not holes.any():
+        return Grid(values, names=names)
+    rows = np.arange(len(values))
+    filled = [np.interp(rows, rows[known], column[known]) for column, known in zip(values.T, ~holes.T, strict=True)]
+    return Grid(np.column_stack(filled), names=names, missing=holes)
 
 
-def _run(design: Design, grid: Grid, scaling: Scaling) -> Applied:
+def apply_scaled(design: Design, grid: Grid, scaling: Scaling) -> Applied:
     codes, outside = scaling.encode(grid.values, design.width)
-    model, priming = design.model(), np.repeat(codes[:1], design.memory, axis=0)
-    warmup = model.process(priming)
+    codes = np.concatenate([np.repeat(codes[:1], design.memory, axis=0), codes])
+    if design.takes_missing and grid.missing is not None:
+        codes = np.ma.array(codes, mask=np.pad(grid.missing, ((design.memory, 0), (0, 0))))
+    model = design.model()
+    warmup = model.process(codes[: design.memory])
     model.clipped = 0
-    outputs = np.concatenate([warmup, model.process(codes)])
-    return Applied(design, grid, scaling, np.concatenate([priming, codes]), outputs, model.clipped, outside)
+    outputs = np.concatenate([warmup, model.process(codes[design.memory :])])
+    return Applied(design, grid, scaling, codes, outputs, model.clipped, outside, model.replaced)
 
 
 def fit_range(design: Design, grid: Grid, headroom: float = 1.02) -> Applied:
@@ -118,7 +134,7 @@ def fit_range(design: Design, grid: Grid, headroom: float = 1.02) -> Applied:
     scaling = Scaling.around(design, grid.values.min(axis=0), grid.values.max(axis=0), headroom)
     rail = (1 << design.out_width - 1) - 1
     while True:
-        run = _run(design, grid, scaling)
+        run = apply_scaled(design, grid, scaling)
         results = run.codes_out[run.warmup :]
         tight = np.maximum(results.max(axis=0), -results.min(axis=0)) > rail / headroom
         if not tight.any():
@@ -132,14 +148,14 @@ def apply(
     """Run the bit-true model, primed with the first sample so that no result is a start-up transient.
 
     Values are scaled so that nothing clips. `limits` gives the range instead; `raw` takes integers as they are,
-    which is the rule for an integer WAV file.
+    which is the rule for an integer WAV file. With `missing`, gaps, empty cells and NaN are missing samples.
 
     >>> from splinegate_golden import design_core
     >>> result = apply(design_core("extrapolator", n=4), 2.5 * np.arange(100))
     >>> float(result.time[-1]), float(result.values[-1, 0])
     (103.0, 257.5)
     """
-    grid = as_grid(samples)
+    grid = as_grid(samples, missing=design.takes_missing)
     rows, channels = grid.values.shape
     if channels != design.channels:
         raise InputError(f"the core has {design.channels} channels; give --column once for each, not {channels} times")
@@ -151,12 +167,17 @@ def apply(
         raise InputError(f"this would give {count:,} results, over the limit of {MAX_OUTPUTS:,}; use fewer rows")
     if raw and limits:
         raise InputError("--raw and --range exclude each other")
-    if raw and not grid.repairs and (fractional := grid.values[grid.values != np.rint(grid.values)]).size:
+    if (
+        raw
+        and not grid.repairs
+        and grid.missing is None
+        and (fractional := grid.values[grid.values != np.rint(grid.values)]).size
+    ):
         raise InputError(f"--raw takes integers, and {fractional[0]:g} is not one; leave out --raw to scale the values")
     if limits:
-        run = _run(design, grid, Scaling.from_range(design, *limits))
+        run = apply_scaled(design, grid, Scaling.from_range(design, *limits))
     elif raw or (grid.bits and not grid.wrap):
-        run = _run(design, grid, Scaling.raw(design, grid.values, None if raw else grid.bits))
+        run = apply_scaled(design, grid, Scaling.raw(design, grid.values, None if raw else grid.bits))
     else:
         run = fit_range(design, grid)
     for count, side in ((run.inputs_clipped, "inputs"), (run.clipped, "outputs")):

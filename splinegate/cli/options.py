@@ -141,4 +141,5 @@ def job_of(options: Options) -> tuple[DesignFile, Grid, Options]:
     loaded = design_of(options, **implied)
     period = loaded.period if options["period"] is None else options["period"]
     scale = {"raw": options["raw"], "limits": options["limits"] or (None if options["raw"] else loaded.limits)}
-    return loaded, even_grid(samples, strict=options["strict"], period=period), scale
+    grid = even_grid(samples, strict=options["strict"], period=period, flagged=loaded.design.takes_missing)
+    return loaded, grid, scale

@@ -1,8 +1,10 @@
 """From a recording as it is to the even grid that the cores need."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from splinegate_golden.arrays import Floats, Integers
 from splinegate_golden.errors import InputError, finite, note
@@ -32,6 +34,8 @@ class Grid:
     repairs : for each kind of repair, the times at which it was made.
     wrap : for an angle, the lowest value and the period. `values` are then unwrapped.
     bits : the values are integers of this width, to be used as they are.
+    missing : True for each value that fills a gap or an empty cell. None if there is none.
+    place : says where a sample stands in the file.
     """
 
     values: Floats
@@ -44,6 +48,8 @@ class Grid:
     repairs: dict[str, Floats] = field(default_factory=dict)
     wrap: tuple[float, float] | None = None
     bits: int | None = None
+    missing: NDArray[np.bool_] | None = None
+    place: Callable[[int], str] = field(default="sample {}".format, repr=False, compare=False)
 
     @property
     def time(self) -> Floats:
@@ -56,8 +62,9 @@ class Grid:
 class _Repairer:
     """Holds the rows that are left, with their times; `rows` says where each stood in the recording."""
 
-    def __init__(self, recording: Recording, strict: bool) -> None:
+    def __init__(self, recording: Recording, strict: bool, flagged: bool) -> None:
         self.recording, self.strict = recording, strict
+        self.cures = _CURES | (dict.fromkeys(("gaps", "empty cells"), "sent as missing samples") if flagged else {})
         self.time, self.rows = recording.time.copy(), np.arange(len(recording.time))
         self.found: dict[str, Integers] = {}
         self.most = min(MAX_ROWS, 20 * len(self.time) + 10_000)
@@ -67,8 +74,8 @@ class _Repairer:
             return
         where = f"{kind}: {len(rows):,}, the first at {self.recording.place(int(rows[0]))}"
         if self.strict:
-            raise InputError(f"{self.recording.name} has {where}; without --strict they are {_CURES[kind]}")
-        note(f"{where}; {_CURES[kind]}")
+            raise InputError(f"{self.recording.name} has {where}; without --strict they are {self.cures[kind]}")
+        note(f"{where}; {self.cures[kind]}")
         self.found[kind] = rows
 
     def take(self, rows: Integers) -> None:
@@ -154,12 +161,23 @@ def _suggest_period(name: str, values: Floats) -> None:
             note(f"{name!r} looks like an angle that wraps around; if it is one, give --period {text}")
 
 
-def even_grid(recording: Recording, *, strict: bool = False, period: float | None = None) -> Grid:
+def _holes(known: Floats, length: int) -> NDArray[np.bool_]:
+    """The points of the grid that lie in a gap between the `known` places, and near neither of its ends."""
+    ends, holes = np.r_[-1, known, length], np.zeros(length + 1, np.int8)
+    gaps = np.flatnonzero(np.diff(ends) > 1.5)
+    np.add.at(holes, np.floor(ends[gaps] + 1.5).astype(int).clip(0, length), 1)
+    np.add.at(holes, np.ceil(ends[gaps + 1] - 0.5).astype(int).clip(0, length), -1)
+    return holes.cumsum(dtype=np.int8)[:-1] > 0
+
+
+def even_grid(
+    recording: Recording, *, strict: bool = False, period: float | None = None, flagged: bool = False
+) -> Grid:
     """Put a recording on an even grid. Each kind of repair comes as a `Note`; `strict` refuses it instead.
 
-    With a `period`, the values are an angle and are unwrapped.
+    With a `period`, the values are an angle and are unwrapped. `flagged` says that the core takes missing samples.
     """
-    fix = _Repairer(recording, strict)
+    fix = _Repairer(recording, strict, flagged)
     timed = np.isfinite(fix.time)
     fix.report("rows with no time", np.flatnonzero(~timed))
     fix.take(np.flatnonzero(timed))
@@ -173,7 +191,7 @@ def even_grid(recording: Recording, *, strict: bool = False, period: float | Non
     step, length = fix.places()
     group = np.cumsum(fresh) - 1
 
-    columns, empty, lowest = [], [], 0.0
+    columns, holes, empty, lowest = [], [], [], 0.0
     for name, column in recording.columns.items():
         values = column[kept]
         known = np.isfinite(values)
@@ -190,6 +208,7 @@ def even_grid(recording: Recording, *, strict: bool = False, period: float | Non
             counts = np.bincount(at)
             values, at = np.bincount(at, values)[counts > 0] / counts[counts > 0], np.flatnonzero(counts)
         columns.append(np.interp(np.arange(length), fix.index[at], values))
+        holes.append(_holes(fix.index[at], length))
     fix.report("empty cells", np.sort(np.concatenate(empty)))
 
     by_row = np.argsort(fix.rows) if fix.found else slice(0)
@@ -204,4 +223,6 @@ def even_grid(recording: Recording, *, strict: bool = False, period: float | Non
         {kind: np.interp(rows, fix.rows[by_row], fix.time[by_row]) for kind, rows in fix.found.items()},
         None if period is None else (lowest, period),
         recording.bits,
+        np.column_stack(holes) if np.any(holes) else None,
+        lambda sample: recording.place(int(fix.rows[np.abs(fix.index - sample).argmin()])),
     )
