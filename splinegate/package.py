@@ -11,6 +11,7 @@ import numpy as np
 from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design
 from splinegate_rtl import datasheet, to_verilog
+from splinegate_rtl.catalogue import warn_of_lead
 
 from .output import staged
 from .scaling import Scaling
@@ -46,6 +47,7 @@ def export(
     """
     verilog = to_verilog(design, name, interface)
     sheet = {"name": name, "interface": interface, **datasheet(design)}
+    warn_of_lead(sheet)
     if limits:
         scaling = Scaling.from_range(design, *limits)
         sheet["scaling"] = {"range": list(limits), "offset": float(scaling.offset[0]), "lsb": float(scaling.lsb[0])}

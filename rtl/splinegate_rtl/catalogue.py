@@ -1,11 +1,15 @@
 """From a design to its gateware and its datasheet."""
 
+import math
+import re
 from collections.abc import Callable
 from typing import Any
 
 from amaranth import Fragment
+from amaranth.back import rtlil
 
 from splinegate_golden.cores import Design
+from splinegate_golden.errors import note
 
 from .core import Core
 from .fir import Fir
@@ -26,17 +30,47 @@ def build_core(design: Design) -> Core:
     """The Amaranth component for a design.
 
     >>> from splinegate_golden import design_core
-    >>> from amaranth.back import rtlil
     >>> "b_memory" in rtlil.convert(build_core(design_core("approximator", n=10)))
     True
     """
     return _GATEWARE[design.core](design)
 
 
-def datasheet(design: Design) -> dict[str, Any]:
-    """The facts about a core, as JSON types. Per-knot entries are lists for ``knot="all"``."""
+def _elaborated(design: Design) -> Core:
     core = build_core(design)
     Fragment.get(core, None)  # Amaranth warns of components that are never elaborated.
+    return core
+
+
+def latency_of(design: Design) -> int:
+    return _elaborated(design).latency
+
+
+def arithmetic_of(design: Design) -> dict[str, int]:
+    """A core's size, without synthesis: ``multipliers`` of 18 bits, and ``adder_bits``, of about a LUT each."""
+    size = {"multipliers": 0, "adder_bits": 0}
+    for kind, cell in re.findall(r"cell \$(mul|add|sub) (.*?)\n *end\n", rtlil.convert(build_core(design)), re.S):
+        bits = {port: int(width) for port, width in re.findall(r"([ABY])_WIDTH (\d+)", cell)}
+        if kind == "mul":
+            size["multipliers"] += math.ceil(bits["A"] / 18) * math.ceil(bits["B"] / 18)
+        else:
+            size["adder_bits"] += bits["Y"]
+    return size
+
+
+def warn_of_lead(sheet: dict[str, Any]) -> None:
+    """A `Note` if this datasheet is of a prediction that comes too late."""
+    if sheet.get("lead", 1) <= 0:
+        horizon, latency = sheet["options"]["horizon"], sheet["latency"]
+        note(
+            f"the {sheet['core']} is not ahead: at full rate its lead is {sheet['lead']:.3g} samples, as it looks "
+            f"{horizon} ahead and takes {latency} clocks; give --clocks if samples come more slowly, or use tune --lead"
+        )
+
+
+def datasheet(design: Design) -> dict[str, Any]:
+    """The facts about a core, as JSON types. Per-knot entries are lists for ``knot="all"``."""
+    core = _elaborated(design)
     facts = design.facts()
     taps = {"taps": facts.pop("taps")} if "taps" in facts else {}
     return {
@@ -48,6 +82,7 @@ def datasheet(design: Design) -> dict[str, Any]:
         **facts,
         "latency": core.latency,
         "clocks_per_sample": design.clocks,
+        **({"lead": design.predicts - core.latency / design.clocks} if design.predicts else {}),
         "warmup": design.warmup,
         "peak_gain": design.peak_gain,
         "error_bound_lsb": design.error_bound_lsb,

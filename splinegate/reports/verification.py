@@ -9,6 +9,7 @@ import numpy as np
 from splinegate_golden.arrays import Floats
 from splinegate_golden.cores import FilterDesign
 from splinegate_rtl import datasheet
+from splinegate_rtl.catalogue import warn_of_lead
 
 from ..output import named_columns, write_csv
 from ..reading.grid import Grid
@@ -163,6 +164,12 @@ def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) 
         "one LSB": model.lsb[:_PLOTTED_CHANNELS],
         "clipped outputs": model.clipped,
     }
+    sheet = datasheet(design)
+    warn_of_lead(sheet)
+    if design.has_gate:
+        page.facts["replaced by the gate"] = model.replaced
+    if "lead" in sheet:
+        page.facts["lead, samples"] = f"{sheet['lead']:.3g}" + ("" if sheet["lead"] > 0 else ": too late")
     if first := result.first_mismatch:
         when = None if first["time"] is None else str(as_axis(first["time"], grid.dated))
         cells = first["output"], grid.names[first["channel"]], when, first["hardware"], first["model"]
@@ -181,9 +188,7 @@ def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) 
     if grid.repairs:
         repairs = [(kind, len(times), str(as_axis(times.min(), grid.dated))) for kind, times in grid.repairs.items()]
         page.table("Repairs", "Red ticks mark them in the plot of the input.", ["kind", "count", "first at"], repairs)
-    sheet = {
-        name: value for name, value in datasheet(design).items() if name not in ("taps", "format") and value is not None
-    }
+    sheet = {name: value for name, value in sheet.items() if name not in ("taps", "format") and value is not None}
     sheet["options"] = ", ".join(f"{name} = {value}" for name, value in sheet["options"].items())
     sheet["scaling"] = [
         f"{offset:.10g} + {lsb:.10g} × code" for offset, lsb in zip(*vars(model.scaling).values(), strict=True)
