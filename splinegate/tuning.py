@@ -1,38 +1,64 @@
-"""A tuned extrapolator, with the word length and the scaling that its recording needs."""
+"""Both predicting cores for a recording, with the word length, the scaling and the gate that it needs."""
 
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splinegate_golden.cores import ExtrapolatorDesign
-from splinegate_golden.cores.tuning import Tuning, tune_extrapolator
-from splinegate_golden.errors import InputError, note
+from splinegate_golden.arrays import Floats, Integers
+from splinegate_golden.cores import ExtrapolatorDesign, PredictorDesign
+from splinegate_golden.cores.tuning.halves import halves_of
+from splinegate_golden.cores.tuning.runs import learn_predictor
+from splinegate_golden.cores.tuning.scores import Tuning, beside_rivals
+from splinegate_golden.cores.tuning.spikes import find_spikes
+from splinegate_golden.cores.tuning.validation import DesignT, Learned, Lesson, filtered, rms
+from splinegate_golden.cores.tuning.window import learn_extrapolator, smallest_extrapolator
+from splinegate_golden.errors import InputError, finite, note, whole
+from splinegate_golden.options import MAX_CLOCKS, MAX_EDGE, MAX_RUNS
+from splinegate_rtl.catalogue import arithmetic_of, datasheet, latency_of, warn_of_lead
 
-from .processing import Applied, as_grid, fit_range
+from .processing import Applied, apply_scaled, as_grid, fit_range
 from .reading.grid import Grid
 
 # The next recording will not keep to this one's range.
 _HEADROOM = 1.25
+# The extrapolator is the larger and the later of the two, so it must be this much more exact in every block.
+_PREFERENCE = 1.05
+# Past this optimism the signal drifts or the recording is short, and the design with fewer weights is safer.
+_STEADY = 1.05
+_NAMED_SPIKES = 8
 RIVALS = {
-    "tuned": "the tuned extrapolator",
-    "hold": "holding the last value",
-    "thesis": "the thesis's weights",
-    "polynomial": "the best sliding polynomial",
+    "predictor": "the predictor",
+    "tuned": "the extrapolator",
+    "linear": "a free linear predictor",
     "kalman": "a steady-state Kalman filter",
+    "polynomial": "the best sliding polynomial",
+    "thesis": "the thesis's weights",
+    "hold": "holding the last value",
 }
 
 
 @dataclass(frozen=True)
-class Tuned:
-    """`bits` is the width at which quantisation adds under 1 % to the error; `run` is the bit-true model's."""
+class Fitted(Generic[DesignT]):
+    """A design that is ready for a recording.
 
-    design: ExtrapolatorDesign
-    tuning: Tuning
+    Attributes
+    ----------
+    run : the bit-true model's, on the recording with its spikes.
+    bits : the width at which quantisation adds under 1 % to the error.
+    expected : the RMS error that validation expects, for each block of the first half.
+    optimism : that, over the error on the samples that were learned from.
+    """
+
+    design: DesignT
     run: Applied
     bits: int
+    expected: Floats
+    optimism: float
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -40,62 +66,231 @@ class Tuned:
         return float(low[0]), float(high[0])
 
     @cached_property
-    def scores(self) -> dict[str, float]:
-        """RMS errors on the half of the recording that nothing was tuned on."""
-        return {name: self.tuning.rms(name) for name in RIVALS}
+    def sheet(self) -> dict[str, Any]:
+        return datasheet(self.design)
 
-    @property
-    def winners(self) -> list[str]:
-        """The rivals that beat the tuned design by more than 1 %, best first."""
-        floor = 1e-12 * np.abs(self.tuning.signal).max()
-        better = [name for name, rms in self.scores.items() if 1.01 * rms + floor < self.scores["tuned"]]
-        return sorted(better, key=self.scores.__getitem__)
+    @cached_property
+    def size(self) -> dict[str, int]:
+        return arithmetic_of(self.design)
 
-    @property
-    def rms_hardware(self) -> float:
-        signal, position = self.tuning.signal, self.run.position.astype(int)
-        scored = (position >= self.tuning.split) & (position < len(signal))
+    def summary(self, tuning: Tuning) -> dict[str, Any]:
+        signal, position = tuning.signal, self.run.position.astype(int)
+        scored = (position >= tuning.split) & (position < len(signal))
         predicted = self.run.in_units(self.run.codes_out[self.run.warmup :])[scored, 0]
-        return float(np.sqrt(np.mean(np.square(predicted - signal[position[scored]]))))
-
-    def summary(self) -> dict[str, Any]:
         return {
-            **{"rms" if name == "tuned" else f"rms_{name}": rms for name, rms in self.scores.items()},
-            "rms_hardware": self.rms_hardware,
+            "rms_hardware": rms(predicted - signal[position[scored]]),
+            "horizon": self.design.predicts,
+            "latency": self.sheet["latency"],
+            "lead": self.sheet["lead"],
+            **self.size,
             "bits": self.bits,
-            "better_rivals": self.winners,
             "options": self.design.options,
             "range": self.limits,
         }
 
 
-def _bits_needed(design: ExtrapolatorDesign, run: Applied, rms: float) -> int:
-    # Rounding the input and the output each add noise of LSB²/12; the input's passes through the taps.
-    noise = float(run.scaling.lsb[0]) * np.sqrt((design.noise_gains[0] + 1) / 12)
-    return max(4, design.width + int(np.ceil(np.log2(noise / (0.14 * max(rms, noise * 2.0**-60))))))
+@dataclass(frozen=True)
+class Tuned:
+    """The two designs and their scores. `design`, `limits`, `run` and `bits` are the extrapolator's.
 
-
-def tune(samples: Grid | ArrayLike, horizon: int, **fixed: Any) -> Tuned:
-    """Choose an extrapolator that gives a prediction for every sample. `fixed` holds options that are not to be chosen.
-
-    Unless `width` is among them it is 16, or more where quantisation would spoil the prediction.
+    `spikes` are the samples that were left out.
     """
-    grid = as_grid(samples)
+
+    extrapolator: Fitted[ExtrapolatorDesign]
+    predictor: Fitted[PredictorDesign]
+    tuning: Tuning
+    spikes: Integers
+
+    @property
+    def design(self) -> ExtrapolatorDesign:
+        return self.extrapolator.design
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return self.extrapolator.limits
+
+    @property
+    def run(self) -> Applied:
+        return self.extrapolator.run
+
+    @property
+    def bits(self) -> int:
+        return self.extrapolator.bits
+
+    @property
+    def rms_hardware(self) -> float:
+        return float(self.extrapolator.summary(self.tuning)["rms_hardware"])
+
+    @property
+    def designs(self) -> dict[str, Fitted[Any]]:
+        """By their names in `scores`."""
+        return {"predictor": self.predictor, "tuned": self.extrapolator}
+
+    @property
+    def _floor(self) -> float:
+        return 1e-12 * float(np.abs(self.tuning.signal).max())
+
+    @property
+    def choice(self) -> str:
+        """The name of the recommended design. The half that is scored on has no say in it."""
+        worth_it = _PREFERENCE * self.extrapolator.expected + self._floor < self.predictor.expected
+        return "tuned" if worth_it.all() and self.extrapolator.optimism < _STEADY else "predictor"
+
+    @property
+    def recommended(self) -> Fitted[Any]:
+        return self.designs[self.choice]
+
+    @cached_property
+    def scores(self) -> dict[str, float]:
+        """RMS errors on the half of the recording that nothing was tuned on."""
+        return {name: self.tuning.rms(name) for name in RIVALS}
+
+    def better_than(self, design: str) -> list[str]:
+        """The rivals that beat this design by more than 1 %, best first."""
+        rivals = {name: error for name, error in self.scores.items() if name not in self.designs}
+        better = [name for name, error in rivals.items() if 1.01 * error + self._floor < self.scores[design]]
+        return sorted(better, key=rivals.__getitem__)
+
+    @property
+    def winners(self) -> list[str]:
+        return self.better_than("tuned")
+
+    def summary(self) -> dict[str, Any]:
+        def of(name: str) -> dict[str, Any]:
+            own = self.designs[name].summary(self.tuning)
+            return {"rms": self.scores[name], **own, "better_rivals": self.better_than(name)}
+
+        return {
+            **of("tuned"),
+            **{f"rms_{name}": error for name, error in self.scores.items() if name not in self.designs},
+            "spikes": len(self.spikes),
+            "predictor": {**of("predictor"), "runs": len(self.predictor.design.runs)},
+        }
+
+
+class _Tuner:
+    """A recording without its spikes, and the options that are not to be chosen."""
+
+    def __init__(self, grid: Grid, horizon: int, fixed: dict[str, Any]) -> None:
+        self.grid, self.fixed = grid, fixed
+        shortest = len(smallest_extrapolator(horizon, fixed).basis)
+        self.spikes = find_spikes(grid.values[:, 0])
+        if count := len(self.spikes.at):
+            places = ", ".join(grid.place(int(sample)) for sample in self.spikes.at[:_NAMED_SPIKES])
+            more = " and more" if count > _NAMED_SPIKES else ""
+            note(f"spikes: {count:,}, at {places}{more}; left out of learning and scoring, and both designs get a gate")
+        self.cleaned = replace(grid, values=self.spikes.cleaned[:, None])
+        self.halves = halves_of(self.spikes.cleaned, horizon, shortest)
+
+    def lesson(self, horizon: int, shortest: int) -> Lesson:
+        return self.halves.lesson(horizon, shortest, self.fixed.get("width", 32))
+
+    def extrapolator(self, horizon: int) -> Fitted[ExtrapolatorDesign]:
+        lesson = self.lesson(horizon, len(smallest_extrapolator(horizon, self.fixed).basis))
+        return self._fitted(learn_extrapolator(lesson, self.fixed), lesson)
+
+    def predictor(self, horizon: int, runs: int) -> Fitted[PredictorDesign]:
+        lesson = self.lesson(horizon, 8)
+        return self._fitted(learn_predictor(lesson, runs), lesson)
+
+    def _fitted(self, learned: Learned[DesignT], lesson: Lesson) -> Fitted[DesignT]:
+        shared = {field.name for field in fields(PredictorDesign)} & self.fixed.keys()
+        options: dict[str, Any] = {"out_width": None} | {name: self.fixed[name] for name in shared}
+        design = replace(learned.design, **options)
+        scaling, signal, horizon = (
+            fit_range(design, self.cleaned, _HEADROOM).scaling,
+            self.halves.signal,
+            lesson.horizon,
+        )
+        error = rms((filtered(design.taps, signal)[:-horizon] - signal[horizon:])[self.halves.split - horizon :])
+        # Rounding the input and the output each add noise of LSB²/12; the input's passes through the taps.
+        noise = float(scaling.lsb[0]) * np.sqrt((design.noise_gains[0] + 1) / 12)
+        bits = design.width
+        if error > 1e-12 * np.abs(signal).max():
+            bits = max(4, design.width + math.ceil(np.log2(noise / (0.14 * error))))
+        if bits > design.width and "width" not in self.fixed:
+            options["width"] = min(bits, 32)
+            design = replace(design, **options)
+            scaling = fit_range(design, self.cleaned, _HEADROOM).scaling
+        if self.spikes.gate and "gate" not in self.fixed:
+            gate = min(math.ceil(self.spikes.gate / scaling.lsb[0]), 1 << design.width)
+            design = replace(design, gate=gate, misses=self.fixed.get("misses"))
+        return Fitted(
+            design, apply_scaled(design, self.grid, scaling), bits, learned.expected(lesson), learned.optimism
+        )
+
+
+def _for_lead(lead: int, latency: int, clocks: int, fitted_at: Callable[[int], Fitted[DesignT]]) -> Fitted[DesignT]:
+    """The design whose horizon is the lead plus its own latency. If no horizon is, the nearest that is longer."""
+    tried: dict[int, Fitted[DesignT]] = {}
+    while (horizon := lead + round(latency / clocks)) not in tried:
+        tried[horizon] = fitted_at(horizon)
+        latency = tried[horizon].sheet["latency"]
+    enough = [horizon for horizon, fit in tried.items() if horizon >= lead + round(fit.sheet["latency"] / clocks)]
+    return tried[min(enough)]
+
+
+def _clocks_at(mhz: float, grid: Grid) -> int:
+    clocks = finite("mhz", mhz, above=0) * 1e6 * grid.step * (1 + 1e-9)
+    if clocks < 1:
+        raise InputError(f"at {mhz:g} MHz, a step of {grid.step:g} s leaves less than one clock for each sample")
+    return int(min(clocks, MAX_CLOCKS))
+
+
+def _note_width(fit: Fitted[Any], first_width: int) -> None:
+    if fit.bits > first_width:
+        # Three bits short, the quantisation noise passes the prediction error.
+        harm = "be the main error" if fit.bits - first_width >= 3 else "add to the error"
+        raised = fit.design.width > first_width
+        cure = f"its width is {fit.design.width}" if raised else f"raise --width to {min(fit.bits, 32)}"
+        note(f"the {fit.design.core} needs {fit.bits} bits: at width {first_width}, quantisation would {harm}; {cure}")
+
+
+def tune(
+    samples: Grid | ArrayLike,
+    horizon: int | None = None,
+    *,
+    lead: int | None = None,
+    mhz: float | None = None,
+    runs: int = MAX_RUNS,
+    **fixed: Any,
+) -> Tuned:
+    """Learn a predictor and an extrapolator from the first half of a recording, and recommend one.
+
+    Parameters
+    ----------
+    lead : in place of `horizon`: how many samples ahead the result must still be when it leaves the core.
+    mhz : the clock rate. With the recording's step in seconds, it gives the option `clocks`.
+    runs : the most that the predictor may have.
+    fixed : options that are not to be chosen. Unless `width` is one, it is 16, or more if quantisation would harm.
+    """
+    grid = as_grid(samples, missing=bool(fixed.get("missing")))
     if grid.values.shape[1] != 1:
         raise InputError("tune takes one column; its design then serves any number of --channels")
-    tuning = tune_extrapolator(grid.values[:, 0], horizon, **fixed)
-    design, rms = tuning.design, tuning.rms("tuned")
-    run = fit_range(design, grid, _HEADROOM)
-    bits = _bits_needed(design, run, rms)
-    if rms <= 1e-12 * np.abs(grid.values).max():
+    if (horizon is None) == (lead is None):
+        raise InputError("tune needs either --horizon or --lead, and not both")
+    whole("runs", runs, 1, MAX_RUNS)
+    if mhz is not None:
+        if "clocks" in fixed:
+            raise InputError("--mhz and --clocks exclude each other")
+        if isinstance(samples, Grid) and not grid.time_column and grid.step == 1:
+            raise InputError(f"--mhz needs the time between samples, which {grid.source} lacks; give --clocks instead")
+        fixed["clocks"] = _clocks_at(mhz, grid)
+    if lead is None:
+        assert horizon is not None
+        tuner = _Tuner(grid, horizon, fixed)
+        extrapolator, predictor = tuner.extrapolator(horizon), tuner.predictor(horizon, runs)
+    else:
+        tuner = _Tuner(grid, whole("lead", lead, 1, 2 * MAX_EDGE), fixed)
+        first = smallest_extrapolator(lead, fixed)
+        extrapolator = _for_lead(lead, latency_of(first), first.clocks, tuner.extrapolator)
+        plain = PredictorDesign(clocks=first.clocks)
+        predictor = _for_lead(lead, latency_of(plain), first.clocks, lambda horizon: tuner.predictor(horizon, runs))
+    tuning = beside_rivals(tuner.halves, extrapolator.design, predictor.design, lead)
+    tuned = Tuned(extrapolator, predictor, tuning, tuner.spikes.at)
+    if tuned.scores[tuned.choice] <= 1e-12 * np.abs(grid.values).max():
         note("this signal is predicted exactly, so quantisation is the only error at any width")
-        bits = design.width
-    elif bits > design.width:
-        # Three bits short, the quantisation noise passes the prediction error.
-        harm = "be the main error" if bits - design.width >= 3 else "add to the error"
-        cure = f"raise --width to {min(bits, 32)}"
-        if "width" not in fixed:
-            design = replace(design, width=min(bits, 32), out_width=fixed.get("out_width", min(bits, 32)))
-            run, cure = fit_range(design, grid, _HEADROOM), f"the design's width is {design.width}"
-        note(f"the signal needs {bits} bits: at width {tuning.design.width}, quantisation would {harm}; {cure}")
-    return Tuned(design, tuning, run, bits)
+    for fit in tuned.designs.values():
+        _note_width(fit, fixed.get("width", PredictorDesign.width))
+        warn_of_lead(fit.sheet)
+    return tuned

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import solve_discrete_are
 from scipy.signal import dlsim
 
+from splinegate import tune
 from splinegate_golden.cores.tuning import tune_extrapolator
 
 
@@ -16,13 +17,13 @@ def optimal_errors(y, order, variance, horizon):
     return (states @ np.linalg.matrix_power(step, horizon - 1)[0])[1 : len(y) - horizon + 1] - y[horizon:]
 
 
-def against_the_optimum(order, pace, horizon):
-    """The tuned RMS error over the optimal one, on noise of size pace^order that is summed `order` times."""
+def against_the_optimum(order, pace, horizon, both=False):
+    """Each design's RMS error over the optimal one, on noise of size pace^order that is summed `order` times."""
     random = np.random.default_rng(order)
     signal = random.normal(0, pace**order, 24_000)
     for _ in range(order):
         signal = signal.cumsum()
     y = signal + random.normal(size=len(signal))
-    tuning = tune_extrapolator(y, horizon)
+    tuning = tune(y, horizon).tuning if both else tune_extrapolator(y, horizon)
     best = optimal_errors(y, order, pace ** (2 * order), horizon)[-len(tuning.errors("tuned")) :]
-    return tuning.rms("tuned") / np.sqrt(np.mean(best**2))
+    return [tuning.rms(name) / np.sqrt(np.mean(best**2)) for name in ("tuned", "predictor")[: 1 + both]]

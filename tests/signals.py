@@ -97,3 +97,8 @@ def with_holes(design, samples, seed=0):
         return samples
     dice = np.random.default_rng(seed).random(samples.shape)
     return np.ma.array(samples, mask=(dice < 0.1) | np.repeat(dice[::5] > 0.9, 5, axis=0)[: len(dice)])
+
+
+def case(name):
+    """One of the small invented inputs in tests/cases."""
+    return Path(__file__).parent / "cases" / name

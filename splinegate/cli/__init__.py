@@ -12,7 +12,7 @@ def splinegate() -> None:
     """Spline interpolators, smoothers and predictors as verified FPGA cores.
 
     \b
-    CORE is interpolator, fir, approximator, extrapolator, or a design file.
+    CORE is predictor, extrapolator, interpolator, fir, approximator, or a design file.
     FILE is a text table, a WAV or .npy file, or - for standard input.
     Exit status: 0 done, 1 a check failed, 2 bad input or a missing tool.
 
@@ -20,7 +20,7 @@ def splinegate() -> None:
     Examples:
       splinegate info flight.csv
       splinegate tune flight.csv --column altitude --horizon 4
-      splinegate verify build/design.toml flight.csv --column altitude
+      splinegate verify build/predictor.toml flight.csv --column altitude
       splinegate apply fir flight.csv --column altitude > smooth.csv
       splinegate export interpolator --n 8 --name upsampler
       splinegate cost approximator --arch rom,adders

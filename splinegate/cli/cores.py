@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from splinegate_golden.options import MAX_RUNS
+
 from . import options as opt
 from .running import notes, print_json, print_table, say, working
 
@@ -119,46 +121,55 @@ def export(out: Path, name: str | None, interface: str, **options: Any) -> None:
     if options["as_json"]:
         return print_json(sheet)
     say(f"Wrote {out / name}.v: latency {sheet['latency']} clocks, error at most {sheet['error_bound_lsb']:.3f} LSB.")
+    if "lead" in sheet:
+        say(f"At full rate, its lead is {sheet['lead']:.3g} samples.")
     say(f"{out / name}.md lists its ports and the other files.")
 
 
 @click.command()
 @opt.grid
-@click.option("--horizon", type=int, required=True, metavar="H", help="Predict this many samples ahead.")
-@opt.design_options(["n", "knots", "order", "width", "stride", "arch"])
+@click.option("--horizon", type=int, metavar="H", help="Predict this many samples ahead.")
+@click.option("--lead", type=int, metavar="L", help="Or: be this many samples ahead after the core's own latency.")
+@click.option("--mhz", type=float, metavar="F", help="The clock rate, which gives --clocks from the recording's step.")
+@click.option("--runs", default=MAX_RUNS, metavar="R", help=f"The most runs that the predictor may have.  [{MAX_RUNS}]")
+@opt.design_options(["clocks", "width", "gate", "misses", "missing", "n", "knots", "order", "stride", "arch"])
 @opt.results
-def tune(out: Path, **options: Any) -> None:
-    """Choose an extrapolator for a recording, score it beside its rivals, and write design.toml.
+def tune(out: Path, lead: int | None, mhz: float | None, runs: int, **options: Any) -> None:
+    """Learn a predictor and an extrapolator from a recording, score them beside their rivals, and recommend one.
 
-    Design options that are given stay as they are.
+    It writes predictor.toml and design.toml. Design options that are given stay as they are.
 
     \b
-    Example:
+    Examples:
       splinegate tune flight.csv --column altitude --horizon 4
+      splinegate tune flight.csv --column altitude --lead 4 --mhz 100
     """
-    from ..design_file import save_design
     from ..output import staged
     from ..reading import even_grid
-    from ..reports.tuning import HEAD, score_rows, tuning_page, verdict
+    from ..reports.tuning import FILES, HEAD, score_rows, verdict, write_results
     from ..tuning import tune
 
     grid = even_grid(opt.read(options), strict=options["strict"], period=options["period"])
     with staged(out) as stage, working("tuning"):
-        tuned = tune(grid, **opt.chosen(options))
-        remark = f"Tuned on {grid.names[0]!r} of {grid.source}, with a step of {grid.step:g}.\n{verdict(tuned)}"
-        save_design(stage / "design.toml", tuned.design, limits=tuned.limits, period=options["period"], remark=remark)
-        tuning_page(tuned).write(stage / "report.html", notes)
+        tuned = tune(grid, lead=lead, mhz=mhz, runs=runs, **opt.chosen(options))
+        write_results(tuned, stage, notes)
+    paths = {name: out / file for name, file in FILES.items()}
     if options["as_json"]:
-        return print_json({"design": out / "design.toml", **tuned.summary(), "report": out / "report.html"})
+        summary = {"design": paths["tuned"], "recommended": paths[tuned.choice], **tuned.summary()}
+        summary["predictor"]["design"] = paths["predictor"]
+        return print_json({**summary, "report": out / "report.html"})
     print_table(HEAD, score_rows(tuned))
-    say(f"\n{verdict(tuned)}\nThe signal needs {tuned.bits} bits, and the design has {tuned.design.width}.")
-    say(f"Design: {out / 'design.toml'}\nReport: {out / 'report.html'}")
+    fit, other = tuned.recommended, next(name for name in paths if name != tuned.choice)
+    say(f"\n{verdict(tuned)}\nThe signal needs {fit.bits} bits, and the design has {fit.design.width}.")
+    say(f"Design: {paths[tuned.choice]}; the other is {paths[other]}\nReport: {out / 'report.html'}")
 
 
 @click.command()
 @opt.results
 def demo(out: Path, as_json: bool) -> None:
-    """Run the thesis's model flight through all four cores. It leaves flight.csv, to try other commands on.
+    """Learn a predictor from the thesis's model flight, and run that flight through every core.
+
+    It leaves flight.csv, to try other commands on.
 
     \b
     Example:
@@ -169,29 +180,31 @@ def demo(out: Path, as_json: bool) -> None:
 
     from ..output import staged, write_csv
     from ..reading import even_grid, read_recording
-    from ..reports.verification import verdict, write_report
+    from ..reports import tuning, verification
+    from ..tuning import tune
     from ..verification import verify
 
-    designs: dict[str, dict[str, Any]] = {
-        "interpolator": {},
-        "fir": {"n": 8},
-        "approximator": {"n": 8},
-        "extrapolator": {"n": 8, "stride": 1, "order": 2, "agility": 2e-3},
-    }
     results = {}
     with staged(out) as stage, working("demo") as update:
         write_csv(stage / "flight.csv", model_flight()._asdict())
         grid = even_grid(read_recording(stage / "flight.csv", ["range"], "time"))
-        for core, settings in designs.items():
-            update(core)
-            results[core] = verify(design_core(core, **settings), grid)
-            (stage / core).mkdir()
-            write_report(results[core], stage / core, notes)
+        update("tune")
+        tuned = tune(grid, lead=4, clocks=64)
+        (stage / "tune").mkdir()
+        tuning.write_results(tuned, stage / "tune", notes)
+        others = design_core("interpolator"), design_core("fir", n=8), design_core("approximator", n=8)
+        jobs = [(fit.design, fit.limits) for fit in tuned.designs.values()] + [(design, None) for design in others]
+        for design, limits in jobs:
+            update(design.core)
+            results[design.core] = verify(design, grid, limits=limits)
+            (stage / design.core).mkdir()
+            verification.write_report(results[design.core], stage / design.core, notes)
     if as_json:
         print_json({core: {**r.summary(), "report": out / core / "report.html"} for core, r in results.items()})
     else:
+        say(f"tune: {tuning.verdict(tuned)}\n  Report: {out / 'tune' / 'report.html'}")
         for core, result in results.items():
-            say(f"{core}: {verdict(result)}\n  Report: {out / core / 'report.html'}")
+            say(f"{core}: {verification.verdict(result)}\n  Report: {out / core / 'report.html'}")
     sys.exit(0 if all(result.passed for result in results.values()) else 1)
 
 

@@ -1,62 +1,137 @@
-"""The report of `tune`."""
+"""The report and the design files that `tune` leaves."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..tuning import RIVALS, Tuned
+from ..design_file import save_design
+from ..tuning import RIVALS, Fitted, Tuned
 from .page import Page
-from .plots import BLUE, GREEN, GREY, ORANGE, PURPLE, as_axis, label, plot, trace
+from .plots import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, as_axis, label, plot, trace
 from .verification import mark_repairs, time_label
 
-_COLOURS = {"hold": GREY, "thesis": PURPLE, "polynomial": GREEN, "kalman": ORANGE, "tuned": BLUE}
-HEAD = ["predictor", "RMS error", "against tuned", "settings"]
+_COLOURS = {"hold": GREY, "polynomial": GREEN, "kalman": ORANGE, "linear": RED, "tuned": PURPLE, "predictor": BLUE}
+_LEGENDS = {"tuned": "extrapolator"}
+FILES = {"predictor": "predictor.toml", "tuned": "design.toml"}
+HEAD = ["", "RMS error", "ratio", "horizon", "latency", "lead", "size", "settings"]
 
 
 def verdict(tuned: Tuned) -> str:
-    scores, horizon = tuned.scores, tuned.design.horizon
-    text = f"{horizon} sample{'s' * (horizon > 1)} ahead, the tuned extrapolator's RMS error is {scores['tuned']:.4g}; "
-    text += f"holding the last value gives {scores['hold']:.4g}. "
-    if not tuned.winners:
+    scores, choice, horizon = tuned.scores, tuned.choice, tuned.tuning.horizon(tuned.choice)
+    text = (
+        f"Take {RIVALS[choice]}. {horizon} {'sample' if horizon == 1 else 'samples'} ahead, its RMS error is "
+        f"{scores[choice]:.4g}; holding the last value gives {scores['hold']:.4g}. "
+    )
+    if not (winners := tuned.better_than(choice)):
         return text + "No rival is more than 1 % better."
-    best = tuned.winners[0]
-    return text + f"A rival wins: {RIVALS[best]} is {100 * (1 - scores[best] / scores['tuned']):.0f} % better."
+    gain = 100 * (1 - scores[winners[0]] / scores[choice])
+    return text + f"The best rival, {RIVALS[winners[0]]}, is {gain:.0f} % better."
 
 
 def score_rows(tuned: Tuned) -> list[tuple[object, ...]]:
-    scores = tuned.scores
+    def hardware(fit: Fitted[Any] | None) -> tuple[object, ...]:
+        if fit is None:
+            return None, None, ""
+        size = f"{fit.size['multipliers']} DSP, {fit.size['adder_bits']} adder bits"
+        return fit.sheet["latency"], round(fit.sheet["lead"], 2), size
+
+    best = tuned.scores[tuned.choice]
     return [
         (
             RIVALS[name],
-            rms,
-            round(rms / scores["tuned"], 2) if scores["tuned"] else None,
+            float(f"{error:.4g}"),
+            round(error / best, 2) if best else None,
+            tuned.tuning.horizon(name),
+            *hardware(tuned.designs.get(name)),
             str(tuned.tuning.predictors[name]),
         )
-        for name, rms in scores.items()
+        for name, error in tuned.scores.items()
     ]
 
 
-def tuning_page(tuned: Tuned) -> Page:
-    tuning, design, grid = tuned.tuning, tuned.design, tuned.run.grid
-    page = Page(f"tuning on {grid.names[0]} of {grid.source}", verdict(tuned), None if tuned.winners else True)
-    page.facts = {name: getattr(design, name) for name in ("n", "knots", "order", "agility", "width")}
-    page.facts |= {"bits needed": tuned.bits, "RMS error in hardware": f"{tuned.rms_hardware:.4g}"}
-    page.table("Scores", "All are tuned on the first half, and scored on the second.", HEAD, score_rows(tuned))
-    with plot(page, "The recording", "The shaded half is for scoring only.", height=2.2) as axes:
+def _recording(page: Page, tuned: Tuned) -> None:
+    tuning, grid = tuned.tuning, tuned.run.grid
+    with plot(page, "The recording", "The shaded part is for scoring only.", height=2.2) as axes:
         trace(axes, grid.time, tuning.signal, dated=grid.dated, color=GREY)
         axes.axvspan(*as_axis(grid.time[[tuning.split, -1]], grid.dated), color=BLUE, alpha=0.08)
+        if len(at := tuned.spikes):
+            style: dict[str, Any] = {"marker": "x", "linestyle": "", "color": RED}
+            trace(axes, grid.time[at], tuning.signal[at], "spike, left out", dated=grid.dated, **style)
         mark_repairs(axes, grid)
         label(axes, time_label(grid), grid.names[0])
-    with plot(page, "Error over time", "On the scoring half.") as axes:
-        for name in ("hold", "kalman", "tuned"):
-            style = {"color": _COLOURS[name], "linewidth": 0.7}
-            trace(axes, grid.time[tuning.split :], tuning.errors(name), name, dated=grid.dated, **style)
-        label(axes, time_label(grid), "prediction − signal")
-    farthest = min(max(8, 2 * design.horizon), tuning.split - 1)
-    horizons = sorted({*np.linspace(1, farthest, 8).round().astype(int).tolist(), design.horizon})
-    with plot(page, "Error against horizon", f"Each keeps the settings chosen for horizon {design.horizon}.") as axes:
+
+
+def _taps(page: Page, tuned: Tuned) -> None:
+    caption = "The weight of each older sample. The newest one's makes their sum 1, and is not drawn."
+    with plot(page, "Taps", caption, 1, 1, height=2.2) as panels:
+        for axes, (name, fit) in zip(panels, tuned.designs.items(), strict=True):
+            taps = np.r_[fit.design.taps[1:], 0]
+            style: dict[str, Any] = {"color": _COLOURS[name], "drawstyle": "steps-mid"}
+            trace(axes, np.arange(1.0, len(taps) + 1), taps, _LEGENDS.get(name, name), **style)
+            label(axes, "age, samples")
+
+
+def _horizons(page: Page, tuned: Tuned) -> None:
+    tuning, own = tuned.tuning, {tuned.tuning.horizon(name) for name in _COLOURS}
+    farthest = min(max(8, 2 * max(own)), tuning.split - 1)
+    horizons = sorted({*np.linspace(1, farthest, 8).round().astype(int).tolist(), *own})
+    caption = "Each keeps its settings. Learned weights suit one horizon, so they have one point."
+    with plot(page, "Error against horizon", caption) as axes:
         curves = {name: [tuning.rms(name, horizon) for horizon in horizons] for name in _COLOURS}
         for name, curve in curves.items():
-            axes.plot(horizons, curve, ".-", color=_COLOURS[name], label=name)
-        axes.axvline(design.horizon, color=GREY, linestyle=":")
-        axes.set_ylim(0, 1.1 * max(max(curves["hold"]), np.nanmax(curves["tuned"])) or 1)
+            marker = "o" if name in tuned.designs else "+" if name == "linear" else "."
+            axes.plot(
+                horizons, curve, marker=marker, markersize=5, color=_COLOURS[name], label=_LEGENDS.get(name, name)
+            )
+        axes.set_ylim(0, 1.1 * max(np.nanmax(curves[name]) for name in ("hold", *tuned.designs)) or 1)
         label(axes, "horizon, samples", "RMS error")
+
+
+def tuning_page(tuned: Tuned) -> Page:
+    tuning, grid, fit = tuned.tuning, tuned.run.grid, tuned.recommended
+    level = not tuned.better_than(tuned.choice) and fit.sheet["lead"] > 0
+    page = Page(f"tuning on {grid.names[0]} of {grid.source}", verdict(tuned), True if level else None)
+    page.facts = {
+        "RMS error in hardware": f"{fit.summary(tuning)['rms_hardware']:.4g}",
+        "latency, clocks": fit.sheet["latency"],
+        "clocks per sample": fit.design.clocks,
+        "lead, samples": f"{fit.sheet['lead']:.3g}",
+        "width": fit.design.width,
+        "bits needed": fit.bits,
+        "spikes": len(tuned.spikes),
+    }
+    caption = (
+        "All learn from the first half, which alone decides the recommendation, and are scored on the second. "
+        "The latency counts clocks, and the lead samples. The cost command gives exact sizes."
+    )
+    page.table("Scores", caption, HEAD, score_rows(tuned))
+    _recording(page, tuned)
+    with plot(page, "Error over time", "On the scoring half.") as axes:
+        for name in ("hold", *sorted(tuned.designs, key=tuned.scores.__getitem__, reverse=True)):
+            style: dict[str, Any] = {
+                "color": _COLOURS[name],
+                "linewidth": 0.7,
+                "label": _LEGENDS.get(name, name),
+                "dated": grid.dated,
+            }
+            trace(axes, grid.time[tuning.split :], tuning.errors(name), **style)
+        label(axes, time_label(grid), "prediction − signal")
+    _taps(page, tuned)
+    _horizons(page, tuned)
     return page
+
+
+def write_results(tuned: Tuned, folder: Path, notes: Sequence[str] = ()) -> None:
+    """Write both design files, by the names in `FILES`, and `report.html`."""
+    grid = tuned.run.grid
+    for name, fit in tuned.designs.items():
+        remark = (
+            f"Tuned on {grid.names[0]!r} of {grid.source}, with a step of {grid.step:g}.\n"
+            f"Its RMS error is {tuned.scores[name]:.4g}; holding the last value gives {tuned.scores['hold']:.4g}."
+        )
+        save_design(
+            folder / FILES[name], fit.design, limits=fit.limits, period=grid.wrap and grid.wrap[1], remark=remark
+        )
+    tuning_page(tuned).write(folder / "report.html", notes)

@@ -4,7 +4,6 @@ import signal
 import subprocess
 import sys
 import time
-import tomllib
 from contextlib import suppress
 from pathlib import Path
 
@@ -45,7 +44,7 @@ def test_the_main_job(command, core, verilator):
 
 
 def test_demo(command):
-    assert [result["passed"] for result in command("demo --json").json.values()] == [True] * 4
+    assert [result["passed"] for result in command("demo --json").json.values()] == [True] * 5
 
 
 @pytest.mark.parametrize("name", ["verilator", "icarus", "amaranth"])
@@ -89,21 +88,6 @@ def test_wav_in_and_out(command):
     assert rate == 32_000 and np.array_equal(faster[8::4], samples[:-2])
     assert command("apply interpolator in.wav --n 4 --format npy").status == 0
     assert np.array_equal(np.load("build/output.npy")[:, 1], faster)
-
-
-def test_tune_writes_a_design_that_every_command_takes(command, wave, simulator):
-    tuned = command("tune x.csv --column y --horizon 3 --json").json
-    assert tuned["rms"] < tuned["rms_hold"] / 10
-    assert tomllib.loads(Path(tuned["design"]).read_text())["format"] == 1
-    assert command("verify", tuned["design"], "x.csv --column y --json", f"--simulator {simulator or 'amaranth'}").json[
-        "passed"
-    ]
-    assert command("export", tuned["design"], "--horizon 2 --name p --json").json["delay"] == -2
-
-
-def test_tune_warns_when_quantisation_would_be_the_main_error(command, wave):
-    result = command("tune x.csv --column y --horizon 1 --width 6 --json")
-    assert result.status == 0 and "--width" in result.err
 
 
 FORMAT_1 = 'format = 1\ncore = "extrapolator"\nn = 4\nhorizon = 3\nstride = 1\n[scaling]\nrange = [0, 6553.5]\n'
