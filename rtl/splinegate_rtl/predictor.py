@@ -82,6 +82,14 @@ class RunAdders(Block):
 
         terms = [(word, sample(age, early(age))) for word, age in singles]
         constant = half_lsb(design)
+        if longer and not longer[0].after and channels == 1:
+            # This run's sample enters only a clock ahead, too late to be weighted first. So its plain sum is kept.
+            _, edge, word = longer.pop(0)
+            plain = Signal(signed(design.width + (edge - 1).bit_length()), name="first_run")
+            change = adders.combine("change", (1, sample(1, 1)), (-1, sample(edge + 1, 1)))
+            with self.m.If(arrives):
+                self.m.d.sync += plain.eq(plain + change.value)
+            terms.append((word, Timed(plain, 0)))
         if longer:
             changes = []
             for after, edge, word in longer:

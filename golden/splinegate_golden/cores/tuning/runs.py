@@ -138,7 +138,7 @@ class _Trial:
 
         by_run, ramp = for_runs(matrix), for_runs(_ramp(self.lesson, self.edges, steep))
         # Weights that follow ramps of their own accord must not lose that by rounding.
-        follows = error_of(ramp, solved(by_run)) < 0.01 * ramp[0, -1]
+        follows = not plan.slope and error_of(ramp, solved(by_run)) < 0.01 * ramp[0, -1]
         weights = short_weights(
             np.vstack([by_run, ramp]) if follows else by_run, np.diff(self.edges[chosen], prepend=0)
         )
