@@ -49,5 +49,5 @@ def test_links_lead_somewhere(page):
     for path, anchor in re.findall(
         r"\]\(([^)#\s]*)#?([^)\s]*)\)", re.sub(r"```.*?```", "", page.read_text(), flags=re.S)
     ):
-        assert (target := page.parent / path).exists()
+        assert (target := page.parent / (path or page.name)).exists()
         assert not anchor or f"# {anchor.replace('-', ' ')}\n" in target.read_text().lower()
