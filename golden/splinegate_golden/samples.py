@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats, Integers
 from .errors import InputError, finite, note
+from .times import seconds
 
 LARGEST = 1e140
 
@@ -28,8 +29,9 @@ class Samples(NamedTuple):
 
 
 def numbers(name: str, values: ArrayLike, *dimensions: int) -> Floats:
-    """An array of floats, with NaN for what is missing."""
+    """An array of floats, with NaN for what is missing. Dates and durations become seconds."""
     try:
+        values = times if (times := seconds(values)) is not None else values
         if np.iscomplexobj(values):
             raise TypeError
         array = np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else np.asarray(values, float)

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from splinegate_golden.angles import lowest_of, unwrapped
 from splinegate_golden.arrays import Floats, Integers
-from splinegate_golden.errors import InputError, finite, note
+from splinegate_golden.errors import InputError, note
 
 from .recording import MAX_ROWS, Recording
 
@@ -152,15 +153,6 @@ class _Repairer:
         return float(step), int(index[-1]) + 1
 
 
-def _suggest_period(name: str, values: Floats) -> None:
-    for period, text in ((360, "360"), (2 * np.pi, "6.283185")):
-        within = any(low - 1e-3 <= values.min() and values.max() <= low + period + 1e-3 for low in (0, -period / 2))
-        jumps = np.abs(np.diff(values)) if within else np.empty(0)
-        wraps = (jumps > 0.9 * period).sum()
-        if wraps and wraps >= 0.5 * (jumps > 0.25 * period).sum() and wraps < 0.2 * len(values):
-            note(f"{name!r} looks like an angle that wraps around; if it is one, give --period {text}")
-
-
 def _holes(known: Floats, length: int) -> NDArray[np.bool_]:
     """The points of the grid that lie in a gap between the `known` places, and near neither of its ends."""
     ends, holes = np.r_[-1, known, length], np.zeros(length + 1, np.int8)
@@ -199,11 +191,8 @@ def even_grid(
             raise InputError(f"the column {name!r} of {recording.name} is empty")
         empty.append(kept[~known])
         values, at = values[known], group[known]
-        if period is None:
-            _suggest_period(name, values)
-        else:
-            lowest = min(lowest, -finite("period", period, above=0) / 2 * (values.min() < 0))
-            values = np.unwrap(values, period=period)
+        values, wrapping = unwrapped(values, period, repr(name)), values
+        lowest = min(lowest, lowest_of(wrapping, period or 0))
         if not fresh.all():
             counts = np.bincount(at)
             values, at = np.bincount(at, values)[counts > 0] / counts[counts > 0], np.flatnonzero(counts)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Integers
 from ..errors import InputError, one_of
+from ..samples import numbers
 
 # Rows: powers of the position in the interval. Columns: value, slope, curvature; left end, then right.
 _HERMITE = {
@@ -31,7 +32,7 @@ _HERMITE = {
 
 
 def checked_knots(knots: ArrayLike) -> Floats:
-    knots = np.array(knots, float)
+    knots = numbers("the knots", knots).copy()
     if knots.ndim != 1 or len(knots) < 2:
         raise InputError("a spline needs at least two knots")
     if not np.isfinite(knots).all() or (np.diff(knots) <= 0).any():
@@ -82,7 +83,7 @@ def design_matrix(knots: ArrayLike, t: ArrayLike, degree: int = 3, derivative: i
     >>> design_matrix([0, 8, 16], [4]).toarray()
     array([[ 0.4375,  0.625 , -0.0625]])
     """
-    knots, t = checked_knots(knots), np.atleast_1d(np.asarray(t, float))
+    knots, t = checked_knots(knots), np.atleast_1d(numbers("the times", t))
     columns, weights = design_rows(knots, t, degree, derivative)
     rows = np.repeat(np.arange(len(t)), 4)
     return scipy.sparse.csr_array((weights.ravel(), (rows, columns.ravel())), shape=(len(t), len(knots)))

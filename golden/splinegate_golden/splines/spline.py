@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..errors import InputError, one_of
 from ..samples import numbers
+from ..times import seconds
 from .hermite import checked_knots, shape_polynomials
 
 
@@ -18,6 +20,10 @@ def neighbours(values: Floats) -> Floats:
     """[interval, ..., neighbour]: the four knot values that each interval depends on."""
     padded = np.concatenate([values[:1], values, values[-1:]])
     return np.lib.stride_tricks.sliding_window_view(padded, 4, axis=0)
+
+
+def _times(t: Any) -> Any:
+    return t if (dated := seconds(t)) is None else dated
 
 
 class Spline:
@@ -58,10 +64,10 @@ class Spline:
 
     def __call__(self, t: ArrayLike, nu: int = 0) -> Floats:
         """The values at the times `t`, or those of derivative number `nu`."""
-        return self._pieces(t, nu)
+        return self._pieces(_times(t), nu)
 
     def derivative(self, nu: int = 1) -> scipy.interpolate.PPoly:
         return self._pieces.derivative(nu)
 
     def integrate(self, a: float, b: float) -> Floats:
-        return self._pieces.integrate(a, b)
+        return self._pieces.integrate(float(_times(a)), float(_times(b)))

@@ -1,0 +1,72 @@
+"""Times as numbers: dates are Unix seconds. Notes name them as the user gave them."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from datetime import UTC, date, datetime, timedelta
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+from .arrays import Floats
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+_DATED = ContextVar("dated", default=False)
+
+
+def _as_numpy_times(values: Any) -> Any:
+    """An array of datetime64 or timedelta64, if the values are dates or durations; else None."""
+    array = np.asarray(values)
+    first = array.flat[0] if array.size and array.dtype == object else None
+    if isinstance(first, date | timedelta):
+        # NumPy has no time zones.
+        plain = [t.astimezone(UTC).replace(tzinfo=None) if getattr(t, "tzinfo", None) else t for t in array.flat]
+        return np.array(plain, "M8[us]" if isinstance(first, date) else "m8[us]").reshape(array.shape)
+    return array if array.dtype.kind in "mM" else None
+
+
+def seconds(values: Any) -> Floats | None:
+    """Dates or durations of any unit as seconds, with NaN for NaT. None for all other values."""
+    if (times := _as_numpy_times(values)) is None:
+        return None
+    whole = times.astype(f"{times.dtype.kind}8[s]")
+    if np.datetime_data(times.dtype)[0] in "YM":
+        times = whole
+    return np.where(np.isnat(times), np.nan, whole.astype(np.int64) + (times - whole) / np.timedelta64(1, "s"))
+
+
+@contextmanager
+def dates(dated: bool) -> Iterator[None]:
+    """Within this, notes and errors take times as Unix seconds, if `dated`."""
+    token = _DATED.set(dated or _DATED.get())
+    try:
+        yield
+    finally:
+        _DATED.reset(token)
+
+
+def naming_dates(estimator: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """For a function with an argument that may hold dates."""
+
+    @wraps(estimator)
+    def called(*given: Arguments.args, **named: Arguments.kwargs) -> Result:
+        arrays = (value for value in (*given, *named.values()) if isinstance(getattr(value, "dtype", None), np.dtype))
+        with dates(any(array.dtype.kind == "M" for array in arrays)):  # type: ignore[attr-defined]
+            return estimator(*given, **named)
+
+    return called
+
+
+def when(time: float) -> str:
+    """A time, for a note."""
+    if _DATED.get() and abs(time) < 6e10:
+        return (datetime.fromtimestamp(0, UTC) + timedelta(seconds=round(time, 3))).isoformat().replace("+00:00", "Z")
+    return f"{time:.12g}"
+
+
+def spans(edges: Any) -> str:
+    """Pairs of times, for a note."""
+    named = [f"{when(start)} to {when(stop)}" for start, stop in edges[:3]]
+    return ", ".join(named) + (f" and {len(edges) - 3:,} more spans" if len(edges) > 3 else "")
