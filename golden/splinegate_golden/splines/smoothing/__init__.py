@@ -1,0 +1,1 @@
+"""The smoother that needs no settings: a penalised spline whose stiffness follows the signal."""
