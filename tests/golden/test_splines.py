@@ -181,8 +181,10 @@ def test_robust_fit_ignores_the_landings_three_spikes(knots):
 
     flight = read_recording(recording("tracks/adsb_noisy_landing.csv"), ["altitude"])
     fit = fit_spline(flight.time, flight.values[:, 0], knots, robust=True)
-    assert np.flatnonzero(fit.outliers).tolist() == [74, 630, 745]
-    without = fit_spline(flight.time[~fit.outliers], flight.values[~fit.outliers, 0], fit.knots)
+    # A close fit also sees a few stale altitudes, which are some 600 ft high.
+    others = np.setxor1d(np.flatnonzero(fit.outliers), [74, 630, 745])
+    assert len(others) <= (0 if knots else 3) and (flight.values[others, 0] > flight.values[others + 2, 0] + 500).all()
+    without = fit_spline(flight.time[~fit.outliers], flight.values[~fit.outliers, 0], knots and fit.knots)
     np.testing.assert_allclose(fit.values, without.values)
 
 

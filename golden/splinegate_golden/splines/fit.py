@@ -1,38 +1,45 @@
-"""Least-squares splines with their intervals."""
+"""Fitted splines with their intervals: by least squares on given knots, or by the smoother."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..angles import unwrapped
 from ..arrays import Floats, Integers
 from ..errors import InputError, note, one_of, whole
-from ..samples import Samples, checked_confidence, clean, numbers, student_factor
-from .hermite import checked_knots, design_rows
+from ..samples import Samples, checked_confidence, clean, numbers
+from ..times import naming_dates, when
+from .column import LeastSquares
+from .hermite import checked_knots
 from .knots import cross_validated, even_knots, free_knots
-from .least_squares import Solution, solve_spline
-from .spikes import near_the_median, near_the_spline
+from .least_squares import solve_spline
+from .smoothing.column import Smoothed
+from .smoothing.search import FEWEST_TIMES
+from .spikes import near_the_curve, remark_on_outliers, without_excursions
 from .spline import Spline
 
 MAX_KNOTS = 2_000_000
-# A knot this many times less certain than one sample earns a note.
-_SHAKY = 6.0
 
 
-def _wander(knots: Floats, solution: Solution) -> Floats:
-    """The variance of bridged knots about their straight line, were the signal a random walk like the other knots."""
-    if not solution.bridged.any():
-        return np.zeros(len(knots))
-    kept = knots[~solution.bridged]
-    pace = np.mean(np.diff(solution.values[~solution.bridged]) ** 2 / np.diff(kept))
-    right = np.clip(np.searchsorted(kept, knots), 1, len(kept) - 1)
-    return np.asarray(
-        pace * np.abs((knots - kept[right - 1]) * (kept[right] - knots)) / (kept[right] - kept[right - 1])
-    )
+class Column(Protocol):
+    """The fit of one column."""
+
+    sigma: float
+    dof: int
+    correlation: float
+
+    def at_knots(self, knots: Floats, confidence: float) -> tuple[Floats, Floats, Integers]:
+        """The values, their half-widths, and which are bridged."""
+
+    def band(self, t: Floats, confidence: float) -> Floats: ...
+
+    def remark(self) -> None: ...
 
 
 class SplineFit(Spline):
@@ -42,64 +49,30 @@ class SplineFit(Spline):
     ----------
     half_width : of each knot's Student interval, at `confidence`. Infinite if no degree of freedom is left.
     sigma, dof : the noise of a sample of weight 1, and the degrees of freedom behind that estimate.
+    correlation : of the noise from one sample to the next, as far as the intervals allow for it.
     bridged : the knots that the samples do not determine. They lie on a straight line between their neighbours.
     outliers : the samples that a robust fit left out.
     """
 
-    def __init__(
-        self, knots: Floats, degree: int, solutions: Sequence[Solution], dof: Integers, confidence: float, outliers: Any
-    ) -> None:
-        self._columns = slice(None) if outliers.ndim == 2 else 0
-        super().__init__(knots, self._stacked([solution.values for solution in solutions]), degree)
-        self._solutions, self.confidence, self.outliers = solutions, confidence, outliers
-        self._variances = [s.squares / free if free > 0 else np.inf for s, free in zip(solutions, dof, strict=True)]
-        self._factors = [student_factor(confidence, free) for free in dof]
-        self._wander = [_wander(knots, solution) for solution in solutions]
-        self.sigma, self.dof = np.sqrt(self._variances)[self._columns], np.maximum(dof, 0)[self._columns]
-        self.bridged = self._stacked([solution.bridged for solution in solutions])
-        self.half_width = self._widths([solution.covariance[0] for solution in solutions], self._wander)
+    def __init__(self, knots: Floats, degree: int, columns: Sequence[Column], confidence: float, outliers: Any) -> None:
+        self._which = slice(None) if outliers.ndim == 2 else 0
+        parts = zip(*(column.at_knots(knots, confidence) for column in columns), strict=True)
+        values, self.half_width, self.bridged = map(self._stacked, parts)
+        super().__init__(knots, values, degree)
+        self._columns, self.confidence, self.outliers = columns, confidence, outliers
+        self.sigma, self.dof, self.correlation = (
+            np.array([getattr(column, name) for column in columns])[self._which]
+            for name in ("sigma", "dof", "correlation")
+        )
 
     def _stacked(self, columns: Sequence[Any]) -> Any:
-        return np.stack(columns, axis=-1)[..., self._columns]
-
-    def _widths(self, gains: Sequence[Floats], wander: Sequence[Floats]) -> Floats:
-        parts = zip(self._factors, self._variances, gains, wander, strict=True)
-        return self._stacked(
-            [factor * np.sqrt(noise * np.maximum(gain, 1e-300) + w) for factor, noise, gain, w in parts]
-        )
+        return np.stack(columns, axis=-1)[..., self._which]
 
     def band(self, t: ArrayLike) -> Floats:
         """The half-width of the curve's pointwise interval at the times `t`."""
-        times = np.asarray(t, float).ravel()
-        inside = np.clip(times, self.knots[0], self.knots[-1])
-        columns, weights = design_rows(self.knots, inside, self.degree)
-        if (inside != times).any():
-            weights += (times - inside)[:, None] * design_rows(self.knots, inside, self.degree, 1)[1]
-        gains = [np.zeros(len(times)) for _ in self._solutions]
-        for gain, solution in zip(gains, self._solutions, strict=True):
-            for i, j in zip(*np.triu_indices(4), strict=True):
-                covariance = solution.covariance[columns[:, j] - columns[:, i], columns[:, i]]
-                gain += (1 + (i != j)) * weights[:, i] * weights[:, j] * covariance
-        widths = self._widths(gains, [np.interp(times, self.knots, wander) for wander in self._wander])
-        return widths.reshape(np.shape(t) + self.values.shape[1:])
-
-
-def _spans(knots: Floats, marked: Integers) -> str:
-    edges = np.flatnonzero(np.diff(np.r_[False, marked, False])).reshape(-1, 2)
-    named = [f"{knots[max(a - 1, 0)]:.12g} to {knots[min(b, len(knots) - 1)]:.12g}" for a, b in edges[:3]]
-    return ", ".join(named) + (f" and {len(edges) - 3:,} more spans" if len(edges) > 3 else "")
-
-
-def _remark(knots: Floats, solution: Solution, samples: Samples) -> None:
-    if solution.bridged.any():
-        note(
-            f"too few samples determine {solution.bridged.sum():,} of the knots, so the curve is bridged by a "
-            f"straight line over the gap from {_spans(knots, solution.bridged)}"
-        )
-    weight = 1 if samples.weights is None else np.median(samples.weights)
-    shaky = (solution.covariance[0] * weight > _SHAKY**2) & ~solution.bridged
-    if shaky.any():
-        note(f"few samples hold the curve from {_spans(knots, shaky)}, and it may swing there; use fewer knots")
+        times = numbers("the times", t)
+        widths = self._stacked([column.band(times.ravel(), self.confidence) for column in self._columns])
+        return np.asarray(widths.reshape(times.shape + self.values.shape[1:]))
 
 
 def _given_knots(knots: int | ArrayLike, span: tuple[float, float], fewest: int) -> Floats:
@@ -110,12 +83,41 @@ def _given_knots(knots: int | ArrayLike, span: tuple[float, float], fewest: int)
     slack = 1e-9 * (span[1] - span[0])
     if span[0] < placed[0] - slack or span[1] > placed[-1] + slack:
         raise InputError(
-            f"the knots run from {placed[0]:.12g} to {placed[-1]:.12g}, but the samples from {span[0]:.12g} to "
-            f"{span[1]:.12g}; the knots must cover them"
+            f"the knots run from {when(placed[0])} to {when(placed[-1])}, but the samples from {when(span[0])} to "
+            f"{when(span[1])}; the knots must cover them"
         )
     return placed
 
 
+def _on_knots(knots: Floats, degree: int, t: Floats, samples: Samples) -> Floats:
+    return Spline(knots, solve_spline(samples, knots, degree).values, degree)(t)
+
+
+def _smoothed(samples: Samples, good: Integers | None) -> tuple[Smoothed, Integers | None]:
+    """The smoother's fit. With a first guess at the `good` samples it is robust, and gives the last guess too."""
+    if good is None:
+        return Smoothed(samples), None
+    fits: list[tuple[Floats, Smoothed]] = []
+
+    def fitted(chosen: Samples) -> Floats:
+        fits.append((chosen.t, Smoothed(chosen)))
+        return fits[-1][1].values(samples.t)
+
+    good = near_the_curve(samples, good, fitted, 3)
+    return fits[-1][1] if np.array_equal(fits[-1][0], samples.t[good]) else Smoothed(samples.picked(good)), good
+
+
+def _shared_knots(columns: Sequence[Smoothed]) -> Floats:
+    """Each column's knots, but for those that lie almost on another's."""
+    knots = columns[0].knots()
+    for own in (column.knots() for column in columns[1:]):
+        after = np.searchsorted(knots, own).clip(1, len(knots) - 1)
+        distance, steps = np.minimum(np.abs(knots[after] - own), np.abs(own - knots[after - 1])), np.diff(own)
+        knots = np.union1d(knots, own[distance > 0.4 * np.minimum(np.r_[steps, np.inf], np.r_[np.inf, steps])])
+    return knots
+
+
+@naming_dates
 def fit_spline(
     t: ArrayLike,
     y: ArrayLike,
@@ -126,16 +128,19 @@ def fit_spline(
     confidence: float = 0.95,
     free: bool = False,
     robust: bool = False,
+    period: float | None = None,
 ) -> SplineFit:
-    """Fit a Hermite spline by least squares, in time and memory that grow linearly.
+    """Fit a Hermite spline, in time and memory that grow linearly.
 
     Parameters
     ----------
     t, y : times, in any order, and values; `y` may have several columns. NaN marks a missing sample.
-    knots : their times, or how many to spread evenly. By default, cross-validation chooses the number.
+    knots : their times, or how many to spread evenly, for a fit by least squares. With none, it is a smoother: the
+        knots and a penalty follow the signal, and it allows for noise that is correlated or changes in size.
     weights : for each sample, 1 / its variance, up to a common factor.
     free : move the inner knots too. The intervals then take the knots' final places as given.
-    robust : find spikes, and leave them out.
+    robust : find outliers, lone or in runs, and leave them out.
+    period : the values are an angle that wraps. The curve is unwrapped, and starts near the first sample.
 
     Examples
     --------
@@ -150,31 +155,37 @@ def fit_spline(
     if not table.size:
         raise InputError("there are no samples")
     cleaned = [clean(t, column, weights) for column in table.reshape(len(table), -1).T]
-    columns = [samples for samples, _ in cleaned]
+    columns = [samples._replace(y=unwrapped(samples.y, period)) for samples, _ in cleaned]
     if (fewest := min(column.distinct for column in columns)) < 2:
         raise InputError("a fit needs samples at two different times or more")
     span = min(column.t[0] for column in columns), max(column.t[-1] for column in columns)
     placed = None if knots is None else _given_knots(knots, span, fewest)
 
-    good = [near_the_median(column) for column in columns] if robust else []
-    trusted = [column.picked(kept) for column, kept in zip(columns, good, strict=True)] if robust else columns
-    if free:
-        placed = free_knots(trusted, span if placed is None else (placed[0], placed[-1]), degree, placed)
-    elif placed is None:
-        placed = cross_validated(trusted, span, degree)
+    good: list[Any] = [without_excursions(column) if robust else None for column in columns]
+    trusted = [column if kept is None else column.picked(kept) for column, kept in zip(columns, good, strict=True)]
+    fits: Sequence[Column]
+    if placed is None and not free and min(column.distinct for column in trusted) >= FEWEST_TIMES:
+        smoothed, good = map(list, zip(*map(_smoothed, columns, good), strict=True))
+        fits, placed = smoothed, _shared_knots(smoothed)
+        # Outliers at an end must not shorten the curve.
+        placed = np.union1d(placed, span)
+    else:
+        if free:
+            placed = free_knots(trusted, span if placed is None else (placed[0], placed[-1]), degree, placed)
+        elif placed is None:
+            placed = cross_validated(trusted, span, degree)
+        for i, column in enumerate(columns if robust else []):
+            good[i] = near_the_curve(column, good[i], partial(_on_knots, placed, degree, column.t), 30)
+            trusted[i] = column.picked(good[i])
+        moved = -(-(len(placed) - 2) // len(columns)) if free else 0
+        fits = [LeastSquares(column, placed, degree, moved) for column in trusted]
 
     outliers = np.zeros((len(table), len(columns)), bool)
-    for i, first_guess in enumerate(good):
-        kept = near_the_spline(columns[i], placed, degree, first_guess)
-        outliers[cleaned[i][1], i], columns[i] = ~kept, columns[i].picked(kept)
+    for i, fit in enumerate(fits):
+        fit.remark()
+        if robust:
+            outliers[cleaned[i][1], i] = ~good[i]
+            remark_on_outliers(columns[i], good[i])
     if outliers.any():
-        note(f"{outliers.sum():,} samples lie far off the curve, and are left out as spikes")
-
-    solutions = [solve_spline(column, placed, degree) for column in columns]
-    for solution, column in zip(solutions, columns, strict=True):
-        _remark(placed, solution, column)
-    moved = -(-(len(placed) - 2) // len(columns)) if free else 0
-    dof = np.array([len(column.t) - s.unknowns - moved for column, s in zip(columns, solutions, strict=True)])
-    if (dof <= 0).any():
-        note("there are as many unknowns as samples, so the noise and the intervals are unknown; use fewer knots")
-    return SplineFit(placed, degree, solutions, dof, confidence, outliers.reshape(table.shape))
+        note(f"{outliers.sum():,} samples lie far off the curve, and are left out as outliers")
+    return SplineFit(placed, degree, fits, confidence, outliers.reshape(table.shape))
