@@ -10,10 +10,12 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from .arrays import Floats
+from .errors import finite
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
-_DATED = ContextVar("dated", default=False)
+# The Unix time of time 0, if times are dates.
+_ORIGIN: ContextVar[float | None] = ContextVar("origin", default=None)
 
 
 def _as_numpy_times(values: Any) -> Any:
@@ -37,14 +39,19 @@ def seconds(values: Any) -> Floats | None:
     return np.where(np.isnat(times), np.nan, whole.astype(np.int64) + (times - whole) / np.timedelta64(1, "s"))
 
 
+def one_time(name: str, value: object, above: float = -np.inf) -> float:
+    """A finite number greater than `above`; or such a date or duration, as seconds."""
+    return finite(name, value if (dated := seconds(value)) is None else dated[()], above)
+
+
 @contextmanager
-def dates(dated: bool) -> Iterator[None]:
-    """Within this, notes and errors take times as Unix seconds, if `dated`."""
-    token = _DATED.set(dated or _DATED.get())
+def dates(dated: bool, origin: float = 0.0) -> Iterator[None]:
+    """Within this, notes and errors name times as dates if `dated`: as seconds after the Unix time `origin`."""
+    token = _ORIGIN.set(origin if dated else _ORIGIN.get())
     try:
         yield
     finally:
-        _DATED.reset(token)
+        _ORIGIN.reset(token)
 
 
 def naming_dates(estimator: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -59,11 +66,11 @@ def naming_dates(estimator: Callable[Arguments, Result]) -> Callable[Arguments, 
     return called
 
 
-def when(time: float) -> str:
+def when(time: float, digits: int = 12) -> str:
     """A time, for a note."""
-    if _DATED.get() and abs(time) < 6e10:
+    if (origin := _ORIGIN.get()) is not None and abs(time := origin + time) < 6e10:
         return (datetime.fromtimestamp(0, UTC) + timedelta(seconds=round(time, 3))).isoformat().replace("+00:00", "Z")
-    return f"{time:.12g}"
+    return f"{time:.{digits}g}"
 
 
 def spans(edges: Any) -> str:

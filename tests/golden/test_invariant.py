@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, signal
 
-from signals import recording, table
-from splinegate_golden import InputError, fit_invariant
+from signals import case, recording, table
+from splinegate_golden import InputError, Note, fit_invariant
+from splinegate_golden.estimators.invariant.memory import Memory
 
 T = np.linspace(0.5, 6, 60)
 SIGNAL, BASES = "sin(3*t),exp(-t)", ["none", "1", "1,t", "t**2,cos(t)"]
@@ -131,3 +132,50 @@ def test_nists_certified_values(name, digits):
 def test_refusals(functions, options, words):
     with pytest.raises(InputError, match=words):
         fit_invariant(T, np.cos(T), functions, ["1"], **{"breaks": [3]} | options)
+
+
+STATION = "1,t,sin(2*pi*t),cos(2*pi*t)", ["none", "1"], "auto"
+
+
+def flicker(random, count):
+    spectrum = np.fft.rfft(random.normal(size=4 * count)) / np.sqrt(np.arange(2 * count + 1) + 0.5)
+    return (noise := np.fft.irfft(spectrum)[:count]) / noise.std()
+
+
+def test_a_memorys_inverse_is_the_dense_one():
+    memory, times = Memory(np.array([0.7, 9, 400]), np.array([0.2, 0.3, 0.4])), np.cumsum(WEIGHTS)
+    apart = np.abs(times[:, None] - times)[..., None]
+    covariance = np.exp(-apart / memory.lags) @ memory.shares + 0.1 * np.eye(60)
+    np.testing.assert_allclose(memory.inverse(np.diff(times))(covariance), np.eye(60), atol=1e-9)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-3])
+def test_a_gnss_station_has_one_break_and_an_honest_slope(unit):
+    t, up = np.loadtxt(case("estimators/gnss_like.csv"), delimiter=",", skiprows=1).T
+    with pytest.warns(Note, match="correlated"):
+        fit = fit_invariant(t, unit * up, *STATION)
+    assert fit.breaks == pytest.approx([4], abs=0.01) and abs(fit.coefficients[1] + unit) < 2 * fit.sigma[1] < 2 * unit
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["white", "short memory", "flicker", "wander"])
+def test_breaks_are_counted_rightly_and_intervals_cover(kind):
+    t, right, covered = np.arange(1000) / 200, [], []
+    for random in map(np.random.default_rng, range(100)):
+        noise = {
+            "white": random.normal(size=1000),
+            "short memory": signal.lfilter([0.5], [1, -0.85], random.normal(size=1000)),
+            "flicker": flicker(random, 1000) + random.normal(0, 0.7, 1000),
+            "wander": random.normal(0, 0.1, 1000).cumsum() + random.normal(0, 0.5, 1000),
+        }[kind]
+        fit = fit_invariant(t, 2 * t + 7 * (t >= 3) + noise, *STATION)
+        right.append(len(fit.breaks) == 1 and abs(fit.breaks[0] - 3) < 0.02)
+        covered.append(abs(fit.coefficients[1] - 2) < 1.96 * fit.sigma[1])
+    # The noise's model is itself an estimate, so 90 % is expected; 100 such trials give under 80 once in a thousand.
+    assert sum(right) >= 80 and sum(covered) >= 80
+
+
+def test_a_given_noise_level_gets_a_note_if_the_noise_has_a_memory():
+    y = signal.lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=500))
+    with pytest.warns(Note, match="too small"):
+        assert fit_invariant(np.arange(500), y, "1", ["none"], noise=1).sigma == pytest.approx([500**-0.5])

@@ -11,6 +11,7 @@ import scipy
 from ..arrays import Floats
 from ..errors import InputError, whole
 from ..samples import LARGEST
+from ..times import when
 from .parsing import parse, split_list
 from .terms import Tape, as_term, derivative, inputs
 
@@ -48,7 +49,7 @@ class Curves:
                     ) from None
                 column[:] = Tape([derivative(term, nu)], 1).over([t], len(t))[:, 0]
             if len(bad := np.flatnonzero(~(np.abs(column) < LARGEST))):
-                raise InputError(f"{name!r} is not finite, or is too large, at t = {t[bad[0]]:.12g}")
+                raise InputError(f"{name!r} is not finite, or is too large, at t = {when(t[bad[0]])}")
         return table
 
     def integral(self, a: float, b: float) -> Floats:

@@ -69,19 +69,26 @@ class _Search:
         return edges
 
 
+def break_price(count: int, width: int) -> float:
+    """BIC, with the break's place counted twice because it is the best of many."""
+    return float((width + 2) * np.log(count) + 2)
+
+
 def find_breaks(table: Floats, width: int, allowed: Integers, persistence: float) -> list[int]:
     """The rows at which intervals begin, and the number of rows. A break may fall only where `allowed`.
 
     `table` holds the `width` interference functions, the signal's and y, each row divided by its noise.
     """
     count, search = len(table), _Search(table, width, allowed)
-    # BIC, with the break's place counted twice because it is the best of many.
-    price = persistence * ((width + 2) * np.log(count) + 2)
+    price = persistence * break_price(count, width)
 
     def score(edges: list[int]) -> float:
         if (left := count - (len(edges) - 1) * width - len(search.lengths)) < count / 2 and len(edges) > 2:
             return np.inf
-        return float((count + left) / 2 * np.log(search.solve(edges)[0] / max(left, 1)) + price * len(edges))
+        # The logarithm's factor is the same for all, or else the unit of y would matter.
+        return float(
+            (count - width - len(search.lengths)) * np.log(search.solve(edges)[0] / max(left, 1)) + price * len(edges)
+        )
 
     # A pulse pays only once both its ends are in, so the search goes on for a while after its best.
     edges = best = [0, count]

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...angles import unwrapped
 from ...arrays import Floats, Integers
+from ...correlation import usual_steps
 from ...errors import InputError, finite, note, one_of, whole
 from ...formulas.curves import Curves, Functions
 from ...samples import Samples, clean, numbers
+from ...times import naming_dates, one_time, when
 from .breaks import MAX_BREAKS, find_breaks
-from .projection import Block, Noise, blocks
+from .memory import Memory
+from .projection import MAX_COUPLED, Block, Noise, blocks
+from .pruning import breaks_and_memory, residual_memory
 from .structure import Judge, Trial
 
 MAX_DENSE, MAX_INTERVALS, MAX_BASES, MAX_ENTRIES = 5000, 1000, 16, 200_000_000
@@ -32,6 +37,7 @@ class InvariantFit:
     interference_coefficients, interference_sigma : for each interval, those of its basis.
     residual : the weighted sum of squared residuals.
     noise, dof : a sample's standard deviation, as given or as estimated, and the degrees of freedom.
+    correlation : of one sample's noise with the next one's, as given or as estimated.
     rivals : the best structures that were tried, each with its coefficients and residual.
     """
 
@@ -51,6 +57,7 @@ class InvariantFit:
     interference: Floats = field(repr=False)
     _root: Floats = field(repr=False)
     _curves: Curves | None = field(repr=False)
+    correlation: float = 0.0
 
     @property
     def covariance(self) -> Floats:
@@ -78,7 +85,7 @@ class InvariantFit:
         return self.functional(rows if np.ndim(t) else rows[0])
 
     def integral(self, a: float, b: float) -> tuple[Any, Any]:
-        return self.functional(self._functions().integral(finite("a", a), finite("b", b)))
+        return self.functional(self._functions().integral(one_time("a", a), one_time("b", b)))
 
 
 def _noise(samples: Samples, rows: Integers | slice, count: int, correlation: float, covariance: Any) -> Noise:
@@ -110,8 +117,8 @@ def _given_edges(t: Floats, breaks: ArrayLike) -> list[int]:
     edges = [0, *np.searchsorted(t, breaks - slack).tolist(), len(t)]
     for k in np.flatnonzero(np.diff(edges) == 0):
         raise InputError(
-            f"the break at {breaks[min(int(k), len(breaks) - 1)]:.12g} leaves an interval with no sample; "
-            f"the times run from {t[0]:.12g} to {t[-1]:.12g}"
+            f"the break at {when(breaks[min(int(k), len(breaks) - 1)])} leaves an interval with no sample; "
+            f"the times run from {when(t[0])} to {when(t[-1])}"
         )
     return edges
 
@@ -145,6 +152,38 @@ def _interference(
     return np.split(np.concatenate(values), cuts), np.split(np.concatenate(gains), cuts)
 
 
+def _edges_and_memory(
+    t: Floats, table: Floats, width: int, breaks: ArrayLike | str, errors: Noise, *, estimated: bool, use: bool
+) -> tuple[list[int], Memory | None]:
+    """The noise's memory is looked for if `estimated`, and allowed for if `use` too."""
+    scaled, allowed, memory = table * errors.scale[:, None], np.diff(t, prepend=t[0]) > 0, None
+    estimated = estimated and bool(allowed.any())
+    if isinstance(breaks, str):
+        one_of("breaks", breaks, ("auto",))
+    if isinstance(breaks, str) and estimated and use:
+        edges, memory = breaks_and_memory(scaled, width, allowed, usual_steps(t))
+    else:
+        given = None if isinstance(breaks, str) else _given_edges(t, breaks)
+        edges = given or find_breaks(scaled, width, allowed, errors.persistence)
+        memory = residual_memory(scaled, width, edges) if estimated else None
+    if isinstance(breaks, str) and len(edges) - 2 >= MAX_BREAKS:
+        note(f"the search stopped at its limit of {MAX_BREAKS} breaks; the bases may not suit this data")
+    if memory is None:
+        return edges, None
+    found, columns = (
+        f"the residuals are correlated, by {memory.neighbours:.2f} from one to the next",
+        len(edges) * width,
+    )
+    if use and columns <= MAX_COUPLED and columns * len(t) <= MAX_ENTRIES / 4:
+        note(
+            f"{found}; the breaks and the standard errors allow for that. A missing function would show in the same way"
+        )
+        return edges, memory
+    note(f"{found}, so the standard errors are too small; give --correlation{'' if use else ', or leave out --noise'}")
+    return edges, None
+
+
+@naming_dates
 def fit_invariant(
     t: ArrayLike,
     y: ArrayLike,
@@ -156,8 +195,9 @@ def fit_invariant(
     criterion: str = "bic",
     noise: float | None = None,
     weights: ArrayLike | None = None,
-    correlation: float = 0.0,
+    correlation: float | None = None,
     covariance: ArrayLike | None = None,
+    period: float | None = None,
 ) -> InvariantFit:
     """The least-variance unbiased estimate of a signal that no interference of the chosen structure can change.
 
@@ -169,7 +209,9 @@ def fit_invariant(
     structure : each interval's basis. By default it is chosen by `criterion`: ``bic``, or the paper's ``residual``.
     noise : the standard deviation of a sample of weight 1. By default the residuals give it.
     weights, correlation : 1 / each sample's variance, and the correlation of successive samples' noise.
+        With no correlation and no noise given, the residuals show whether the noise has a memory, short or long.
     covariance : instead of those, the noise's whole covariance matrix.
+    period : y is an angle that wraps. It is unwrapped first.
 
     Examples
     --------
@@ -182,7 +224,11 @@ def fit_invariant(
         raise InputError(f"bases must be a list of 1 to {MAX_BASES} lists of functions, such as ['none', '1,t']")
     count, (samples, rows) = np.size(t), clean(t, y, weights)
     known = (None if covariance is None else 1.0) if noise is None else finite("noise", noise, above=0)
-    t, y, errors = samples.t, samples.y, _noise(samples, rows, count, correlation, covariance)
+    t, y, errors = (
+        samples.t,
+        unwrapped(samples.y, period),
+        _noise(samples, rows, count, 0 if correlation is None else correlation, covariance),
+    )
 
     curves, families = None if isinstance(signal, np.ndarray) else Curves(signal), [Curves(basis) for basis in bases]
     if len(t) * (sum(map(len, families)) + len(curves or ())) > MAX_ENTRIES:
@@ -198,13 +244,10 @@ def fit_invariant(
     ]
     table, width = np.column_stack([*map(np.frombuffer, distinct), design, y]), len(distinct)
 
-    if isinstance(breaks, str):
-        one_of("breaks", breaks, ("auto",))
-        edges = find_breaks(table * errors.scale[:, None], width, np.diff(t, prepend=t[0]) > 0, errors.persistence)
-        if len(edges) - 2 >= MAX_BREAKS:
-            note(f"the search stopped at its limit of {MAX_BREAKS} breaks; the bases may not suit this data")
-    else:
-        edges = _given_edges(t, breaks)
+    estimated = correlation is None and covariance is None
+    edges, memory = _edges_and_memory(t, table, width, breaks, errors, estimated=estimated, use=known is None)
+    if memory:
+        errors = replace(errors, inverse=memory.inverse(usual_steps(t)))
     parts = blocks(table, edges, picks, width, errors)
     judge = Judge(parts, len(t), criterion, None if known is None else known**2)
     if structure is not None and len(structure) != len(edges) - 1:
@@ -248,4 +291,5 @@ def fit_invariant(
         ),
         _root=trial.span.inverse,
         _curves=curves,
+        correlation=memory.neighbours if memory else errors.correlation,
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -46,13 +46,23 @@ def triangle(table: Floats) -> Floats:
     return np.asarray(np.linalg.qr(table, mode="r"))
 
 
+def whitened_triangle(table: Floats, inverse: Callable[[Floats], Floats]) -> Floats:
+    """The like, for noise whose inverse covariance is applied by `inverse`. Only orthonormal columns meet that."""
+    basis, upper = np.linalg.qr(table)
+    return np.asarray(np.linalg.cholesky(basis.T @ inverse(basis)).T @ upper)
+
+
 @dataclass(frozen=True)
 class Noise:
-    """The noise's covariance, up to a factor: 1 / `scale`² on the diagonal with a lag-one `correlation`, or L Lᵀ."""
+    """The noise's covariance, up to a factor: 1 / `scale`² on the diagonal with a lag-one `correlation`, or L Lᵀ.
+
+    Or `inverse` applies the inverse of its correlation matrix.
+    """
 
     scale: Floats
     correlation: float = 0.0
     lower: Floats | None = None
+    inverse: Callable[[Floats], Floats] | None = None
 
     @property
     def persistence(self) -> float:
@@ -89,7 +99,7 @@ def blocks(table: Floats, edges: Sequence[int], bases: Sequence[Integers], width
     `table` holds the `width` interference functions, the signal's and y. `bases` pick among the first.
     """
     spans, scaled = list(pairwise(edges)), table * noise.scale[:, None]
-    if noise.lower is None and not noise.correlation:
+    if noise.lower is None and noise.inverse is None and not noise.correlation:
         return [Block(scaled[a:b], range(k, k + 1), bases, width) for k, (a, b) in enumerate(spans)]
     if len(spans) * width > MAX_COUPLED:
         raise InputError(f"with correlated noise, intervals times basis functions must not pass {MAX_COUPLED}")
@@ -98,7 +108,9 @@ def blocks(table: Floats, edges: Sequence[int], bases: Sequence[Integers], width
         own = np.pad(rows[:, :width], ((0, 0), (k * width, (len(spans) - 1 - k) * width)))
         return np.hstack([own, rows[:, width:]])
 
-    if noise.lower is not None:
+    if noise.inverse is not None:
+        rows = whitened_triangle(np.vstack([placed(scaled[a:b], k) for k, (a, b) in enumerate(spans)]), noise.inverse)
+    elif noise.lower is not None:
         wide = np.vstack([placed(table[a:b], k) for k, (a, b) in enumerate(spans)])
         rows = scipy.linalg.solve_triangular(noise.lower, wide, lower=True)
     else:
