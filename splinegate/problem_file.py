@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from splinegate_golden import InputError, Measurement, OdeProblem, Prior, StudentT, Unknown
+from splinegate_golden import Input, InputError, Measurement, OdeProblem, Prior, StudentT, Unknown
 from splinegate_golden.errors import finite
 
 from .reading import Recording, read_recording
@@ -20,6 +20,7 @@ _KEYS = {
     "states": ("rate", "initial", "estimate", *_ESTIMATE),
     "parameters": ("guess", "value", *_ESTIMATE),
     "measurements": ("model", "sigma", "density", "dof", "continuous", "log"),
+    "inputs": ("column", "between"),
 }
 
 
@@ -36,10 +37,12 @@ def _flag(entry: dict[str, Any], key: str, where: str) -> bool:
 
 
 def _entries(table: dict[str, Any], section: str) -> dict[str, dict[str, Any]]:
-    """A section's entries. A bare parameter is a known value, and a bare measurement is its model."""
-    if not isinstance(entries := table.get(section, {}), dict) or (not entries and section != "parameters"):
+    """A section's entries. A bare parameter is a known value, a bare measurement its model, a bare input its column."""
+    if not isinstance(entries := table.get(section, {}), dict) or (
+        not entries and section not in ("parameters", "inputs")
+    ):
         raise InputError(f"it needs a [{section}] table")
-    short = {"parameters": "value", "measurements": "model"}.get(section)
+    short = {"parameters": "value", "measurements": "model", "inputs": "column"}.get(section)
     entries = {
         name: {short: entry} if short and not isinstance(entry, dict) else entry for name, entry in entries.items()
     }
@@ -92,7 +95,7 @@ def load_problem(
     table = read_toml(Path(path), FORMAT, format_optional=True)
     check_keys(table, ("start", "tikhonov", "tolerance", "definitions", *_KEYS), str(path))
     try:
-        states, parameters, measured = (_entries(table, section) for section in _KEYS)
+        states, parameters, measured, driving = (_entries(table, section) for section in _KEYS)
         priors: list[Prior] = []
         initial = {
             n: _quantity(n, e, "initial", _flag(e, "estimate", f"states.{n}"), priors) for n, e in states.items()
@@ -108,22 +111,29 @@ def load_problem(
             raise InputError("definitions must be a table of formulas")
         definitions = {name: _formula(definitions, name, "definitions") for name in definitions}
         rates = [_formula(entry, "rate", f"states.{name}") for name, entry in states.items()]
+        sources = {name: entry.get("column", name) for name, entry in driving.items()}
+        for name, column in sources.items():
+            if type(column) not in (str, int):
+                raise InputError(f'inputs.{name} needs a column\'s name in quotes, such as column = "heat"')
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    data = recording(list(measured)) if callable(recording) else read_recording(recording, list(measured))
-    if len(data.columns) != len(measured):
-        raise InputError(f"{path}: two measurements name the same column")
+    wanted = list(dict.fromkeys([*measured, *map(str, sources.values())]))
+    data = recording(wanted) if callable(recording) else read_recording(recording, wanted)
+    if len(data.columns) != len(wanted):
+        raise InputError(f"{path}: two measurements or inputs name the same column in different ways")
+    columns = dict(zip(wanted, data.columns.values(), strict=True))
     start = table.get("start", np.nanmin(data.time))
     problem = OdeProblem(
         rates,
         initial,
         known,
-        [_measurement(*item, data, column) for item, column in zip(measured.items(), data.columns, strict=True)],
+        [_measurement(*item, data, column) for item, column in zip(measured.items(), data.columns, strict=False)],
         start=start.replace(tzinfo=start.tzinfo or UTC).timestamp()
         if isinstance(start, datetime)
         else finite("start", start),
         definitions=definitions,
         priors=priors,
+        inputs={n: Input(data.time, columns[str(sources[n])], e.get("between", "hold")) for n, e in driving.items()},
         **{key: table[key] for key in ("tikhonov", "tolerance") if key in table},
     )
     return problem, data

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .estimators.impulse import fit_impulse, impulse_from_correlations
     from .estimators.invariant import fit_invariant
     from .estimators.loadline import load_line
-    from .estimators.ode import Measurement, OdeProblem, Prior, StudentT, Unknown, fit_ode, ode_gradient
+    from .estimators.ode import Input, Measurement, OdeProblem, Prior, StudentT, Unknown, fit_ode, ode_gradient
     from .estimators.recursive import GrowingFit
     from .estimators.split import split_peaks
     from .estimators.tracking import Tracker, track
@@ -37,6 +37,7 @@ __all__ = [
     "ExtrapolatorDesign",
     "FirDesign",
     "GrowingFit",
+    "Input",
     "InputError",
     "InterpolatorDesign",
     "Measurement",
@@ -78,7 +79,7 @@ __getattr__, __dir__ = lazy_names(
         "estimators.impulse": "fit_impulse impulse_from_correlations",
         "estimators.invariant": "fit_invariant",
         "estimators.loadline": "load_line",
-        "estimators.ode": "Measurement OdeProblem Prior StudentT Unknown fit_ode ode_gradient",
+        "estimators.ode": "Input Measurement OdeProblem Prior StudentT Unknown fit_ode ode_gradient",
         "estimators.recursive": "GrowingFit",
         "estimators.split": "split_peaks",
         "estimators.tracking": "Tracker track",

@@ -20,7 +20,7 @@ class Operation(NamedTuple):
 
 
 def _sign(x: float) -> float:
-    return float((x > 0) - (x < 0))
+    return float(x > 0) - float(x < 0)
 
 
 def _step(x: Term) -> Term:

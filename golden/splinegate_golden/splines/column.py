@@ -10,7 +10,7 @@ from ..samples import Samples, student_factor
 from ..times import spans
 from .hermite import design_rows
 from .least_squares import Solution, solve_spline
-from .scatter import lag_one
+from .scatter import pattern_in
 from .spline import Spline
 
 # A knot this many times less certain than one sample earns a note.
@@ -82,8 +82,8 @@ class LeastSquares:
         t, y, weights = samples.picked(slice(max(0, middle - _STRETCH // 2), middle + _STRETCH // 2))
         near = slice(max(0, np.searchsorted(knots, t[0]) - 3), np.searchsorted(knots, t[-1]) + 3)
         residuals = y - Spline(knots[near], solution.values[near], self._degree)(t)
-        pattern = lag_one(residuals if weights is None else residuals * np.sqrt(weights))
-        if pattern > 0.15 + 3 / np.sqrt(len(t)) and residuals.std() > 1e-9 * np.abs(y).max():
+        pattern = pattern_in(residuals if weights is None else residuals * np.sqrt(weights))
+        if pattern and residuals.std() > 1e-9 * np.abs(y).max():
             note(
                 f"each residual is correlated with the next by {pattern:.2f}, so the intervals are too narrow: the "
                 "knots are too few, or the noise is correlated. With no knots given, a fit allows for both"

@@ -46,3 +46,21 @@ def quantum(y: Floats) -> float:
 def lag_one(errors: Floats) -> float:
     """The correlation of each error with the next."""
     return float(errors[1:] @ errors[:-1] / (errors @ errors + 1e-300))
+
+
+def _beyond_chance(correlation: float, count: int) -> float:
+    return correlation if correlation > 0.15 + 3 / np.sqrt(count + 1) else 0.0
+
+
+def pattern_in(residuals: Floats) -> float:
+    """`lag_one`, if it is too large for chance, and large enough to spoil an interval; else 0."""
+    return _beyond_chance(lag_one(residuals), len(residuals))
+
+
+def pattern_among(points: Floats, residuals: Floats) -> float:
+    """The like for scattered points, each beside its nearest. Some thousands of them are enough to tell."""
+    some = slice(None, None, -(-len(points) // 20_000))
+    places, errors = points[some] / np.ptp(points, axis=0), residuals[some]
+    pairs = scipy.spatial.KDTree(places).query(places, 2)[1]
+    # Two points are often each other's nearest.
+    return _beyond_chance(float(errors[pairs].prod(axis=1).sum() / (errors @ errors + 1e-300)), len(errors) // 2)

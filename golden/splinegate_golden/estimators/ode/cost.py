@@ -12,10 +12,14 @@ from ...arrays import Floats
 from ...errors import InputError, finite
 from ...formulas.parsing import check_name
 from ...samples import numbers
-from .flow import MAX_STEPS, BlowUp, Linearised, integrate
+from ...times import one_time, when
+from .drive import Drive
+from .flow import Linearised
 from .functions import Function, symbols
+from .path import MAX_STEPS, BlowUp, Path
 from .problem import OdeProblem, Unknown
 from .records import Record, whitener
+from .switches import Switches
 
 MAX_STATES, MAX_PARAMETERS = 200, 1000
 
@@ -32,7 +36,7 @@ class Cost:
         entries = {**problem.initial, **problem.parameters}
         if not 1 <= len(problem.initial) <= MAX_STATES or len(problem.parameters) > MAX_PARAMETERS:
             raise InputError(f"a problem has 1 to {MAX_STATES} states and at most {MAX_PARAMETERS} parameters")
-        for name in (every := [*problem.initial, *problem.parameters, *problem.definitions]):
+        for name in (every := [*problem.initial, *problem.parameters, *problem.inputs, *problem.definitions]):
             check_name(name)
             if every.count(name) > 1:
                 raise InputError(f"the name {name!r} is given twice")
@@ -47,18 +51,24 @@ class Cost:
             raise InputError("a problem needs something to estimate, and a measurement")
         self.states, self.all_names, self.names = list(problem.initial), list(entries), list(unknown)
         self.free = np.array([self.all_names.index(name) for name in unknown])
-        self.guess, self.start, self.scale = self.values[self.free], finite("start", problem.start), 1.0
+        self.guess, self.start, self.scale = self.values[self.free], one_time("start", problem.start), 1.0
         self.low, self.high = np.array([(entry.low, entry.high) for entry in unknown.values()], float).T
-        self.tolerance = problem.tolerance
-        if not 1e-13 <= finite("tolerance", problem.tolerance) <= 1e-3 or finite("tikhonov", problem.tikhonov) < 0:
+        self.tolerance = finite("tolerance", problem.tolerance)
+        if not 1e-13 <= self.tolerance <= 1e-3 or finite("tikhonov", problem.tikhonov) < 0:
             raise InputError("tolerance must be from 1e-13 to 1e-3, and tikhonov must not be negative")
 
-        known, (x0, p) = symbols(self.all_names, problem.definitions), np.split(self.values, [len(self.states)])
-        self.rate = Function("the rate", problem.rate, known, (self.start, x0, p))
+        known, drive = (
+            symbols([*self.all_names, *problem.inputs], problem.definitions),
+            Drive(problem.inputs, self.start),
+        )
+        x0, p = np.split(self.values, [len(self.states)])
+        self.rate = Function("the rate", problem.rate, known, (self.start, x0, p), drive)
         if self.rate.size != len(x0):
             raise InputError(f"there are {len(x0)} states, but {self.rate.size} rates")
-        self.records = [Record(given, known, (self.start, x0, p)) for given in problem.measurements]
+        self.records = [Record(given, known, (self.start, x0, p), drive) for given in problem.measurements]
         self.times = np.unique(np.concatenate([record.times for record in self.records]))
+        self.switches = Switches(self.rate, x0, p)
+        drive.remark(self.times[-1])
 
         # Priors and Tikhonov's term are rows of (matrix, target), whose misfit is squared.
         identity = np.eye(len(unknown))
@@ -95,7 +105,7 @@ class Point:
         self.values[cost.free] = unknowns
         x0, self.p = np.split(self.values, [len(cost.states)])
         span = cost.start, min(until, cost.times[-1])
-        self.path = integrate(cost.rate, span, x0, self.p, cost.tolerance, cost.states, budget)
+        self.path = Path(cost.switches, span, x0, self.p, cost.tolerance, cost.states, budget)
         self._times = cost.times[cost.times <= until]
         states = self.path(self._times - cost.start).T
         self._misfit = cost.penalty @ np.r_[unknowns, -1]
@@ -109,7 +119,9 @@ class Point:
             )
             model, weights = record.function.over(t, x, self.p), record.weights[:count]
             if not (usable := (np.abs(model) < 1e100) | (weights == 0)).all():
-                raise BlowUp(f"the model of {record.name} is not finite at t = {t[usable.all(axis=1).argmin()]:.6g}")
+                raise BlowUp(
+                    f"the model of {record.name} is not finite at t = {when(t[usable.all(axis=1).argmin()], 6)}"
+                )
             errors = np.einsum("kij,kj->ki", whiten, np.where(weights > 0, model - record.values[:count], 0))
             loss, slope, _ = record.loss(errors.ravel()).reshape(3, *errors.shape)
             self.value += float((weights * loss).sum())

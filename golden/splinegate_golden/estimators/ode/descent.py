@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Floats, Integers
 from .cost import Cost, Point
-from .flow import MAX_STEPS, BlowUp
+from .path import MAX_STEPS, BlowUp
 
 # Columns of length 1 that come this near to cancelling are dependent, within the error of the sensitivities.
 DEPENDENT = 1e-7

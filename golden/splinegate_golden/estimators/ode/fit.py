@@ -9,9 +9,12 @@ from numpy.typing import ArrayLike
 
 from ...arrays import Floats, Integers
 from ...errors import InputError, note, whole
+from ...samples import numbers
+from ...splines.scatter import pattern_in
+from ...times import when
 from .cost import Cost, Point
 from .descent import DEPENDENT, Descent, descend, off_bounds, search
-from .flow import MAX_STEPS, integrate
+from .path import MAX_STEPS, Path
 from .problem import OdeProblem
 
 
@@ -39,12 +42,12 @@ class OdeFit:
 
     def states(self, t: ArrayLike) -> Floats:
         """[time, state], for times from the start on; past the last measurement, as a prediction."""
-        cost, point, t = self._point.cost, self._point, np.atleast_1d(np.asarray(t, float))
+        cost, point, t = self._point.cost, self._point, np.atleast_1d(numbers("the times", t))
         if not (t >= cost.start).all():
-            raise InputError(f"the state is known from t = {cost.start:.12g} on")
+            raise InputError(f"the state is known from t = {when(cost.start)} on")
         x0, path = point.values[: len(cost.states)], point.path
         if t.max() > cost.times[-1]:
-            path = integrate(cost.rate, (cost.start, t.max()), x0, point.p, cost.tolerance, cost.states, MAX_STEPS)
+            path = Path(cost.switches, (cost.start, t.max()), x0, point.p, cost.tolerance, cost.states, MAX_STEPS)
         return np.asarray(path(t - cost.start).T)
 
     def measured(self, index: int) -> tuple[Floats, Floats]:
@@ -53,7 +56,7 @@ class OdeFit:
 
     def modelled(self, index: int, t: ArrayLike) -> Floats:
         """[time, output]: a measurement's model."""
-        t = np.atleast_1d(np.asarray(t, float))
+        t = np.atleast_1d(numbers("the times", t))
         return self._point.cost.records[index].function.over(t, self.states(t), self._point.p)
 
     def adjoint(self) -> tuple[Floats, Floats]:
@@ -147,6 +150,14 @@ def fit_ode(problem: OdeProblem, *, iterations: int = 200, restarts: bool = True
         note("there are no more measurements than unknowns, so the noise and the standard errors are unknown")
     if not free.all():
         note(f"a bound holds {', '.join(np.array(cost.names)[~free])}, so the standard errors are only a guide")
+    for record, errors, weights in zip(cost.records, point.errors, point.weights, strict=True):
+        pattern = max(pattern_in(column[weight > 0]) for column, weight in zip(errors.T, weights.T, strict=True))
+        # Neither a quadrature's nodes nor the integration's own error are independent.
+        if pattern and record.times is record.given[0] and point.value > (1e4 * cost.tolerance) ** 2 * point.size:
+            note(
+                f"each residual of {record.name} is correlated with the next by {pattern:.2f}: the model misses "
+                "something, or the noise is correlated, so the standard errors are too small"
+            )
     values = dict(zip(cost.all_names, point.values.tolist(), strict=True))
     return OdeFit(
         parameters={name: values[name] for name in problem.parameters},

@@ -11,12 +11,13 @@ from ...arrays import Floats
 from ...errors import InputError, note
 from ...formulas.parsing import parse
 from ...formulas.terms import Tape, Term, as_term, gradient, inputs
+from .drive import Drive
 
-Model = str | Sequence[str] | Callable[[Any, Any, Any], Any]
+Model = str | Sequence[str] | Callable[..., Any]
 
 
 def symbols(names: Sequence[str], definitions: Mapping[str, str]) -> dict[str, Term]:
-    """What formulas may use: t, the states, the parameters, and each definition after those before it."""
+    """What formulas may use: t, the states, the parameters, the inputs, and each definition after those before it."""
     known = dict(zip(("t", *names), inputs(1 + len(names)), strict=True))
     for name, text in definitions.items():
         known[name] = parse(text, known)
@@ -28,11 +29,15 @@ class Function:
 
     Attributes
     ----------
+    terms : the outputs, in (t, x, p, u); None if the function could not be traced.
     rows, columns : the derivatives that are not always 0: the output, and the place in (x, p).
     """
 
-    def __init__(self, what: str, model: Model, known: Mapping[str, Term], point: tuple[float, Floats, Floats]) -> None:
+    def __init__(
+        self, what: str, model: Model, known: Mapping[str, Term], point: tuple[float, Floats, Floats], drive: Drive
+    ) -> None:
         t, x, p = point
+        self.drive = drive
         self._python: Any = model if callable(model) else None
         self._states, count = len(x), 1 + len(x) + len(p)
         if callable(model):
@@ -44,29 +49,34 @@ class Function:
         else:
             terms = [parse(text, known) for text in ([model] if isinstance(model, str) else model)]
             self.size = len(terms)
-        self._tapes, self._sizes = None, np.abs(np.r_[x, p])
+        self.terms, self._tapes, self._sizes = terms, None, np.abs(np.r_[x, p])
         if terms is None:
             self.rows, self.columns = np.indices((self.size, count - 1)).reshape(2, -1)
             return
-        slopes = [(i, j - 1, slope) for i, term in enumerate(terms) for j, slope in gradient(term).items() if j]
+        slopes = [
+            (i, j - 1, slope) for i, term in enumerate(terms) for j, slope in gradient(term).items() if 0 < j < count
+        ]
         self.rows, self.columns = (np.array([slope[k] for slope in slopes], int) for k in (0, 1))
+        count += len(drive.names)
         self._tapes = Tape(terms, count), Tape([slope[2] for slope in slopes], count)
 
     def _traced(self, model: Any, point: tuple[float, Floats, Floats]) -> list[Term] | None:
         t, x, p = point
-        names = np.array(inputs(1 + len(x) + len(p)), object)
+        names = np.array(inputs(1 + len(x) + len(p) + len(self.drive.names)), object)
+        parts = np.split(names[1:], [len(x), len(x) + len(p)])[: 3 if self.drive.names else 2]
         try:
-            terms = [as_term(term) for term in np.ravel(model(names[0], names[1 : 1 + len(x)], names[1 + len(x) :]))]
+            terms = [as_term(term) for term in np.ravel(model(names[0], *parts))]
         except Exception:  # the function has already run on numbers, so this says only that it needs them
             return None
-        traced = Tape(terms, len(names)).at([t, *x, *p])
+        traced = Tape(terms, len(names)).at([t, *x, *p, *self.drive.at(t)])
         return terms if len(terms) == self.size and np.allclose(traced, self.at(t, x, p), equal_nan=True) else None
 
     def at(self, t: float, x: Floats, p: Floats) -> Any:
         if self._python is None and self._tapes:
-            return self._tapes[0].at([t, *x.tolist(), *p.tolist()])
+            return self._tapes[0].at([t, *x.tolist(), *p.tolist(), *self.drive.at(t)])
         try:
-            return np.asarray(self._python(t, x, p), float).ravel()
+            driven = [np.array(self.drive.at(t))] if self.drive.names else []
+            return np.asarray(self._python(t, x, p, *driven), float).ravel()
         except (ArithmeticError, ValueError) as error:
             if not hasattr(self, "size"):
                 raise InputError(f"the model fails at the starting guess: {error}") from error
@@ -75,13 +85,13 @@ class Function:
     def over(self, t: Floats, x: Floats, p: Floats) -> Floats:
         """[time, output], for states [time, state]."""
         if self._tapes:
-            return np.asarray(self._tapes[0].over([t, *x.T, *p], len(t)))
+            return np.asarray(self._tapes[0].over([t, *x.T, *p, *self.drive.over(t)], len(t)))
         return np.array([self.at(time, state, p) for time, state in zip(t, x, strict=True)]).reshape(len(t), self.size)
 
     def slopes(self, t: Floats, x: Floats, p: Floats) -> Floats:
         """[time, entry] for the entries `rows`, `columns`."""
         if self._tapes:
-            return np.asarray(self._tapes[1].over([t, *x.T, *p], len(t)))
+            return np.asarray(self._tapes[1].over([t, *x.T, *p, *self.drive.over(t)], len(t)))
         sizes = np.r_[np.abs(x).max(axis=0), np.maximum(np.abs(p), 1e-3 * self._sizes[self._states :])]
         steps, columns = 5e-6 * np.where(sizes > 0, sizes, 1e-3), []
         for step, shift in zip(steps, np.diag(steps), strict=True):

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .drive import Input
 from .errors import LogDensity
 from .functions import Model
 
@@ -66,7 +67,8 @@ class OdeProblem:
     ----------
     definitions : named formulas, for other formulas to use.
     tikhonov : adds this times half the squared distance of the unknowns from their guesses to the cost.
-    tolerance : the integration's relative error.
+    tolerance : the integration's relative error. It is 1e-10, or 1e-7 with inputs, whose samples are less exact still.
+    inputs : measured signals, which formulas use by name. A Python function then gets them as a fourth array, u.
     """
 
     rate: Model
@@ -77,4 +79,9 @@ class OdeProblem:
     definitions: Mapping[str, str] = field(default_factory=dict)
     priors: Sequence[Prior] = ()
     tikhonov: float = 0.0
-    tolerance: float = 1e-10
+    tolerance: float | None = None
+    inputs: Mapping[str, Input] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.tolerance is None:
+            object.__setattr__(self, "tolerance", 1e-7 if self.inputs else 1e-10)

@@ -11,6 +11,8 @@ from ...errors import InputError, note
 from ...formulas.terms import Term
 from ...samples import numbers
 from ...splines.spline import Spline
+from ...times import when
+from .drive import Drive
 from .errors import Loss
 from .functions import Function
 from .problem import Measurement
@@ -37,9 +39,11 @@ class Record:
     count : how many values were given.
     """
 
-    def __init__(self, given: Measurement, known: Mapping[str, Term], point: tuple[float, Floats, Floats]) -> None:
+    def __init__(
+        self, given: Measurement, known: Mapping[str, Term], point: tuple[float, Floats, Floats], drive: Drive
+    ) -> None:
         self.name, self.loss = given.name, Loss(given.density)
-        self.function = Function(f"the model of {given.name}", given.model, known, point)
+        self.function = Function(f"the model of {given.name}", given.model, known, point, drive)
         times, values = numbers("the times", given.times, 1), numbers("the values", given.values, 1, 2)
         size = self.function.size
         if len(times) != len(values) or values.size != len(times) * size:
@@ -64,7 +68,7 @@ class Record:
         rows = rows[np.argsort(times[rows], kind="stable")]
         times, values, sigma, seen = times[rows], np.where(seen, values, np.nan)[rows], sigma[rows], seen[rows]
         if times[0] < point[0]:
-            raise InputError(f"{given.name} is measured at t = {times[0]:.12g}, before the start at {point[0]:.12g}")
+            raise InputError(f"{given.name} is measured at t = {when(times[0])}, before the start at {when(point[0])}")
         self.given, self.count = (times, values), int(seen.sum())
         self.scaled, weights = given.sigma is None and given.covariance is None, np.ones(len(times))
         if given.continuous:

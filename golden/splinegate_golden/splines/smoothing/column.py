@@ -12,7 +12,7 @@ from ...correlation import usual_steps
 from ...errors import note
 from ...samples import Samples, student_factor
 from ...times import spans
-from ..scatter import lag_one, quantum
+from ..scatter import lag_one, pattern_in, quantum
 from .noise import Noise
 from .search import likeliest
 
@@ -176,6 +176,5 @@ class Smoothed:
             note(f"the noise's size changes {noise.sizes:.3g}-fold along the record; the intervals follow it")
         if noise.strays:
             note(f"{noise.strays:,} lone samples lie far off the curve, and count for less; --robust leaves them out")
-        left, count = lag_one(self._blend.best.residuals), len(noise.t)
-        if left > 0.15 + 3 / np.sqrt(count) and self._blend.variance > 2 * noise.floor:
+        if (left := pattern_in(self._blend.best.residuals)) and self._blend.variance > 2 * noise.floor:
             note(f"the residuals keep a pattern, with a correlation of {left:.2f}, so the intervals may be too narrow")
