@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from signals import table
+from signals import case, table
 from splinegate_golden import InputError, Note, fit_density, split_peaks
 
 METHODS = pytest.mark.parametrize("method", ["cdf", "histogram"])
@@ -59,3 +59,21 @@ def test_refusals():
         fit_density(np.ones(99))
     with pytest.raises(InputError, match="overlap"):
         split_peaks(np.arange(99), (50, 200))
+
+
+@pytest.mark.parametrize("method", ["cdf", "histogram"])
+def test_partly_rounded_samples_make_no_comb(method):
+    random, grid = np.random.default_rng(0), np.linspace(-2, 2, 81)
+    x = random.normal(size=20_000)
+    steps = random.choice([0.1, 0.5, 1], len(x))
+    for samples in (np.loadtxt(case("estimators/heaped.csv"), skiprows=1), steps * np.rint(x / steps)):
+        with pytest.warns(Note, match="rounded"):
+            pdf = fit_density(samples, method=method).pdf(grid)
+        # Three standard errors of a histogram with bins of 1, and the blur that rounding to 1 leaves.
+        assert pdf == pytest.approx(stats.norm.pdf(grid), abs=1.5 / np.sqrt(len(samples)) + 0.02)
+        assert np.count_nonzero(np.diff(np.sign(np.diff(pdf)))) == 1
+
+
+def test_one_heap_is_named():
+    with pytest.warns(Note, match="exactly 0"):
+        fit_density(np.maximum(np.random.default_rng(0).normal(1, 1, 1000), 0))

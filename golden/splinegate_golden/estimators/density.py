@@ -14,6 +14,7 @@ from ..samples import numbers
 from ..splines.hermite import design_matrix, shape_polynomials
 from ..splines.spline import Spline
 from .constraints import local_rows, minimise
+from .heaps import without_heaps
 
 MAX_KNOTS = 500
 _COUNTS = (5, 6, 8, 10, 12, 15, 19, 24, 30, 40, 55)
@@ -109,7 +110,7 @@ def to_unit(samples: ArrayLike) -> tuple[Floats, float, float]:
     if not 1e-60 < (span := float(np.ptp(x))) < 1e60:
         raise InputError(f"the samples span {span:g}, which is too far from 1 for a density; change their unit")
     margin = max(span / len(x), float(np.diff(distinct).min()) / 2)
-    return (x - distinct[0] + margin) / (span + 2 * margin), distinct[0] - margin, span + 2 * margin
+    return (without_heaps(x) - distinct[0] + margin) / (span + 2 * margin), distinct[0] - margin, span + 2 * margin
 
 
 def areas(knots: Floats) -> Floats:
