@@ -236,3 +236,14 @@ def test_a_hole_in_a_surface_is_bridged_and_named():
     with pytest.warns(Note, match="bridged"):
         fit = fit_surface(x[keep], y[keep], (x + y)[keep], (15, 15))
     assert np.abs(fit(x, y) - x - y).max() < 0.2
+
+
+def test_a_surfaces_intervals_cover_or_a_note_says_why_not():
+    covered = []
+    for random in map(np.random.default_rng, range(60)):
+        x, y = random.random((2, 400))
+        fit = fit_surface(x, y, x * y + random.normal(0, 0.1, 400), (4, 4))
+        covered.append(np.abs(fit.values - np.outer(fit.knots_x, fit.knots_y)) <= fit.half_width)
+    assert np.mean(covered) == pytest.approx(0.95, abs=0.025)
+    with pytest.warns(Note, match="too narrow"):
+        fit_surface(x, y, np.sin(20 * x) + y, (4, 4))

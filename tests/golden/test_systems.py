@@ -27,8 +27,9 @@ def test_chosen_knots_beat_plain_regression():
     assert np.mean(errors, axis=0)[0] < 0.7 * np.mean(errors, axis=0)[1]
 
 
-def test_intervals_cover_95_percent_in_correlated_noise():
-    fits = [fit_impulse(*records(seed, 0.9), 30, 30) for seed in range(60)]
+@pytest.mark.parametrize("knots", [30, pytest.param(None, marks=pytest.mark.slow)])
+def test_intervals_cover_95_percent_in_correlated_noise(knots):
+    fits = [fit_impulse(*records(seed, 0.9), 30, knots) for seed in range(60)]
     assert np.mean([np.abs(fit.response - RESPONSE) <= fit.half_width for fit in fits]) == pytest.approx(0.95, abs=0.02)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -78,7 +78,11 @@ def _solve(equations: _Equations, knots: int | None, confidence: float, most: in
         raise InputError(
             "the input is too plain or too short to determine this response; use fewer knots or a richer input"
         )
-    return min(fits, key=lambda fit: fit[0])[1]
+    # The choice of knots is uncertain too. Each fit's distance from the best counts, by its Akaike weight (Buckland).
+    best, shares = min(fits, key=lambda fit: fit[0])[1], scipy.special.softmax([-score / 2 for score, _ in fits])
+    factor = student_factor(confidence, equations.rows)
+    widths = [np.hypot(fit.half_width, factor * (fit.response - best.response)) for _, fit in fits]
+    return replace(best, half_width=shares @ widths)
 
 
 def _pair(names: str, first: ArrayLike, second: ArrayLike) -> tuple[Floats, Floats]:

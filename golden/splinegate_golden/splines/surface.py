@@ -15,6 +15,7 @@ from ..samples import checked_confidence, clean, numbers, student_factor
 from . import banded
 from .hermite import checked_knots, design_rows
 from .knots import even_knots
+from .scatter import pattern_among
 
 # Entries of the normal matrix's band, which is three times as wide as the shorter side of the grid.
 MAX_BAND = 25_000_000
@@ -55,6 +56,7 @@ class Surface:
 
     def __call__(self, x: ArrayLike, y: ArrayLike) -> Floats:
         knots, level = (self.knots_x, self.knots_y), self.values[0, 0]
+        x, y = numbers("x", x), numbers("y", y)
         x, y = np.broadcast_arrays(np.clip(x, *knots[0][[0, -1]]), np.clip(y, *knots[1][[0, -1]]))
         result, rises = np.empty(x.size), self.values.ravel() - level
         for start in range(0, x.size, _BLOCK):
@@ -164,7 +166,8 @@ def fit_surface(
     fit = SurfaceFit(placed[0], placed[1], grid(banded.solve(factor, right)) + level, degree)
     fit.bridged, fit.confidence = grid(weak), confidence
     fit.dof = len(z) - size + int(np.count_nonzero(normal.diagonal() == 0))
-    fit.sigma = float(np.sqrt(weights @ np.square(z - fit(x, y)) / fit.dof)) if fit.dof else np.inf
+    residuals = np.sqrt(weights / unit) * (z - fit(x, y))
+    fit.sigma = float(np.sqrt(unit * (residuals @ residuals) / fit.dof)) if fit.dof else np.inf
     # A bridged knot may be anywhere among the values that the others take.
     spread = fit.sigma**2 * grid(gains) + fit.bridged * z.var()
     fit.half_width = student_factor(confidence, fit.dof) * np.sqrt(spread)
@@ -178,4 +181,9 @@ def fit_surface(
         )
     if not fit.dof:
         note("the surface passes through every point, so the noise and the intervals are unknown")
+    elif residuals.std() > 1e-9 * np.abs(z).max() and (pattern := pattern_among(np.column_stack([x, y]), residuals)):
+        note(
+            f"each residual is correlated with the nearest by {pattern:.2f}, so the intervals are too narrow: the "
+            "knots are too few, or the noise is correlated"
+        )
     return fit
