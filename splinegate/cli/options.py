@@ -99,9 +99,8 @@ recording = together(
     dialect,
 )
 strict = click.option("--strict", is_flag=True, help="Refuse gaps, jitter and empty cells, and do not repair them.")
-grid = together(
-    recording, strict, click.option("--period", type=float, help="The values are an angle that wraps, such as 360.")
-)
+period = click.option("--period", type=float, help="The values are an angle that wraps, such as 360.")
+grid = together(recording, strict, period)
 limits = click.option("--range", "limits", type=(float, float), metavar="LO HI", help="The values at the core's rails.")
 scaling = together(limits, click.option("--raw", is_flag=True, help="Take integers as they are."))
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from signals import recording
+from signals import case, recording
 from splinegate_golden import fit_spline
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -182,3 +182,39 @@ def test_reproduce_agrees_but_for_the_figures_that_have_a_reason(command):
 def test_values_whose_squares_overflow_are_refused(command, line):
     np.savetxt("x.csv", 1e200 * np.sin(np.arange(200)))
     assert command(line, "x.csv").refused("change their unit")
+
+
+def test_an_angle_that_wraps(estimate, command):
+    t, _, truth = np.loadtxt(path := case("estimators/wrap.csv"), delimiter=",", skiprows=1).T
+
+    def worst(values, times):
+        return np.abs((values - np.interp(times, t, np.unwrap(truth, period=360)) + 180) % 360 - 180).max()
+
+    fit = estimate("fit", path, "--column y --period 360")
+    track = estimate("track", path, "--column y --period 360 --interval 20 --horizon 2")
+    line = estimate("invariant", path, "--column y --period 360 --signal 1,t --basis none")
+    assert worst(fit["values"], fit["knots"]) < 1 and worst(track["value"], track["time"]) < 2
+    assert 0 <= track["prediction"].min() < track["prediction"].max() < 360
+    assert line["coefficients"] == pytest.approx([350, 0.1], rel=0.01)
+    for words in ("fit", "track --interval 20", "invariant --signal 1,t --basis none"):
+        assert "--period 360" in command("estimate", words, path, "--column y").err
+
+
+def test_a_late_column_costs_the_other_no_rows(estimate):
+    both = estimate(
+        "track", path := case("estimators/late_column.csv"), "--column a --column b --interval 9 --horizon 1"
+    )
+    alone = estimate("track", path, "--column a --interval 9")
+    a, b = both["value"].astype(float).T
+    assert a == pytest.approx(alone["value"]) and np.isnan(b).sum() == 200
+
+
+def test_notes_give_dates_for_a_dated_file(command):
+    days = [*range(1, 9), *range(22, 30)]
+    Path("d.csv").write_text("time,y\n" + "".join(f"2024-01-{d:02}T{h}:00,{d % 3}\n" for d in days for h in (10, 22)))
+    for words in (
+        "fit --knots 12",
+        "constrained --interval 200000 --bound 5 --rate-bound 1",
+        "invariant --signal 1 --basis none --breaks 2024-03-01",
+    ):
+        assert "2024-01-" in command("estimate", words, "d.csv").err

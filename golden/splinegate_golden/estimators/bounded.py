@@ -14,6 +14,7 @@ from ..arrays import Floats
 from ..errors import InputError, finite, note
 from ..samples import clean, numbers
 from ..splines import banded
+from ..times import naming_dates, when
 from .quadratic_signal import QuadraticSignal
 
 MAX_MODEL_INTERVALS, MAX_MODEL_ENTRIES = 500, 50_000_000
@@ -30,6 +31,7 @@ class BoundedFit:
     span: tuple[float, float]
 
 
+@naming_dates
 def fit_bounded(
     t: ArrayLike, y: ArrayLike, interval: float, *, bound: float, rate_bound: float, noise: ArrayLike | None = None
 ) -> BoundedFit:
@@ -55,8 +57,8 @@ def fit_bounded(
     # The last coefficient may rest on one sample just past a knot, and then matters only beyond the data.
     weak = banded.inverse_band(factor)[0] > np.r_[np.full(basis.count + 1, 1e3), 1e9]
     if weak.any():
-        first, last = basis.start + interval * np.clip(np.flatnonzero(weak)[[0, -1]] + [-1, 0], 0, basis.count)
-        note(f"{weak.sum():,} intervals from {first:.12g} to {last:.12g} have too few samples, and the gap is bridged")
+        first, last = basis.start + basis.interval * np.clip(np.flatnonzero(weak)[[0, -1]] + [-1, 0], 0, basis.count)
+        note(f"{weak.sum():,} intervals from {when(first)} to {when(last)} have too few samples; the gap is bridged")
         identity, touched = scipy.sparse.eye_array(len(weak), format="csr"), np.flatnonzero(weak[1:] | weak[:-1])
         steps = identity[touched + 1] - identity[touched]
         information = information + 0.01 * steps.T @ steps
@@ -163,7 +165,7 @@ def _innovations(model: BoundedModel, t: Floats, table: Floats) -> Floats:
         state, spread = decay[:, None] * state, np.outer(decay, decay) * spread + np.diag(variances * (1 - decay**2))
         into, noise = model.at("H", time, count, len(times))[seen], model.at("noise", time, count, count)
         if not np.allclose(noise, noise.T, atol=0) or np.linalg.eigvalsh(noise)[0] <= 0:
-            raise InputError(f"the noise covariance is not symmetric and positive definite at t = {time:.12g}")
+            raise InputError(f"the noise covariance is not symmetric and positive definite at t = {when(time)}")
         whiten = np.linalg.inv(np.linalg.cholesky(into @ spread @ into.T + noise[seen][:, seen]))
         rows.append(whiten @ (sample[seen] - into @ state))
         gain = spread @ into.T @ whiten.T

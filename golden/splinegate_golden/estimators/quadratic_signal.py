@@ -13,6 +13,7 @@ import scipy
 
 from ..arrays import Floats, Integers
 from ..errors import InputError, finite
+from ..times import one_time
 from .constraints import local_rows, minimise
 
 MAX_INTERVALS = 1_000_000
@@ -36,7 +37,8 @@ class QuadraticSignal:
     @classmethod
     def covering(cls, t: Floats, interval: float) -> QuadraticSignal:
         """For sorted times."""
-        count = max(1.0, np.ceil((t[-1] - t[0]) / finite("interval", interval, above=0) - 1e-9))
+        interval = one_time("interval", interval, above=0)
+        count = max(1.0, np.ceil((t[-1] - t[0]) / interval - 1e-9))
         if count + 2 > (distinct := len(np.unique(t))):
             raise InputError(
                 f"an interval of {interval:g} gives {count + 2:,.0f} unknowns for {distinct:,} samples; make it longer"

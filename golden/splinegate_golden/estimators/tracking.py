@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..angles import lowest_of, unwrapped
 from ..arrays import Floats
 from ..errors import InputError, finite, note, one_of, whole
 from ..samples import numbers
 from ..splines.hermite import shape_polynomials
 from ..splines.spline import Spline
+from ..times import one_time
 
 # The weight with which a knot that nothing determines is drawn to the latest sample.
 _TRACE = 1e-11
@@ -81,9 +83,9 @@ class Tracker:
     ) -> None:
         one_of("method", method, ("combined", "recursive", "window"))
         one_of("degree", degree, (1, 3))
-        if min(finite("horizon", horizon), finite("steadiness", steadiness)) < 0:
+        if min(horizon := one_time("horizon", horizon), finite("steadiness", steadiness)) < 0:
             raise InputError("horizon and steadiness must not be negative")
-        self.interval, self.horizon, self.method = finite("interval", interval, above=0), horizon, method
+        self.interval, self.horizon, self.method = one_time("interval", interval, above=0), horizon, method
         self.knots, self.degree, self.steadiness, self.restarts = whole("knots", knots, 4, 32), degree, steadiness, 0
         first, inner, last = shape_polynomials(np.arange(4.0), degree)
         alone = shape_polynomials(np.arange(2.0), degree)[0]
@@ -221,8 +223,21 @@ class Tracker:
         return Spline(self._origin + self.interval * places, table, self.degree)
 
 
-def track(t: ArrayLike, y: ArrayLike, interval: float, *, horizon: float = 0.0, **options: object) -> Track:
-    """Run a `Tracker` over a whole recording, sorted by time, from the first row that has every estimate."""
+def _without_wraps(y: Floats, period: float | None) -> Floats:
+    table = y.reshape(len(y), -1).copy()
+    for column in table.T:
+        if (known := np.isfinite(column)).any():
+            column[known] = unwrapped(column[known], period)
+    return table.reshape(y.shape)
+
+
+def track(
+    t: ArrayLike, y: ArrayLike, interval: float, *, horizon: float = 0.0, period: float | None = None, **options: object
+) -> Track:
+    """Run a `Tracker` over a whole recording, sorted by time, from the first row that has any estimate.
+
+    With a `period`, y is an angle that wraps, and so are the values and the predictions.
+    """
     t, y = numbers("the times", t, 1), numbers("the values", y, 1, 2)
     tracker = Tracker(interval, horizon=horizon, **options)  # type: ignore[arg-type]
     if len(t) != len(y):
@@ -230,18 +245,26 @@ def track(t: ArrayLike, y: ArrayLike, interval: float, *, horizon: float = 0.0, 
     rows = np.argsort(t, kind="stable")[: np.count_nonzero(~np.isnan(t))]
     if len(times := np.unique(t[rows])) < 2:
         raise InputError("tracking needs samples at two different times or more")
-    if interval < (step := np.median(np.diff(times))) * (1 - 1e-6):
+    if (interval := tracker.interval) < (step := np.median(np.diff(times))) * (1 - 1e-6):
         raise InputError(
             f"the interval {interval:g} is shorter than the samples' step, {step:g}; make it several steps"
         )
-    result = tracker.process(t[rows], y[rows])
-    ready = np.isfinite(result.value.reshape(len(rows), -1)).all(axis=1)
-    if not ready.any():
-        raise InputError("no row has an estimate: a column is empty, or the window never fills")
+    result = tracker.process(t[rows], _without_wraps(y[rows], period))
+    estimated = np.isfinite(result.value.reshape(len(rows), -1))
+    ready = estimated.any(axis=1)
+    if not estimated.any(axis=0).all():
+        raise InputError("a column has no estimate at all: it is empty, or the window never fills")
     if missing := np.count_nonzero(~np.isfinite(y[rows])):
         note(f"{missing:,} cells are missing; the track coasts over them")
     if left_out := len(t) - np.count_nonzero(ready):
         note(f"{left_out:,} rows have no time or no estimate yet, and are left out")
+    if partly := np.count_nonzero(ready & ~estimated.all(axis=1)):
+        note(f"in {partly:,} rows some column has no estimate yet, and is left empty")
+    if period is not None:
+        low = lowest_of(y, period)
+        result = result._replace(
+            value=(result.value - low) % period + low, prediction=(result.prediction - low) % period + low
+        )
     if tracker.restarts:
         note(f"the track starts anew after {tracker.restarts:,} gaps that are as long as its window")
     return Track(*(column[ready] for column in result))

@@ -6,21 +6,22 @@ import click
 
 from .. import options as opt
 from ..running import working
-from .delivery import confidence, deliver, instant, one_kind_of_knots
+from .delivery import confidence, deliver, estimating, instant, one_kind_of_knots
 
 
 @click.command()
 @opt.recording
-@click.option("--knots", type=int, metavar="K", help="How many, evenly spread.  [by cross-validation]")
+@click.option("--knots", type=int, metavar="K", help="How many, evenly spread.  [they follow the signal]")
 @click.option("--knots-at", type=opt.Listed(instant), metavar="A,B,...", help="Their times.")
 @click.option("--degree", default=3, metavar="1|3|5", help="[3]")
 @click.option("--free-knots", is_flag=True, help="Move the knots too.")
-@click.option("--robust", is_flag=True, help="Leave out spikes.")
+@click.option("--robust", is_flag=True, help="Leave out outliers, lone or in runs.")
+@opt.period
 @click.option("--weights", metavar="NAME", help="A column of 1 / variance.")
 @confidence
 @opt.optional_results
 def fit(**options: Any) -> None:
-    """Fit a spline by least squares, with intervals. --column may be given several times.
+    """Smooth, or fit given knots by least squares, with intervals. --column may be given several times.
 
     \b
     Example:
@@ -37,28 +38,24 @@ def fit(**options: Any) -> None:
     data, weights = opt.read_with(options, "weights")
     y, knots = data.values if len(data.columns) > 1 else data.values[:, 0], one_kind_of_knots(options)
     how = {"confidence": options["confidence"], "free": options["free_knots"], "robust": options["robust"]}
-    with working("fitting"):
-        result = fit_spline(data.time, y, knots, options["degree"], weights=weights, **how)
-    summary = {
-        name: getattr(result, name) for name in ("knots", "values", "half_width", "sigma", "dof", "degree", "bridged")
-    }
+    with estimating(data):
+        result = fit_spline(data.time, y, knots, options["degree"], weights=weights, period=options["period"], **how)
+    keys = "knots", "values", "half_width", "sigma", "dof", "degree", "bridged", "correlation"
+    summary = {key: getattr(result, key) for key in keys}
     summary |= {
         "columns": list(data.columns),
         "outliers": np.flatnonzero(result.outliers.reshape(len(y), -1).any(axis=1)),
     }
     table = {"value": result.values, "half_width": result.half_width}
     columns = named_columns(tuple(data.columns), **{k: v.reshape(len(result.knots), -1) for k, v in table.items()})
-    verdict = (
-        f"A spline of degree {result.degree} on {len(result.knots):,} knots"
-        + ", chosen by cross-validation," * (knots is None)
-        + f" leaves noise of {figure_text(result.sigma)}."
-    )
+    spline = f"A spline of degree {result.degree} on {len(result.knots):,} knots"
+    verdict = f"{spline} leaves noise of {figure_text(result.sigma)}."
     deliver(
         options,
         summary,
         verdict,
         {"knot": result.knots, **columns},
-        lambda page: curves.fit(page, data, result),
+        lambda page: curves.fit(page, data, result, options["period"]),
         dated=data.dated,
     )
 
@@ -126,6 +123,7 @@ def surface(**options: Any) -> None:
 @click.option("--method", default="combined", metavar="combined|recursive|window", help="[combined]")
 @click.option("--knots", default=8, metavar="R", help="Knots in the window.  [8]")
 @click.option("--degree", default=3, metavar="1|3", help="[3]")
+@opt.period
 @opt.optional_results
 def track(**options: Any) -> None:
     """Follow a signal using only its past: value, rate and prediction. --column may be given several times.
@@ -140,11 +138,9 @@ def track(**options: Any) -> None:
     from ...processing import per_channel
     from ...reports.estimates import curves
 
-    data, how = (
-        opt.read(options),
-        {name: options[name] for name in ("interval", "horizon", "method", "knots", "degree")},
-    )
-    with working("tracking"):
+    data = opt.read(options)
+    how = {name: options[name] for name in ("interval", "horizon", "method", "knots", "degree", "period")}
+    with estimating(data):
         result = track(data.time, data.values, **how)
     tables = {"value": result.value, "rate": result.rate, "prediction": result.prediction}
     summary = {
@@ -162,7 +158,7 @@ def track(**options: Any) -> None:
         summary,
         verdict,
         columns,
-        lambda page: curves.track(page, data, result, how["horizon"]),
+        lambda page: curves.track(page, data, result, how["horizon"], how["period"]),
         dated=data.dated,
     )
 

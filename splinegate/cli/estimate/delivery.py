@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from ..options import Options
-from ..running import notes, print_json, print_table, say
+from ..running import notes, print_json, print_table, say, working
 
 if TYPE_CHECKING:
+    from ...reading import Recording
     from ...reports.page import Page
 
 confidence = click.option("--confidence", default=0.95, help="Of the intervals.  [0.95]")
@@ -27,6 +29,15 @@ def instant(text: str) -> float:
         except ValueError:
             raise click.BadParameter(f"{text!r} is neither a number nor an ISO 8601 date") from None
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
+@contextmanager
+def estimating(data: Recording, origin: float = 0.0) -> Iterator[None]:
+    """While an estimator works on times counted from `origin`. Its notes give dates if the file has dates."""
+    from splinegate_golden.times import dates
+
+    with working("fitting"), dates(data.dated, origin):
+        yield
 
 
 def one_kind_of_knots(options: Options) -> Any:

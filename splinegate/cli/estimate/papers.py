@@ -7,8 +7,7 @@ from typing import Any
 import click
 
 from .. import options as opt
-from ..running import working
-from .delivery import deliver, instant
+from .delivery import deliver, estimating, instant
 
 
 @click.command()
@@ -32,7 +31,7 @@ def constrained(interval: float, bound: float, rate_bound: float, noise: float |
     from ...reports.estimates import papers
 
     (data,) = opt.read_with(options, single=True)
-    with working("fitting"):
+    with estimating(data):
         result = fit_bounded(data.time, data.values[:, 0], interval, bound=bound, rate_bound=rate_bound, noise=noise)
     t = np.sort(data.time[(data.time >= result.span[0]) & (data.time <= result.span[1])])
     columns = {"time": t, "value": result.signal(t), "unconstrained": result.unconstrained(t)}
@@ -61,7 +60,8 @@ def constrained(interval: float, bound: float, rate_bound: float, noise: float |
 @click.option("--criterion", default="bic", metavar="bic|residual", help="How the structure is chosen.  [bic]")
 @click.option("--noise", type=float, metavar="SIGMA", help="[from the residuals]")
 @click.option("--weights", metavar="NAME", help="A column of 1 / variance.")
-@click.option("--correlation", default=0.0, metavar="RHO", help="Of the noise in successive samples.  [0]")
+@click.option("--correlation", type=float, metavar="RHO", help="Of the noise in successive samples.  [estimated]")
+@opt.period
 @opt.optional_results
 def invariant(signal: str, basis: tuple[str, ...], breaks: str, **options: Any) -> None:
     """Estimate a signal, blind to interference that changes at breaks.
@@ -84,8 +84,8 @@ def invariant(signal: str, basis: tuple[str, ...], breaks: str, **options: Any) 
     data, weights = opt.read_with(options, "weights", single=True)
     origin = np.nanmin(data.time) if data.dated else 0.0
     given = [] if breaks in ("auto", "none") else [instant(text.strip()) - origin for text in breaks.split(",")]
-    how = {name: options[name] for name in ("criterion", "noise", "correlation")}
-    with working("fitting"):
+    how = {name: options[name] for name in ("criterion", "noise", "correlation", "period")}
+    with estimating(data, origin):
         result = fit_invariant(
             data.time - origin,
             data.values[:, 0],
@@ -104,6 +104,7 @@ def invariant(signal: str, basis: tuple[str, ...], breaks: str, **options: Any) 
         "residual",
         "noise",
         "dof",
+        "correlation",
         "names",
         "interference_coefficients",
     )
@@ -147,7 +148,7 @@ def ode(problem: Path, iterations: int, no_restarts: bool, **options: Any) -> No
     from ...reports.estimates import papers
 
     loaded, data = load_problem(problem, lambda columns: opt.read(options, columns))
-    with working("fitting"):
+    with estimating(data):
         result = fit_ode(loaded, iterations=iterations, restarts=not no_restarts)
     keys = "parameters", "sigma", "initial", "sum_of_squares", "converged", "noise", "iterations"
     t = np.unique(data.time[data.time >= loaded.start])

@@ -14,7 +14,12 @@ from ..page import Page, time_text
 from ..plots import BLUE, DRAWN_COLUMNS, GREY, ORANGE, RED, dots, label, plot, shade, time_label, trace
 
 
-def fit(page: Page, data: Recording, result: SplineFit) -> None:
+def _nearest_turn(values: Floats, curve: Floats, period: float | None) -> Floats:
+    """Angles, moved by whole turns to lie beside the curve."""
+    return values if period is None else values - period * np.rint((values - curve) / period)
+
+
+def fit(page: Page, data: Recording, result: SplineFit, period: float | None = None) -> None:
     knots, dated, level = result.knots, data.dated, f"{result.confidence:.4g}"
     page.facts = {
         "file": data.name,
@@ -33,8 +38,9 @@ def fit(page: Page, data: Recording, result: SplineFit) -> None:
         result(data.time),
         result.outliers,
     ]
-    for i, (name, y) in enumerate(list(data.columns.items())[:DRAWN_COLUMNS]):
+    for i, (name, measured) in enumerate(list(data.columns.items())[:DRAWN_COLUMNS]):
         values, widths, bridged, curve, band, fitted, spikes = (table.reshape(len(table), -1)[:, i] for table in tables)
+        y = _nearest_turn(measured, fitted, period)
         with plot(
             page, name, f"The samples, the spline, and its pointwise interval at confidence {level}.", height=3.2
         ) as axes:
@@ -49,7 +55,7 @@ def fit(page: Page, data: Recording, result: SplineFit) -> None:
                     axes,
                     data.time[spikes],
                     y[spikes],
-                    "spikes, left out",
+                    "outliers, left out",
                     dated=dated,
                     marker="x",
                     markersize=5,
@@ -57,7 +63,10 @@ def fit(page: Page, data: Recording, result: SplineFit) -> None:
                 )
             label(axes, time_label(data), name)
         with plot(
-            page, "Residuals", "Samples less the spline. A pattern here asks for more knots.", height=2.1
+            page,
+            "Residuals",
+            "Samples less the spline. A pattern here means too few knots, or correlated noise.",
+            height=2.1,
         ) as axes:
             dots(axes, data.time[~spikes], (y - fitted)[~spikes], dated=dated)
             shade(axes, t, 0 * t, band, dated=dated)
@@ -67,7 +76,7 @@ def fit(page: Page, data: Recording, result: SplineFit) -> None:
         )
         page.table(
             "Knots",
-            f"Student intervals at confidence {level}.",
+            f"Intervals at confidence {level}.",
             ["knot", "value", "half-width"],
             rows,
             folded=len(knots) > 20,
@@ -102,35 +111,40 @@ def surface(page: Page, names: tuple[str, ...], points: tuple[Floats, Floats, Fl
             label(axes, name, names[2])
 
 
-def track(page: Page, data: Recording, result: Track, horizon: float) -> None:
+def track(page: Page, data: Recording, result: Track, horizon: float, period: float | None = None) -> None:
     page.facts, dated = {"file": data.name, "samples": len(result.time), "horizon": horizon}, data.dated
     order = np.argsort(data.time)
     for i, (name, column) in enumerate(list(data.columns.items())[:DRAWN_COLUMNS]):
         seen = order[np.isfinite(column[order] + data.time[order])]
-        t, y, ahead = data.time[seen], column[seen], result.time + horizon
-        middle = len(result.time) // 2
-        zoom = result.time[[max(middle - 50, 0), min(middle + 50, len(result.time) - 1)]]
+        ready = np.isfinite(result.value[:, i])
+        time, (value, rate, prediction) = result.time[ready], (table[ready, i] for table in result[1:])
+        t, y, ahead, middle = data.time[seen], column[seen], time + horizon, len(time) // 2
+        if period is not None:
+            y = np.unwrap(y, period=period)
+            value = _nearest_turn(value, np.interp(time, t, y), period)
+            prediction = value + rate * horizon
+        zoom = time[[max(middle - 50, 0), min(middle + 50, len(time) - 1)]]
         with plot(
             page, name, "Each estimate uses only the samples up to its time. On the right, a hundred of them.", 2, 1
         ) as both:
             for axes, (low, high) in zip(both, np.array([(-np.inf, np.inf), zoom]), strict=True):
                 for draw, times, values, text, colour in (
                     (dots, t, y, "samples", GREY),
-                    (trace, ahead, result.prediction[:, i], "prediction", ORANGE),
-                    (trace, result.time, result.value[:, i], "value", BLUE),
+                    (trace, ahead, prediction, "prediction", ORANGE),
+                    (trace, time, value, "value", BLUE),
                 ):
                     if (inside := (times >= low) & (times <= high)).any() and (horizon or text != "prediction"):
                         draw(axes, times[inside], values[inside], text * (axes is both[0]), dated=dated, color=colour)
                 label(axes, time_label(data), name * (axes is both[0]))
         with plot(page, "Rate", "Per unit of the file's time.", height=2.1) as axes:
-            trace(axes, result.time, result.rate[:, i], dated=dated)
+            trace(axes, time, rate, dated=dated)
             label(axes, time_label(data), f"rate of {name}")
         if horizon and (due := ahead <= t[-1]).any():
             later, held = (
                 np.interp(ahead[due], t, y),
-                y[np.maximum(np.searchsorted(t, result.time[due], side="right") - 1, 0)],
+                y[np.maximum(np.searchsorted(t, time[due], side="right") - 1, 0)],
             )
-            errors = {"holding the last sample": held - later, "prediction": result.prediction[due, i] - later}
+            errors = {"holding the last sample": held - later, "prediction": prediction[due] - later}
             caption = "; ".join(f"{text}: RMS {np.sqrt(np.mean(error**2)):.4g}" for text, error in errors.items())
             with plot(page, "Prediction error", f"Against the later samples; {caption}.", height=2.3) as axes:
                 for (text, error), colour in zip(errors.items(), (GREY, ORANGE), strict=True):
