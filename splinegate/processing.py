@@ -148,7 +148,7 @@ def apply(
     """Run the bit-true model, primed with the first sample so that no result is a start-up transient.
 
     Values are scaled so that nothing clips. `limits` gives the range instead; `raw` takes integers as they are,
-    which is the rule for an integer WAV file. With `missing`, gaps, empty cells and NaN are missing samples.
+    which is the rule for a bus and an integer WAV file. With `missing`, gaps, empty cells and NaN are missing samples.
 
     >>> from splinegate_golden import design_core
     >>> result = apply(design_core("extrapolator", n=4), 2.5 * np.arange(100))
@@ -176,8 +176,10 @@ def apply(
         raise InputError(f"--raw takes integers, and {fractional[0]:g} is not one; leave out --raw to scale the values")
     if limits:
         run = apply_scaled(design, grid, Scaling.from_range(design, *limits))
-    elif raw or (grid.bits and not grid.wrap):
-        run = apply_scaled(design, grid, Scaling.raw(design, grid.values, None if raw else grid.bits))
+    elif raw:
+        run = apply_scaled(design, grid, Scaling.raw(design, grid.values))
+    elif grid.bits and not grid.wrap:
+        run = apply_scaled(design, grid, Scaling.raw(design, grid.values, grid.bits, grid.middles))
     else:
         run = fit_range(design, grid)
     for count, side in ((run.inputs_clipped, "inputs"), (run.clipped, "outputs")):

@@ -1,5 +1,6 @@
 """Between a file's units and a core's integers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,18 +26,19 @@ class Scaling:
         return cls(np.full(design.channels, low + lsb * (1 << design.width - 1)), np.full(design.channels, lsb))
 
     @classmethod
-    def raw(cls, design: Design, values: Floats, bits: int | None = None) -> "Scaling":
-        """Integers as they are. Those of a WAV file with more `bits` than the core has lose their lowest."""
-        limit = 1 << design.width - 1
+    def raw(cls, design: Design, values: Floats, bits: int | None = None, middles: Sequence[int] = ()) -> "Scaling":
+        """Integers as they are, less their `middles`. Those with more `bits` than the core has lose their lowest."""
+        limit, offset = 1 << design.width - 1, np.zeros(design.channels) + (middles or 0)
+        values = values - offset
         if bits and bits > design.width:
             note(f"the {bits}-bit samples are rounded to {design.width} bits; --width {bits} keeps them whole")
-            return cls(np.zeros(design.channels), np.full(design.channels, 2.0 ** (bits - design.width)))
+            return cls(offset, np.full(design.channels, 2.0 ** (bits - design.width)))
         if values.min() < -limit or values.max() >= limit:
             raise InputError(
                 f"--raw at width {design.width} takes integers from {-limit} to {limit - 1}, and these run from "
                 f"{values.min():g} to {values.max():g}; raise --width, or leave out --raw"
             )
-        return cls(np.zeros(design.channels), np.ones(design.channels))
+        return cls(offset, np.ones(design.channels))
 
     @classmethod
     def around(cls, design: Design, low: Floats, high: Floats, headroom: float) -> "Scaling":

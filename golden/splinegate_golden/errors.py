@@ -4,6 +4,7 @@ import math
 import numbers
 import warnings
 from collections.abc import Collection
+from typing import SupportsInt
 
 
 class InputError(ValueError):
@@ -46,3 +47,7 @@ def finite(name: str, value: object, above: float = -math.inf) -> float:
 def one_of(name: str, value: object, choices: Collection[object]) -> None:
     if isinstance(value, bool) or not any(type(value) is type(c) and value == c for c in choices):
         raise InputError(f"{name} must be one of {', '.join(map(str, choices))}, not {value!r}")
+
+
+def counted(count: SupportsInt, noun: str) -> str:
+    return f"{int(count):,} {noun}{'' if int(count) == 1 else 's'}"

@@ -92,7 +92,8 @@ def apply(out: Path | None, form: str | None, output: Path | None, **options: An
                 np.save(file, np.column_stack(list(columns.values())))
             else:
                 bits = None if design.rate_scale else grid.bits
-                write_wav(file, result.values, float(design.ratio) / grid.step, bits)
+                values = result.values - (grid.middles if bits and grid.middles else 0)
+                write_wav(file, values, float(design.ratio) * grid.rate, bits)
         click.echo(f"Wrote {output}", err=True)
     if options["as_json"]:
         print_json({"time": result.time, "value": per_channel(result.values), **result.summary(), "output": output})

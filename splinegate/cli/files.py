@@ -27,9 +27,9 @@ def info(**options: Any) -> None:
     say(f"{summary['rows']:,} rows; {summary['form']}")
     if start is not None:
         first = time_text(start, summary["dated"])
-        unit = " s" if summary["dated"] else ""
+        unit = f" {summary['time_unit']}" if summary["time_unit"] else ""
         steps = "" if step is None else f", in steps of {step:.6g}{unit}"
-        say(f"Time: {summary['time_column'] or 'the row number'}, from {first}{steps}\n")
+        say(f"Time: {summary['time_column'] or 'by the row number'}, from {first}{steps}\n")
     rows = [[name, *figures.values()] for name, figures in summary["columns"].items()]
     print_table(["column", "count", "min", "max", "mean"], rows, len(rows))
 

@@ -90,6 +90,14 @@ dialect = together(
     click.option("--date-order", metavar="day-first|month-first", help="How to read 01/02/2024."),
     click.option("--encoding", metavar="NAME", help="Such as cp1251."),
     click.option("--header", type=int, metavar="LINE", help="The line of column names, or 0 for none."),
+    click.option("--radix", metavar="hex|binary|octal|decimal", help="Of the values."),
+    click.option("--signed", is_flag=True, help="A bus is two's complement."),
+    click.option("--time-unit", metavar="s|ms|us|ns|min|h", help="Of the time's numbers; they become seconds."),
+    click.option("--zone", metavar="+02:00|Europe/Kyiv", help="Of dates that name none.  [UTC]"),
+    click.option("--clock", metavar="NAME", help="VCD: sample on this signal's rising edges.  [on each change]"),
+    click.option("--valid", multiple=True, metavar="NAME", help="VCD: only while this is high; it may be repeated."),
+    click.option("--run", type=int, metavar="N", help="Which run of a stepped simulation.  [1]"),
+    click.option("--sheet", metavar="NAME", help="Which sheet of a workbook.  [the first]"),
 )
 time = click.option("--time", metavar="NAME", help="The time column, or none for the row number.")
 recording = together(
@@ -108,7 +116,7 @@ scaling = together(limits, click.option("--raw", is_flag=True, help="Take intege
 def read(options: Options, columns: Sequence[str] | None = None, **how: Any) -> Recording:
     from ..reading import Dialect, read_recording
 
-    told = Dialect(**{name: options[name] for name in ("delimiter", "decimal", "date_order", "encoding", "header")})
+    told = Dialect(**{name: options[name] for name in vars(Dialect())})
     return read_recording(options["file"], columns or options.get("column"), options.get("time"), dialect=told, **how)
 
 
@@ -129,14 +137,14 @@ def design_of(options: Options, **implied: Any) -> DesignFile:
 
 
 def job_of(options: Options) -> tuple[DesignFile, Grid, Options]:
-    """The design, the samples, and how they are scaled. The recording sets the channels, and a WAV file the width."""
+    """The design, the samples, and how they are scaled. The file sets the channels, and its integers the width."""
     from ..reading import even_grid
 
     loaded = design_of(options)
     samples = read(options, count=loaded.design.channels)
     implied = {"channels": len(samples.columns)} if options["channels"] is None else {}
-    if samples.bits and "width" not in loaded.given:
-        implied["width"] = samples.bits
+    if samples.bits and "width" not in loaded.given and not (options["raw"] and any(samples.middles)):
+        implied["width"] = min(max(samples.bits, 4), 32)
     loaded = design_of(options, **implied)
     period = loaded.period if options["period"] is None else options["period"]
     scale = {"raw": options["raw"], "limits": options["limits"] or (None if options["raw"] else loaded.limits)}

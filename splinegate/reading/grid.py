@@ -1,7 +1,7 @@
 """From a recording as it is to the even grid that the cores need."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from splinegate_golden.angles import lowest_of, unwrapped
 from splinegate_golden.arrays import Floats, Integers
 from splinegate_golden.errors import InputError, note
 
-from .recording import MAX_ROWS, Recording
+from .recording import MAX_ROWS, PER_SECOND, Recording
 
 # Printed times are rounded. Up to this part of a step, that is not jitter.
 _ROUNDING = 0.02
@@ -37,6 +37,7 @@ class Grid:
     bits : the values are integers of this width, to be used as they are.
     missing : True for each value that fills a gap or an empty cell. None if there is none.
     place : says where a sample stands in the file.
+    middles, time_unit : as in the `Recording`.
     """
 
     values: Floats
@@ -51,6 +52,13 @@ class Grid:
     bits: int | None = None
     missing: NDArray[np.bool_] | None = None
     place: Callable[[int], str] = field(default="sample {}".format, repr=False, compare=False)
+    middles: tuple[int, ...] = ()
+    time_unit: str | None = None
+
+    @property
+    def rate(self) -> float:
+        """Samples a second. A time with no unit counts as seconds."""
+        return PER_SECOND[self.time_unit or "s"] / self.step
 
     @property
     def time(self) -> Floats:
@@ -58,6 +66,12 @@ class Grid:
 
     def wrapped(self, values: Floats) -> Floats:
         return values if self.wrap is None else (values - self.wrap[0]) % self.wrap[1] + self.wrap[0]
+
+
+def _off_beat(spans: Floats, step: float) -> NDArray[np.bool_]:
+    """Which are not one or more whole steps."""
+    with np.errstate(all="ignore"):
+        return ~(np.abs(spans / step - np.maximum(np.rint(spans / step), 1)) <= _ROUNDING)
 
 
 class _Repairer:
@@ -81,6 +95,21 @@ class _Repairer:
 
     def take(self, rows: Integers) -> None:
         self.time, self.rows = self.time[rows], self.rows[rows]
+
+    def drop_events(self) -> None:
+        """Rows that have no value and lie between the samples, such as a logger's remarks."""
+        valued = np.any([np.isfinite(column[self.rows]) for column in self.recording.columns.values()], axis=0)
+        times = self.time[valued]
+        if valued.all() or len(times) < 3 or (step := float(np.median(np.diff(times)))) <= 0:
+            return
+        steps = np.diff(self.time)
+        if _off_beat(steps, float(np.median(steps))).mean() > _off_beat(np.diff(times), step).mean():
+            after = np.searchsorted(times, self.time)
+            distances = (np.abs(self.time - times[k.clip(0, len(times) - 1)]) for k in (after - 1, after))
+            if (events := ~valued & _off_beat(np.minimum(*distances), step)).any():
+                first = self.recording.place(int(self.rows[events.argmax()]))
+                note(f"rows with no value between the samples: {events.sum():,}, the first at {first}; left out")
+                self.take(np.flatnonzero(~events))
 
     def usual_step(self) -> float:
         steps = np.diff(self.time)
@@ -141,7 +170,7 @@ class _Repairer:
             jump = int(steps.argmax())
             raise self.wild(jump if 2 * jump < len(steps) and jump < 2 else jump + 1)
         index, step = np.arange(len(time)), time[-1] / len(steps)
-        if np.ptp(time - step * index) > 0.9 * step or steps.max() > 1.9 * step:
+        if np.ptp(time - step * index) > 0.9 * step or steps.max() > 1.9 * step or not _off_beat(steps, usual).any():
             usual = steps[steps < 1.5 * usual].mean()
             index = np.r_[0, np.cumsum(np.rint(steps / usual).astype(int))]
             step = time[-1] / index[-1]
@@ -162,6 +191,24 @@ def _holes(known: Floats, length: int) -> NDArray[np.bool_]:
     return holes.cumsum(dtype=np.int8)[:-1] > 0
 
 
+def _filled(changes: Recording) -> Recording:
+    """Values that hold from one change to the next, at the step of the closest changes."""
+    # The first row is the state at the start, which need not lie on the grid.
+    steps = np.diff(changes.time[1:] if len(changes.time) > 2 else changes.time)
+    if not len(steps) or steps.min() <= 0:
+        return changes
+    step, last = steps.min(), changes.time[-1]
+    if _off_beat(steps, step).any() or np.ptp(changes.time) > step * min(MAX_ROWS, 1000 * len(steps)):
+        raise InputError(f"the changes in {changes.name} lie on no even grid; give --clock, or --time none")
+    step = steps.sum() / np.rint(steps / step).sum()
+    time = last - step * np.arange(int(np.ptp(changes.time) / step + _ROUNDING) + 1)[::-1]
+    rows = np.searchsorted(changes.time, time + _ROUNDING * step) - 1
+    if steps.max() > 1.5 * step:
+        note(f"each value holds until its next change, which gives {len(time):,} samples {step:g} apart")
+    columns = {name: column[rows] for name, column in changes.columns.items()}
+    return replace(changes, time=time, columns=columns, place=lambda row: changes.place(int(rows[row])))
+
+
 def even_grid(
     recording: Recording, *, strict: bool = False, period: float | None = None, flagged: bool = False
 ) -> Grid:
@@ -169,12 +216,14 @@ def even_grid(
 
     With a `period`, the values are an angle and are unwrapped. `flagged` says that the core takes missing samples.
     """
-    fix = _Repairer(recording, strict, flagged)
+    fix = _Repairer(_filled(recording) if recording.held else recording, strict, flagged)
+    recording = fix.recording
     timed = np.isfinite(fix.time)
     fix.report("rows with no time", np.flatnonzero(~timed))
     fix.take(np.flatnonzero(timed))
     if len(fix.time) < 2:
         raise InputError(f"{recording.name} has fewer than two samples")
+    fix.drop_events()
     fix.put_in_order()
     fix.spread_coarse_times()
     kept, fresh = fix.rows, np.diff(fix.time, prepend=-np.inf) > 0
@@ -214,4 +263,6 @@ def even_grid(
         recording.bits,
         np.column_stack(holes) if np.any(holes) else None,
         lambda sample: recording.place(int(fix.rows[np.abs(fix.index - sample).argmin()])),
+        recording.middles,
+        recording.time_unit,
     )

@@ -3,7 +3,7 @@
 import codecs
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -14,8 +14,8 @@ import pyarrow.compute as pc
 from splinegate_golden.arrays import Integers
 from splinegate_golden.errors import InputError, note
 
+from ..recording import MAX_LINE
 from .layout import COMMENT
-from .recording import MAX_LINE
 
 _BLOCK = 1 << 22
 _MARKS = {
@@ -45,7 +45,7 @@ def find_encoding(path: Path, given: str | None, wanted: set[str]) -> str:
         if 0.7 * len(high_bytes) < high_bytes.count(0) and head.count(0) < 0.6 * len(head):
             return encoding
     if b"\0" in head.rstrip(b"\0") or (head and not any(head)):
-        raise InputError("it is not a text table, a WAV file or an .npy file")
+        raise InputError("it is not a text table, or any other format that splinegate reads")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
         return "utf-8"
@@ -93,13 +93,14 @@ class Block:
     cut : the last row has no line end.
     """
 
-    def __init__(self, text: str, first_line: int, delimiter: str) -> None:
+    def __init__(self, text: str, first_line: int, delimiter: str, rewrite: Callable[[Any], Any]) -> None:
         text = text.rstrip("\0\x1a")
         lines = pc.split_pattern(pa.array([text]), "\n").flatten()
         self.line_count = len(lines) - 1
         if (lengths := pc.binary_length(lines).to_numpy()).max() > MAX_LINE:
             line = first_line + int(np.argmax(lengths > MAX_LINE))
             raise InputError(f"line {line} is longer than the limit of {MAX_LINE:,} characters")
+        lines = rewrite(lines)
         keep = pc.binary_length(pc.utf8_ltrim(lines, f' \t\u00a0"{delimiter}')).to_numpy() > 0
         if any(mark in text for mark in ("#", "%", "//", "!", "```")):
             keep &= ~pc.match_substring_regex(lines, COMMENT).to_numpy(zero_copy_only=False)
@@ -147,8 +148,8 @@ class Block:
         self.numbers, self._starts, self.sizes = self.numbers[rows], self._starts[rows], self.sizes[rows]
 
 
-def read_blocks(file: TextIO, skip: int, delimiter: str) -> Iterator[tuple[Block, bool]]:
-    """Each block after `skip` lines, and whether it is the last."""
+def read_blocks(file: TextIO, skip: int, delimiter: str, rewrite: Callable[[Any], Any]) -> Iterator[tuple[Block, bool]]:
+    """Each block after `skip` lines, and whether it is the last. `rewrite` changes an array of lines, one for one."""
     for _ in range(skip):
         file.readline()
     line, texts = skip + 1, _line_blocks(file)
@@ -158,5 +159,5 @@ def read_blocks(file: TextIO, skip: int, delimiter: str) -> Iterator[tuple[Block
         if len(following) < _BLOCK:
             # The end of the table is judged beside the rows before it.
             text, following = text + following, ""
-        yield (block := Block(text, line, delimiter)), not following
+        yield (block := Block(text, line, delimiter, rewrite)), not following
         line, text = line + block.line_count, following

@@ -10,25 +10,19 @@ from statistics import median
 
 from splinegate_golden.errors import InputError
 
+from ..names import bare, is_time_name
+from ..recording import DELIMITERS, MAX_COLUMNS, Dialect
 from .cells import is_missing, is_number
-from .choice import bare, is_time_name
 from .dates import date_kind
-from .recording import MAX_COLUMNS, Dialect
+from .preamble import stated_grid
 
-# In order of preference, where two explain the lines equally well.
-DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 COMMENT = r"^\s*(?:#(?:$|[^A-Z]|[A-Z][^/!?]{5}|[A-Z][^/!?]*$)|%|//|!|```)"
 _COMMENT = re.compile(COMMENT)
 _VALUES = ("number", "date", "clock")
 _UNIT = re.compile(
     r"(?i)[(\[].*[)\]]|-*|units?|sequence|index|utc|iso ?8601|%|°\w?|deg\w*|rad|ft|feet|kts?|knots|counts?|lsb|ppm"
-    r"|volts?|amp\w*|sec\w*|min|h|rpm|db\w*|psi|bar|\w+/\w+[²^23]*|[fpnuµμmckMG]?(v|a|s|m|g|hz|w|n|pa|k|ohms?|ω|l)"
+    r"|volts?|amp(s|eres?)?|sec\w*|min|h|rpm|db\w*|psi|bar|\w+/\w+[²^23]*|[fpnuµμmckMG]?(v|a|s|m|g|hz|w|n|pa|k|ohms?|ω|l)"
 )
-_GRID_KEYS = {
-    "start": r"(x[ _]?)?(start|origin|zero)( time)?|t0|x0",
-    "step": r"(x[ _]?|time )?(increment|incr|step)|(sampl(e|ing)|time) ?(interval|period)|dt|delta[ _]?[tx]",
-    "rate": r"sampl(e|ing)[ _]?(rate|frequency)|fs",
-}
 
 
 @lru_cache(maxsize=1 << 16)
@@ -60,8 +54,8 @@ class Layout:
     rows: list[list[str]]
     grid: dict[str, float]
 
-    def fits(self, row: list[str]) -> bool:
-        return _fit(row, self.kinds) == (True, False)
+    def holds_values(self, row: list[str]) -> bool:
+        return _fit(row, self.kinds)[0]
 
 
 def _fit(row: list[str], kinds: list[str]) -> tuple[bool, bool]:
@@ -70,7 +64,7 @@ def _fit(row: list[str], kinds: list[str]) -> tuple[bool, bool]:
     return any(seen == kind for seen, kind in found), any(seen not in (kind, "empty") for seen, kind in found)
 
 
-def _kinds(rows: list[list[str]], width: int) -> list[str]:
+def kinds_of(rows: list[list[str]], width: int) -> list[str]:
     kinds = []
     for i in range(width):
         seen = Counter(cell_kind(row[i]) for row in rows if i < len(row))
@@ -102,7 +96,8 @@ def _header_score(cells: list[str], kinds: list[str], wanted: set[str]) -> float
     cells = [cell for cell, kind in zip(cells, kinds, strict=False) if kind != "empty"]
     units = sum(bool(_UNIT.fullmatch(cell)) for cell in cells) + len(cells) - len(set(cells))
     asked = any(cell.casefold() in wanted or bare(cell) in wanted for cell in cells)
-    return 4 * asked + any(map(is_time_name, cells)) - 3 * units / len(cells)
+    dated = any(cell_kind(cell) == "date" and ":" in cell for cell in cells)
+    return 4 * asked + any(map(is_time_name, cells)) - 3 * units / len(cells) - dated
 
 
 def _numbers_as_names(rows: list[list[str]], wanted: set[str]) -> bool:
@@ -122,18 +117,14 @@ def _grid(lines: list[str], delimiter: str) -> dict[str, float]:
     """A start and a step from the lines above the data; the number stands after its key, or below it."""
     rows = [split(line.lstrip("#% "), delimiter) for line in lines]
     pairs = [(row[0], row[1]) for row in rows if len(row) > 1]
-    pairs += [(found[1], found[2]) for line in lines if (found := re.match(r"[#% ]*(.+?)\s*[:=]\s*(\S+)\s*$", line))]
-    pairs += [pair for upper, lower in pairwise(rows) for pair in zip(upper, lower, strict=False)]
-    grid = {}
-    for key, value in reversed(pairs):
-        # A unit with a prefix would need converting, so such a key is left alone.
-        key = re.sub(r"\s*[(\[](s|sec|hz|sa/s)[)\]]|:$", "", key.casefold())
-        for name, pattern in _GRID_KEYS.items():
-            if re.fullmatch(pattern, key) and re.fullmatch(r"[+-]?\d+([.,]\d*)?([eE][+-]?\d+)?", value):
-                grid[name] = float(value.replace(",", "."))
-    if grid.get("rate", 0) > 0:
-        grid.setdefault("step", 1 / grid["rate"])
-    return grid if grid.get("step", 0) > 0 else {}
+    pairs += [(found[1], found[2]) for line in lines if (found := re.match(r"[#%; ]*(.+?)\s*[:=]\s*(.+?)\s*$", line))]
+    return stated_grid(pairs + [pair for upper, lower in pairwise(rows) for pair in zip(upper, lower, strict=False)])
+
+
+def _beside_the_data(kinds: list[str], late_kinds: list[str]) -> list[str]:
+    """Some oscilloscopes put their keys and values to the left of the first rows. Those are no columns."""
+    aside = next((i for i, kind in enumerate(late_kinds) if kind != "empty"), 0) if kinds[0] == "text" else 0
+    return ["empty"] * aside + kinds[aside:]
 
 
 def _try(lines: list[str], delimiter: str, header: int | None, wanted: set[str]) -> tuple[float, Layout] | None:
@@ -150,7 +141,7 @@ def _try(lines: list[str], delimiter: str, header: int | None, wanted: set[str])
     if width > MAX_COLUMNS:
         raise InputError(f"it has {width:,} columns, over the limit of {MAX_COLUMNS:,}")
     tail = [row for row in tail if len(row) >= width]
-    kinds = _kinds(tail, width)
+    kinds = kinds_of(tail, width)
     used = max((i + 1 for i, kind in enumerate(kinds) if kind in _VALUES), default=0)
     order = list(rows)
     fits = {i: _fit(rows[i], kinds) for i in order}
@@ -178,6 +169,7 @@ def _try(lines: list[str], delimiter: str, header: int | None, wanted: set[str])
             start = order[at]
         above = [i for i in range(start) if lines[i].strip(" \t,;|")][-3:]
         options = {i: cells for i in above if (cells := _header_cells(lines[i], delimiter, kinds))}
+        options = {i: cells for i, cells in options.items() if delimiter == ";" or not lines[i].startswith("; ")}
         # A remark is not a header, and neither is a title padded with separators.
         options = {i: cells for i, cells in options.items() if 2 * sum(map(bool, cells)) >= used + (i != above[-1])}
         found = max(
@@ -195,7 +187,8 @@ def _try(lines: list[str], delimiter: str, header: int | None, wanted: set[str])
     # Columns that are empty in the first rows may fill later.
     size = max(width, max((i + 1 for i, name in enumerate(names) if name), default=0))
     names = [*names, *[""] * size][:size]
-    layout = Layout(delimiter, start, found, names, _kinds(body, size), body, _grid(lines[:start], delimiter))
+    all_kinds = kinds_of(body, size) if any(names) else _beside_the_data(kinds_of(body, size), kinds)
+    layout = Layout(delimiter, start, found, names, all_kinds, body, _grid(lines[:start], delimiter))
     # The median, so that a row of totals or a line cut short decides nothing.
     explained = median(
         sum(len(cell) + 1 for cell in rows[i] if cell_kind(cell) in _VALUES) - len(lines[i]) for i in data[-len(tail) :]
@@ -215,5 +208,5 @@ def find_layout(lines: list[str], dialect: Dialect, wanted: set[str]) -> Layout:
     present = [d for d in delimiters if len(delimiters) == 1 or d == " " or any(d in line for line in lines[-50:])]
     tables = [table for delimiter in present if (table := _try(lines, delimiter, dialect.header, wanted))]
     if not tables:
-        raise InputError(f"no rows of numbers were found in its first {len(lines):,} lines")
+        raise InputError(f"no rows of numbers were found in its first {len(lines):,} lines; for hex, give --radix")
     return max(tables, key=lambda table: table[0])[1]

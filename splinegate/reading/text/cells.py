@@ -3,19 +3,26 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from typing import Any
+from contextlib import suppress
+from decimal import Decimal
+from typing import Any, Protocol
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from splinegate_golden.arrays import Floats
-from splinegate_golden.errors import InputError
+from splinegate_golden.errors import InputError, counted, note
+
+from ..table import Series
 
 _GROUPING = " \u00a0\u202f\u2009'\u2019"
 _EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
+_OVER_RANGE = (
+    r"[+\-−]?(?:inf|infinity|∞|1\.#inf0*|o\.?l|ovld|ovf|over(?:load|flow| ?range)|under ?range)|[+-]over|\+{3,}"
+)
 MISSING = (
-    r"(?i)|-+|—|\?|\.|[+-]?nan|n/?a|n\.a\.|null|none|nat|missing|[+-]?(?:inf|infinity|∞)"
+    rf"(?i)|-+|—|\?|\.|[+-]?nan|n/?a|n\.a\.|null|none|nat|missing|{_OVER_RANGE}"
     r"|#(?:n/a|nv|value!|div/0!|num!|ref!|name\?|null!)"
 )
 
@@ -28,6 +35,9 @@ def _number_pattern(mark: str, other: str) -> str:
 
 NUMBER = {"point": _number_pattern(".", ","), "comma": _number_pattern(",", ".")}
 _POINT, _COMMA, _MISSING = re.compile(NUMBER["point"]), re.compile(NUMBER["comma"]), re.compile(MISSING)
+
+# More digits than a float holds.
+_LONG_STAMP = re.compile(r"(?=[0-9.]{16})[1-9][0-9]{8,19}(?:\.[0-9]*)?")
 
 
 class BadCell(Exception):
@@ -56,12 +66,29 @@ def matches(cells: Any, pattern: str) -> Any:
     return pc.match_substring_regex(cells, f"^(?:{pattern})$").to_numpy(zero_copy_only=False)
 
 
+class Parser(Protocol):
+    """Reads one column, block by block."""
+
+    def parse(self, cells: Any) -> Floats:
+        """Raises `BadCell`."""
+
+    def settle(self, name: str, blocks: list[Floats]) -> Series: ...
+
+
+def _is_hex(cell: str) -> bool:
+    return bool(re.fullmatch(r"(?i)(0x)?[0-9a-fxz]+", cell))
+
+
+def cure_for(cell: str) -> str:
+    return "; if it is hex, give --radix hex" if _is_hex(cell) else ""
+
+
 class NumberParser:
-    """Reads one column, block by block. `mark` is its decimal mark, once something has shown it."""
+    """`mark` is the column's decimal mark, once something has shown it. A cell that is over range is infinite."""
 
     def __init__(self, mark: str | None, usual: str | None, lenient: bool) -> None:
         self.mark, self._usual, self._lenient = mark, usual, lenient
-        self.unreadable = self.infinite = 0
+        self._unreadable, self._example = 0, ""
 
     def _settle(self, cells: Any) -> None:
         marked = cells.filter(pc.match_substring_regex(cells, "[0-9][.,]|[.,][0-9]")).to_pylist()
@@ -83,8 +110,13 @@ class NumberParser:
             values = pc.cast(pc.if_else(pc.equal(plain, ""), None, plain), pa.float64()).to_numpy(zero_copy_only=False)
         except pa.ArrowInvalid:
             values = self._parse_slowly(pc.utf8_normalize(cells, "NFKC"))
-        self.infinite += int(np.isinf(values).sum())
-        return np.where(np.isinf(values), np.nan, values)
+        return np.asarray(values)
+
+    def settle(self, name: str, blocks: list[Floats]) -> Series:
+        if self._unreadable:
+            cells = f"{counted(self._unreadable, 'cell')}, such as {self._example!r}"
+            note(f"{name!r} has no number in {cells}; taken as missing{cure_for(self._example)}")
+        return Series(np.concatenate(blocks))
 
     def _parse_slowly(self, cells: Any) -> Floats:
         mark = self.mark or "point"
@@ -92,9 +124,34 @@ class NumberParser:
         bad = np.flatnonzero(~good & ~matches(cells, MISSING))
         if len(bad) and not self._lenient:
             hint = f" with a decimal {mark} (see --decimal)" if is_number(cells[bad[0]].as_py()) else ""
-            raise BadCell(int(bad[0]), f"is not a number{hint}; mend or empty the cell")
-        self.unreadable += len(bad)
+            raise BadCell(
+                int(bad[0]), f"is not a number{hint}; mend or empty the cell{cure_for(cells[bad[0]].as_py())}"
+            )
+        self._unreadable += len(bad)
+        self._example = self._example or (cells[bad[0]].as_py()[:30] if len(bad) else "")
+        over = matches(cells, "(?i)" + _OVER_RANGE)
         cells = pc.replace_substring_regex(cells, f"[{',' if mark == 'point' else '.'}{_GROUPING}]", "")
         for old, new in ((",", "."), ("−", "-"), ("d", "e"), ("D", "e")):
             cells = pc.replace_substring(cells, old, new)
-        return np.asarray(pc.cast(pc.if_else(good, cells, None), pa.float64()).to_numpy(zero_copy_only=False))
+        return np.where(
+            over, np.inf, pc.cast(pc.if_else(good, cells, None), pa.float64()).to_numpy(zero_copy_only=False)
+        )
+
+
+class StampParser:
+    """For a time. Stamps with more digits than a float holds are counted from the first, in exact decimals."""
+
+    def __init__(self, plain: NumberParser, first: str) -> None:
+        self._plain, self._origin = plain, int(Decimal(first)) if _LONG_STAMP.fullmatch(first) else 0
+
+    def parse(self, cells: Any) -> Floats:
+        if self._origin:
+            exact = pa.decimal128(36, 12)
+            with suppress(pa.ArrowInvalid):
+                stamps = pc.cast(pc.if_else(pc.equal(cells, ""), None, cells), exact)
+                since = pc.subtract(stamps, pa.scalar(Decimal(self._origin), exact))
+                return np.asarray(pc.cast(since, pa.float64()).to_numpy(zero_copy_only=False))
+        return self._plain.parse(cells) - self._origin
+
+    def settle(self, name: str, blocks: list[Floats]) -> Series:
+        return self._plain.settle(name, blocks)._replace(origin=self._origin)

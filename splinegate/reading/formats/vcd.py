@@ -1,0 +1,117 @@
+"""Value change dumps, as simulators and logic analysers write them."""
+
+import importlib.util
+import re
+import shutil
+from collections.abc import Sequence
+from itertools import takewhile
+
+import numpy as np
+
+from splinegate_golden.arrays import Floats, Integers
+from splinegate_golden.errors import InputError, ToolError, note
+
+from ..names import find, listed
+from ..recording import check_size
+from ..table import WIDEST_BUS, Bus, Column, Loaded, Opening, Series, Table
+from .apart import run_apart
+
+MAX_CELLS = 200_000_000
+_SIGNED = "Integer", "Int", "ShortInt", "LongInt", "Byte"
+_CLOCK = re.compile(r"(?i)(^|[._])a?(clk|clock)(_i)?$")
+Changes = tuple[Integers, Floats]
+
+
+def _at(changes: Changes, times: Integers, *, before: bool) -> Floats:
+    """The values at these times; or just `before` them, as a flip-flop takes them."""
+    return np.r_[np.nan, changes[1]][np.searchsorted(changes[0], times, side="left" if before else "right")]
+
+
+def _rising_edges(clock: Changes) -> Integers:
+    times = np.unique(clock[0])
+    levels = _at(clock, times, before=False)
+    return times[1:][(levels[1:] == 1) & (levels[:-1] == 0)]
+
+
+def _clock_of(columns: Sequence[Column], opening: Opening) -> int | None:
+    if opening.dialect.clock:
+        return find([column.name for column in columns], opening.dialect.clock)
+    clocks = [i for i, column in enumerate(columns) if column.width == 1 and _CLOCK.search(column.name)]
+    clocks.sort(key=lambda i: (columns[i].name.count("."), len(columns[i].name)))
+    if not clocks:
+        return None
+    if not opening.dialect.valid:
+        note(f"a row is taken at each change; --clock {columns[clocks[0]].name} would take one at each rising edge")
+        return None
+    note(f"the clock is taken to be {columns[clocks[0]].name!r}; --clock chooses another")
+    return clocks[0]
+
+
+def _without_sigroks_line(opening: Opening) -> Opening:
+    with opening.path.open("rb") as file:
+        if not file.readline(200).startswith(b"META "):
+            return opening
+        with (opening.scratch / "dump.vcd").open("wb") as copy:
+            shutil.copyfileobj(file, copy)
+    return opening._replace(path=opening.scratch / "dump.vcd")
+
+
+def open_vcd(opening: Opening) -> Table:
+    if not importlib.util.find_spec("pywellen"):
+        raise ToolError("VCD files need the parser pywellen: pip install pywellen, which on Windows needs Rust")
+    opening = _without_sigroks_line(opening)
+    (signals, scale), _ = run_apart("vcd signals", opening, "VCD file")
+    factor, exponent = scale if scale and scale[1] is not None else (1, None)
+    if exponent is None:
+        note("the file has no timescale, so its times stay as they are")
+    paths = zip(*(name.split(".")[:-1] for name, *_ in signals), strict=False)
+    scopes = sum(len(shared[0]) + 1 for shared in takewhile(lambda level: len(set(level)) == 1, paths))
+    # The time comes last, so that a position counts the signals.
+    columns = [
+        Column(name, "number" if w is None or 0 < w <= WIDEST_BUS else "text", width=w, short=name[scopes:])
+        for name, w, _ in signals
+    ]
+    clock, gates = (
+        _clock_of(columns, opening),
+        [find([c.name for c in columns], name) for name in opening.dialect.valid],
+    )
+    own = len(columns)
+    columns.append(Column("time", "stamps", unit="" if exponent is None else "s"))
+    controls = gates if clock is None else [*gates, clock]
+    if wide := [columns[i].name for i in controls if columns[i].width != 1]:
+        raise InputError(f"a clock or a valid signal has one bit, and {listed(wide)} has not")
+    if not opening.request.columns and (unread := [column.name for column in columns if column.kind == "text"]):
+        note(f"{listed(unread)}: left out, as text or as wider than {WIDEST_BUS} bits")
+
+    def load(time: list[int], values: list[int]) -> Loaded:
+        sampled = [i for i in time + values if i != own]
+        if unread := [columns[i].name for i in sampled if columns[i].kind == "text"]:
+            raise InputError(f"{listed(unread)} is text, or wider than the limit of {WIDEST_BUS} bits")
+        check_size(1, len(sampled))
+        arrays = run_apart("vcd changes", opening, "VCD file", *sampled, *controls)[1]
+        changes = dict(zip(sampled + controls, zip(arrays[::2], arrays[1::2], strict=True), strict=True))
+        if clock is None:
+            times = np.unique(np.concatenate([np.empty(0, np.int64), *(ticks for ticks, _ in changes.values())]))
+        else:
+            times = _rising_edges(changes[clock])
+        for gate in gates:
+            times = times[_at(changes[gate], times, before=clock is not None) == 1]
+        if not len(times):
+            raise InputError("it holds no samples: nothing changes, the clock never rises, or they are never valid")
+        check_size(len(times), len(sampled))
+        if len(times) * len(sampled) > MAX_CELLS:
+            raise InputError(f"rows times signals pass the limit of {MAX_CELLS:,}; choose signals with --column")
+        series = {own: Series(times * float(factor) / 10.0 ** -(exponent or 0))}
+        for i in sampled:
+            bus = Bus(signals[i][1], signals[i][2] in _SIGNED) if signals[i][1] else None
+            series[i] = Series(_at(changes[i], times, before=clock is not None), bus=bus)
+        return Loaded(series, lambda row: f"#{times[row]}")
+
+    how = "its changes" if clock is None else f"the rising edges of {columns[clock].name}"
+    if gates and opening.request.time is None:
+        note(
+            "valid samples follow each other as a stream's do, so time is their number; --time time gives the instants"
+        )
+    return Table(
+        f"VCD, sampled on {how}", columns, load, own_time=[] if gates else [own], held=clock is None and not gates
+    )

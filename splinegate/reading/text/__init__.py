@@ -1,0 +1,5 @@
+"""Text tables."""
+
+from .reader import open_text
+
+__all__ = ["open_text"]
