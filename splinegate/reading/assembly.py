@@ -74,7 +74,9 @@ def assemble(table: Table, name: str, request: Request, dialect: Dialect) -> Rec
     time_column = " ".join(named[i] for i in time) or ("time" if table.rate and request.time is None else None)
 
     # A column that is named but never filled, like the Start of an index, is no column of values.
-    values = [i for i in values if request.columns or not np.isnan(series[i].values).all()] or values
+    values = [i for i in values if request.columns or not np.isnan(series[i].values).all()]
+    if not values:
+        raise InputError("every cell beside the time is empty")
     chosen = {named[i]: _with_its_sign(named[i], series[i], dialect.signed) for i in values}
     buses = {label: one.bus for label, one in chosen.items() if one.bus}
     if dialect.signed and not buses:

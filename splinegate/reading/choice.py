@@ -9,7 +9,7 @@ from splinegate_golden.errors import InputError, note
 
 from .calendars import compact_dates
 from .names import bare, find, is_time_name, labels, listed, unit_in
-from .recording import Request
+from .recording import PER_SECOND, Request
 from .table import Column, Table
 
 _CALENDAR = (
@@ -33,19 +33,20 @@ def _rising(column: Column) -> bool:
 
 
 def _fraction_of(columns: Sequence[Column], i: int) -> list[int]:
-    """The column after i, if i holds whole seconds and that one their fraction."""
-    if i + 1 == len(columns) or {columns[i].kind, columns[i + 1].kind} != {"number"}:
+    """The column with the fraction of a second, if column i holds the whole seconds."""
+
+    def stem(column: Column) -> str:
+        return re.sub(r"[^\W_]*$", "", bare(column.name))
+
+    if columns[i].kind != "number" or unit_in(columns[i].name) != "s" or (columns[i].head % 1 > 0).any():
         return []
-    whole, part = columns[i : i + 2]
-    fine = unit_in(whole.name) == "s" and unit_in(part.name) in ("ms", "us", "ns")
-    stems = {re.sub(r"[^\W_]*$", "", bare(column.name)) for column in (whole, part)}
-    limit = {"ms": 1e3, "us": 1e6}.get(unit_in(part.name) or "", 1e9)
-    # Were it the same time in another unit, it would pass a second, or the seconds would have a fraction.
-    return (
-        [i + 1]
-        if fine and len(stems) == 1 and not (part.head >= limit).any() and not (whole.head % 1 > 0).any()
-        else []
-    )
+    for k in (i + 1, i - 1):
+        if 0 <= k < len(columns) and columns[k].kind == "number" and stem(columns[k]) == stem(columns[i]):
+            # Were it the same time in another unit, it would pass a second.
+            per_second = PER_SECOND[unit_in(columns[k].name) or "s"]
+            if per_second > 1 and not (columns[k].head >= per_second).any():
+                return [k]
+    return []
 
 
 def _candidates(table: Table) -> Iterator[int]:

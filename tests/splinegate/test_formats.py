@@ -133,6 +133,12 @@ def test_a_dump_on_its_changes_or_as_a_flip_flop_samples_it(tmp_path, dialect, t
     assert found.bits == 8
 
 
+@pytest.mark.parametrize(("encoding", "end"), [("utf-8-sig", "\r\n"), ("utf-16", "\n"), ("ascii", "\r")])
+def test_a_dump_that_an_editor_has_saved(tmp_path, encoding, end):
+    (tmp_path / "x.vcd").write_text(DUMP, encoding, newline=end)
+    assert read_recording(tmp_path / "x.vcd", ["data"]).values[-1, 0] == 3
+
+
 def test_a_dumps_values_hold_on_the_grid_and_keep_their_kind(tmp_path):
     (path := tmp_path / "x.vcd").write_text(DUMP.replace("b1z", "b10"))
     assert even_grid(read_recording(path, ["tb.dut.data"])).values[:, 0].tolist() == [1, 255, 255, 2, 3]

@@ -171,7 +171,7 @@ MOMENTS = [datetime(2023, 12, 31, 23, 58, tzinfo=UTC) + timedelta(seconds=7 * i)
         ("date,time", "%Y%m%d,%H:%M:%S"),
         ("YY,MM,DD,hh,mm,ss", "%y,%m,%d,%H,%M,%S"),
         ("header.stamp.sec,header.stamp.nanosec", "{unix},0"),
-        ("tv_sec,tv_usec", "{unix},0"),
+        ("tv_usec,tv_sec", "0,{unix}"),
         ("time (ms)", "{unix}000"),
         ("time", "{unix}.000000000"),
     ],
@@ -207,6 +207,13 @@ def test_a_time_keeps_its_unit_unless_told_and_a_wav_file_gets_the_true_rate(rea
     Path("x.csv").write_text("\n".join(lines))
     assert read(lines, time_unit="ms").time[1] == 0.002 and command("apply fir x.csv --output y.wav").status == 0
     assert command("info y.wav --json").json["step"] == pytest.approx(0.002)
+
+
+def test_a_first_column_named_by_a_hash_is_no_comment(read):
+    assert (
+        read(["#\ttime, GMT-04:00\ty", "1\t2024-01-01 09:00\t5", "2\t2024-01-01 10:00\t6"], "y").time[0] % 86400
+        == 46800
+    )
 
 
 def test_an_uptime_is_no_date(read):

@@ -18,6 +18,9 @@ from .workbook import open_workbook
 
 _TEXT_OPTIONS = "radix", "run"
 
+# In UTF-16, zeros stand between the letters.
+_VCD = rb"[\xef\xbb\xbf\xfe\xff]*(META [^\n]*\n)?[\s\0]*\$\0?[a-z\0]{3,18}\s.*\$\0?e\0?n\0?d"
+
 
 class Format(NamedTuple):
     """`start` matches the file's first bytes. `options` are those of a `Dialect` that not every format takes."""
@@ -44,7 +47,7 @@ _FORMATS = (
     Format(rb"PAR1[\x00-\x1f]", open_parquet),
     # Version 4 has no mark, but starts with five small integers.
     Format(rb"MATLAB \d\.\d MAT|[\0-\x34]\0\0\0.{8}[\0\1]\0\0\0[\2-\x40]\0\0\0[A-Za-z]", open_mat),
-    Format(rb"(META [^\n]*\n)?\s*\$(date|version|timescale|scope|comment|var)\s", open_vcd, ("clock", "valid")),
+    Format(_VCD, open_vcd, ("clock", "valid")),
     Format(rb"", open_text, _TEXT_OPTIONS),
 )
 _REFUSED = {

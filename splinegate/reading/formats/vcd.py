@@ -12,8 +12,10 @@ from splinegate_golden.arrays import Floats, Integers
 from splinegate_golden.errors import InputError, ToolError, note
 
 from ..names import find, listed
-from ..recording import check_size
+from ..recording import MAX_LINE, check_size
+from ..sources import first_bytes
 from ..table import WIDEST_BUS, Bus, Column, Loaded, Opening, Series, Table
+from ..text.blocks import find_encoding
 from .apart import run_apart
 
 MAX_CELLS = 200_000_000
@@ -47,19 +49,22 @@ def _clock_of(columns: Sequence[Column], opening: Opening) -> int | None:
     return clocks[0]
 
 
-def _without_sigroks_line(opening: Opening) -> Opening:
-    with opening.path.open("rb") as file:
-        if not file.readline(200).startswith(b"META "):
-            return opening
-        with (opening.scratch / "dump.vcd").open("wb") as copy:
-            shutil.copyfileobj(file, copy)
-    return opening._replace(path=opening.scratch / "dump.vcd")
+def _plain(opening: Opening) -> Opening:
+    """A copy, if an editor has changed the encoding or the line ends, or sigrok has put a line of its own first."""
+    start = first_bytes(opening.path)
+    if start.lstrip().startswith(b"$") and b"\0" not in start and (b"\n" in start or b"\r" not in start):
+        return opening
+    target, encoding = opening.scratch / "dump.vcd", find_encoding(opening.path, None, set())
+    with opening.path.open(encoding=encoding, errors="replace") as file, target.open("w", encoding="utf-8") as copy:
+        copy.write("" if (line := file.readline(MAX_LINE)).startswith("META ") else line)
+        shutil.copyfileobj(file, copy)
+    return opening._replace(path=target)
 
 
 def open_vcd(opening: Opening) -> Table:
     if not importlib.util.find_spec("pywellen"):
         raise ToolError("VCD files need the parser pywellen: pip install pywellen, which on Windows needs Rust")
-    opening = _without_sigroks_line(opening)
+    opening = _plain(opening)
     (signals, scale), _ = run_apart("vcd signals", opening, "VCD file")
     factor, exponent = scale if scale and scale[1] is not None else (1, None)
     if exponent is None:

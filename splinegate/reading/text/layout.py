@@ -74,6 +74,8 @@ def kinds_of(rows: list[list[str]], width: int) -> list[str]:
 
 def _header_cells(line: str, delimiter: str, kinds: list[str]) -> list[str] | None:
     """The line as one name for each column, if it can be that."""
+    if (cells := split(line, delimiter))[0] == "#" and len(cells) == len(kinds):
+        return cells
     line = re.sub(r"^\s*(#+|%|//|!)\s*(?=[^\s,;])", "", line)
     cells, used = split(line, delimiter), max(i for i, kind in enumerate(kinds) if kind != "empty") + 1
     if delimiter != " ":
