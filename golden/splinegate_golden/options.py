@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from .errors import InputError, finite, note, one_of, whole
@@ -15,8 +16,9 @@ from .errors import InputError, finite, note, one_of, whole
 MAX_CLOCKS = 65536
 MAX_EDGE = 4096
 MAX_RUNS = 32
+MAX_RATIO = 4096
 
-Setting = bool | int | float | str | tuple[float, ...] | None
+Setting = bool | int | float | str | Fraction | tuple[float, ...] | None
 
 
 class Rule(NamedTuple):
@@ -94,6 +96,37 @@ class Above(Limits):
 
     def __str__(self) -> str:
         return f"above {self.low:g}"
+
+
+@dataclass(frozen=True)
+class Between(Above):
+    high: float
+
+    def checked(self, name: str, value: Any, design: Any) -> float:
+        if not self.low < finite(name, value) < self.high:
+            raise InputError(f"{name} must be {self}, not {value:g}")
+        return float(value)
+
+    def __str__(self) -> str:
+        return f"above {self.low:g} and under {self.high:g}"
+
+
+class Ratio(Limits):
+    """A number, or a text such as 160/147."""
+
+    def parse(self, text: str) -> Setting:
+        return text
+
+    def checked(self, name: str, value: Any, design: Any) -> Fraction:
+        # The pattern keeps out exponents that would take Fraction an age to write out.
+        if not re.fullmatch(r"\d{1,20}/0*[1-9]\d{0,20}|(\d{1,9}\.?\d{0,20}|\.\d{1,20})([eE][+-]?\d)?", str(value)):
+            raise InputError(f"{name} must be a number such as 1.5, or a fraction such as 160/147, not {value!r}")
+        if not Fraction(1, 8) <= (ratio := Fraction(str(value))) <= MAX_RATIO:
+            raise InputError(f"{name} must be from {self}, not {value}")
+        return ratio
+
+    def __str__(self) -> str:
+        return f"1/8 to {MAX_RATIO}"
 
 
 class Choice(Limits):
@@ -216,9 +249,29 @@ class Option:
 _PRIOR = Needs("weights", lambda weights: weights in ("tuned", "learned"), "the 'tuned' or 'learned' weights")
 _LEARNED = {"extrapolator": {"needs": Needs("weights", lambda weights: weights == "learned", "the 'learned' weights")}}
 
+_BAND = Needs("kernel", lambda kernel: kernel == "band", "the kernel 'band'")
+
 # A rule may use the options that stand above its own.
 _TABLE = [
     Option("n", "N", "samples per knot interval", Whole(2, 4096), 16),
+    Option("ratio", "R", "outputs for each input, as 1.5 or 160/147", Ratio(), Fraction(1)),
+    Option(
+        "kernel",
+        "KIND",
+        "the curve; bspline never overshoots, and band is designed for a band and a rejection",
+        Choice("catmull-rom", "bspline", "band"),
+        "catmull-rom",
+        routine=True,
+    ),
+    Option(
+        "band",
+        "F",
+        "the highest tone that the kernel must follow, in cycles per input sample",
+        Between(0, 0.5),
+        Rule("a quarter of the slower rate", lambda design: float(min(1, design.ratio) / 4)),
+        needs=_BAND,
+    ),
+    Option("rejection", "DB", "how far the error stays below any tone of the band", Between(0, 150), 80.0, needs=_BAND),
     Option("knots", "R", "knots in the window", Whole(4, 32), 8, but={"fir": {"limits": Whole(3, 32)}}),
     Option("knot", "K", "the knot that comes out", Knot(), Rule("R // 2", lambda design: design.knots // 2)),
     Option(

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats, Integers
 from ..options import OPTIONS, Rule
 from .model import BitTrueModel
+from .tones import ToneWeights
 
 # The first release's options, which fingerprints count at any value. Never add to these: any other option counts
 # only when it differs from its default, so a design that does not use it keeps its fingerprint.
@@ -35,6 +36,8 @@ class Design(ABC):
     """One core, described once. Its fields are its options, which `splinegate_golden.options` explains and checks."""
 
     core: ClassVar[str]
+    # Options of the first release that this core has gained since.
+    gained: ClassVar[tuple[str, ...]] = ()
 
     width: int = option("width")
     out_width: int = option("out_width")
@@ -57,9 +60,9 @@ class Design(ABC):
         """The keyword arguments that give this design again."""
         values = ((field, getattr(self, field.name)) for field in fields(self))
         return {
-            field.name: value
+            field.name: str(value) if isinstance(value, Fraction) else value
             for field, value in values
-            if value is not None and (field.name in _FIRST_OPTIONS or value != field.default)
+            if value is not None and (field.name in _FIRST_OPTIONS - {*self.gained} or value != field.default)
         }
 
     @abstractmethod
@@ -90,7 +93,7 @@ class Design(ABC):
 
     @property
     def rate_scale(self) -> int | None:
-        """A rate output is the slope per sample times this power of two. None for other outputs."""
+        """A rate output is the slope per sample of the faster side, times this power of two. None for other outputs."""
         return None
 
     @property
@@ -101,6 +104,25 @@ class Design(ABC):
     def takes_missing(self) -> bool:
         """Whether each sample comes with a flag that may mark it as missing."""
         return False
+
+    @property
+    def step(self) -> int | None:
+        """If each sample comes with the distance between outputs: the one for the design's ratio."""
+        return None
+
+    @property
+    def lanes_in(self) -> int:
+        """Samples in each word of the input."""
+        return 1
+
+    @property
+    def lanes_out(self) -> int:
+        return 1
+
+    @property
+    def tone_weights(self) -> ToneWeights | None:
+        """If the core is there to change the rate: what it does to tones."""
+        return None
 
     @property
     def word_bits(self) -> int:
@@ -130,6 +152,11 @@ class Design(ABC):
         """How many inputs after reset it takes to fill the core's history."""
 
     @property
+    def priming(self) -> int:
+        """How many times a recording's first sample is sent ahead of it: `memory` or more."""
+        return self.memory
+
+    @property
     def span(self) -> int:
         """How many inputs of a channel it takes until a result depends on them alone."""
         return self.memory + math.ceil(1 / self.ratio)
@@ -145,7 +172,7 @@ class Design(ABC):
 
     @abstractmethod
     def instants(self, inputs: int) -> Floats:
-        """What instant each result describes, for this many inputs after `memory`, in samples from their first."""
+        """What instant each result describes, for this many inputs after `priming`, in samples from their first."""
 
     # Its arithmetic.
 

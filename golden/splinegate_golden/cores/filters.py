@@ -13,6 +13,7 @@ from ..arrays import Floats, Integers
 from .design import Design
 from .integers import BLOCK, windowed_product
 from .model import BitTrueModel
+from .tones import ToneWeights
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,6 +101,13 @@ class FilterDesign(Design):
     def curves(self) -> int:
         return len(self.delays)
 
+    @cached_property
+    def tone_weights(self) -> ToneWeights | None:
+        if self.down == 1 or self.predicts or self.rate_scale:
+            return None
+        middle = self.curves // 2
+        return ToneWeights(self.responses[middle, None], np.array([float(self.delays[middle])]), 1 / self.down)
+
     def instants(self, inputs: int) -> Floats:
         newest = np.arange(self.down - 1, inputs * self.up, self.down, dtype=float)
         return (newest[:, None] - self.delays).ravel() / self.up
@@ -114,6 +122,7 @@ class FilterDesign(Design):
             "delay": per_knot(list(self.delays)),
             "noise_gain": per_knot(self.noise_gains.tolist()),
             "dc_gain": per_knot(self.dc_gains.tolist()),
+            **({"tones": tones.facts()} if (tones := self.tone_weights) else {}),
             "taps": self.taps.tolist(),
         }
 

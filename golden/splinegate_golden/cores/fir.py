@@ -11,7 +11,7 @@ from ..arrays import Floats, Integers
 from ..errors import InputError
 from ..splines.hermite import design_matrix
 from .design import option
-from .integers import exactly, windowed_product
+from .integers import exactly, round_keeping_sum, windowed_product
 from .spline import SmootherDesign
 
 MAX_TAPS = 4096
@@ -78,12 +78,8 @@ class FirDesign(SmootherDesign):
     def _quantised(self) -> tuple[Integers, int, float]:
         for bits in count(max(1, self.out_width - 4 - int(np.log2(self.tolerance)))):
             scaled = [tap * 2**bits for tap in self._exact]
-            words = np.array([tap // 1 for tap in scaled], object)
-            rest = np.array([tap % 1 for tap in scaled], float)
-            # Rounding up the largest remainders makes the DC gain exact at the least total error.
-            up = np.argsort(-rest, kind="stable")[: ((1 - self.derivative) << bits) - words.sum()]
-            words[up] += 1
-            rest[up] -= 1
+            words = round_keeping_sum(np.array([scaled]), (1 - self.derivative) << bits)[0]
+            rest = (scaled - words).astype(float)
             bound = 0.5 + float(np.abs(rest).sum()) * 2.0 ** (self.out_width - 1 - bits)
             if bound <= self.tolerance and words.any():
                 break

@@ -1,9 +1,12 @@
 """Exact integer arithmetic on arrays, at floating-point speed where that loses nothing."""
 
+import math
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from ..arrays import Floats, Integers
 
@@ -88,3 +91,27 @@ def round_half_even(total: Integers, fraction: int) -> Integers:
     result += (1 << fraction - 1) - 1
     result >>= fraction
     return result
+
+
+def round_to_odd(total: Integers, bits: int) -> Integers:
+    """Drop these low bits, and set the lowest that stays if any was set. That has no bias, and takes no adder.
+
+    The error is under one new LSB. A negative count appends zeros.
+    """
+    if bits <= 0:
+        return total << -bits
+    total = total.astype(object) if bits > 61 else total
+    return (total >> bits) | ((total & (1 << bits) - 1) != 0).astype(total.dtype)
+
+
+def round_keeping_sum(rows: NDArray[Any], total: int) -> Integers:
+    """Integers near these numbers, such that each row sums to `total`. The largest remainders are rounded up."""
+    words = np.array([[math.floor(value) for value in row] for row in rows], object)
+    ranks = np.argsort(np.argsort((words - rows).astype(float), kind="stable"))
+    each, more = (np.array([divmod(total - row.sum(), len(row))[k] for row in words], object)[:, None] for k in (0, 1))
+    return np.asarray(words + each + (ranks < more).astype(int))
+
+
+def wide_enough(values: Integers, bits: int) -> Integers:
+    """As Python's integers, if what is made from them has more `bits` than int64 holds."""
+    return values.astype(object) if bits > 62 else values
