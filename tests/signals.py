@@ -19,7 +19,7 @@ def recording(name):
 
 def stress(design, seed=0):
     """Quiet noise, the worst case, both rails with the steps between, and loud noise; different in each channel."""
-    random, top, span = np.random.default_rng(seed), 1 << design.width - 1, design.memory + design.down
+    random, top, span = np.random.default_rng(seed), 1 << design.width - 1, design.span
     columns = []
     for channel in range(design.channels):
         loud = [design.worst_case(), np.full(span, top - 1), np.full(span, -top), random.integers(-top, top, 2 * span)]
@@ -102,3 +102,33 @@ def with_holes(design, samples, seed=0):
 def case(name):
     """One of the small invented inputs in tests/cases."""
     return Path(__file__).parent / "cases" / name
+
+
+def random_curve(seed, core, **fixed):
+    """A resampler, or an interpolator with any kernel."""
+    random = np.random.default_rng(seed)
+
+    def pick(*choices):
+        return choices[random.integers(len(choices))]
+
+    while True:
+        width = pick(4, 7, 12, 16, 16, 24, 32)
+        options = {
+            "kernel": ("catmull-rom", "bspline", "band")[seed % 3],
+            "width": width,
+            "out_width": pick(width, width, 4, width + 3, 48),
+            "tolerance": pick(1.0, 1.0, 0.55, 3.0),
+            "channels": pick(1, 1, 2, 3, 6),
+            "clocks": pick(1, 1, 2, 3, 5, 40, 70),
+        }
+        if options["kernel"] == "band":
+            options |= {"band": pick(0.02, 0.1, 0.2), "rejection": pick(30, 50, 70)}
+        if core == "resampler":
+            options["ratio"] = pick("1/8", "1/2", "147/160", 1, "160/147", 2.5, 7)
+        else:
+            options |= {"n": pick(2, 3, 4, 8, 12, 16), "arch": pick("rom", "adders"), "degree": pick(3, 3, 3, 1)}
+            options["derivative"] = pick(0, 1) if seed % 3 else 1
+        try:
+            return design_core(core, **options | fixed)
+        except InputError:
+            continue

@@ -9,10 +9,19 @@ from .filters import FilterDesign
 from .fir import FirDesign
 from .interpolator import InterpolatorDesign
 from .predictor import PredictorDesign
+from .resampler import ResamplerDesign
 from .window import ApproximatorDesign, ExtrapolatorDesign, WindowDesign
 
 CORES: dict[str, type[Design]] = {
-    kind.core: kind for kind in (InterpolatorDesign, FirDesign, ApproximatorDesign, ExtrapolatorDesign, PredictorDesign)
+    kind.core: kind
+    for kind in (
+        InterpolatorDesign,
+        FirDesign,
+        ApproximatorDesign,
+        ExtrapolatorDesign,
+        PredictorDesign,
+        ResamplerDesign,
+    )
 }
 
 __all__ = [
@@ -24,6 +33,7 @@ __all__ = [
     "FirDesign",
     "InterpolatorDesign",
     "PredictorDesign",
+    "ResamplerDesign",
     "WindowDesign",
     "design_core",
 ]
