@@ -15,6 +15,7 @@ from splinegate_golden.samples import numbers
 
 from .reading.grid import Grid
 from .scaling import Scaling
+from .spectra import warn_of_tones
 
 MAX_OUTPUTS = 200_000_000
 
@@ -28,6 +29,7 @@ class Applied:
     codes_in, codes_out : all that passes the core's ports. The first `primed` inputs repeat the first sample.
     clipped : how many results saturated, those of the priming aside.
     replaced : how many samples the gate replaced.
+    flushed : how many times the last sample is sent again at the end. If at all, the results start at time 0.
     """
 
     design: Design
@@ -38,20 +40,22 @@ class Applied:
     clipped: int
     inputs_clipped: int
     replaced: int = 0
+    flushed: int = 0
 
     @property
     def primed(self) -> int:
-        return self.design.memory
+        return self.design.priming
 
     @property
     def warmup(self) -> int:
         """The rows of `codes_out` that belong to the priming."""
-        return self.design.warmup
+        return len(self.codes_out) - len(self.position)
 
     @cached_property
     def position(self) -> Floats:
         """For each result, the instant that it describes, in input samples from the first."""
-        return self.design.instants(len(self.grid.values))
+        instants = self.design.instants(len(self.grid.values) + self.flushed)
+        return instants[instants > -0.5 / float(self.design.ratio)] if self.flushed else instants
 
     @property
     def time(self) -> Floats:
@@ -59,7 +63,8 @@ class Applied:
 
     @property
     def _per_time(self) -> float:
-        return 1 / (self.design.rate_scale * self.grid.step) if self.design.rate_scale else 1.0
+        scale = self.design.rate_scale
+        return max(1, float(self.design.ratio)) / (scale * self.grid.step) if scale else 1.0
 
     @property
     def lsb(self) -> Floats:
@@ -117,16 +122,16 @@ def as_grid(samples: Grid | ArrayLike, *, missing: bool = False) -> Grid:
     return Grid(np.column_stack(filled), names=names, missing=holes)
 
 
-def apply_scaled(design: Design, grid: Grid, scaling: Scaling) -> Applied:
+def apply_scaled(design: Design, grid: Grid, scaling: Scaling, flushed: int = 0) -> Applied:
     codes, outside = scaling.encode(grid.values, design.width)
-    codes = np.concatenate([np.repeat(codes[:1], design.memory, axis=0), codes])
+    codes = np.pad(codes, ((design.priming, flushed), (0, 0)), "edge")
     if design.takes_missing and grid.missing is not None:
-        codes = np.ma.array(codes, mask=np.pad(grid.missing, ((design.memory, 0), (0, 0))))
+        codes = np.ma.array(codes, mask=np.pad(grid.missing, ((design.priming, flushed), (0, 0))))
     model = design.model()
-    warmup = model.process(codes[: design.memory])
+    warmup = model.process(codes[: design.priming])
     model.clipped = 0
-    outputs = np.concatenate([warmup, model.process(codes[design.memory :])])
-    return Applied(design, grid, scaling, codes, outputs, model.clipped, outside, model.replaced)
+    outputs = np.concatenate([warmup, model.process(codes[design.priming :])])
+    return Applied(design, grid, scaling, codes, outputs, model.clipped, outside, model.replaced, flushed)
 
 
 def fit_range(design: Design, grid: Grid, headroom: float = 1.02) -> Applied:
@@ -143,12 +148,18 @@ def fit_range(design: Design, grid: Grid, headroom: float = 1.02) -> Applied:
 
 
 def apply(
-    design: Design, samples: Grid | ArrayLike, *, limits: tuple[float, float] | None = None, raw: bool = False
+    design: Design,
+    samples: Grid | ArrayLike,
+    *,
+    limits: tuple[float, float] | None = None,
+    raw: bool = False,
+    aligned: bool = False,
 ) -> Applied:
     """Run the bit-true model, primed with the first sample so that no result is a start-up transient.
 
     Values are scaled so that nothing clips. `limits` gives the range instead; `raw` takes integers as they are,
     which is the rule for a bus and an integer WAV file. With `missing`, gaps, empty cells and NaN are missing samples.
+    If `aligned`, a resampler's results start at the first sample and go on past the last, as a sound file's should.
 
     >>> from splinegate_golden import design_core
     >>> result = apply(design_core("extrapolator", n=4), 2.5 * np.arange(100))
@@ -182,6 +193,9 @@ def apply(
         run = apply_scaled(design, grid, Scaling.raw(design, grid.values, grid.bits, grid.middles))
     else:
         run = fit_range(design, grid)
+    if aligned and design.step is not None:
+        run = apply_scaled(design, grid, run.scaling, (design.memory + 1) // 2)
+    warn_of_tones(design, grid)
     for count, side in ((run.inputs_clipped, "inputs"), (run.clipped, "outputs")):
         if count:
             note(f"{count:,} {side} are clipped at the ends of the range; a wider --range avoids that")

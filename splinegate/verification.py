@@ -3,20 +3,30 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from splinegate_boards.protocol import BAUD
 from splinegate_golden.arrays import Floats, Integers
-from splinegate_golden.cores import Design
+from splinegate_golden.cores import Design, ResamplerDesign
+from splinegate_golden.cores.positions import changing_steps
 from splinegate_golden.errors import InputError, one_of
 from splinegate_rtl.verilog import Verilog
 from splinegate_sim.run import Progress, Run, simulate
 
 from .processing import Applied, apply
 from .reading.grid import Grid
+
+_RETUNED_ROWS = 240
+
+
+class Retuned(NamedTuple):
+    """A second run, in which the step changes this many times."""
+
+    changes: int
+    faults: list[str]
 
 
 @dataclass(frozen=True)
@@ -26,6 +36,7 @@ class Verification:
     model: Applied
     run: Run
     target: str
+    retuned: Retuned | None = None
 
     @cached_property
     def hardware(self) -> Integers:
@@ -63,6 +74,7 @@ class Verification:
         if np.abs(self.exact).max() >= 2.0 ** (design.out_width - 1) - 1 - design.error_bound_lsb:
             model.process(self.model.codes_in)
             first = first if model.first_clipped is None else model.first_clipped
+            first -= first % design.lanes_out
         faults = []
         if run.saturated is not None and (run.saturated[:first].any() or not run.saturated[first:].all()):
             faults.append("the saturated flag does not rise with the first clipped result")
@@ -80,6 +92,7 @@ class Verification:
         """Each way in which the hardware fails, in words."""
         design, given, due = self.model.design, len(self.run.outputs), self.model.codes_out.size
         faults = [self.run.fault] if self.run.fault else []
+        faults += self.retuned.faults if self.retuned else []
         if len(self.differing):
             faults.append(f"{len(self.differing):,} of {due:,} outputs differ from the bit-true model")
         if given != due:
@@ -123,9 +136,27 @@ class Verification:
             "mean_error_lsb": float(self.errors.mean()) if self.errors.size else 0.0,
             "error_bound_lsb": model.design.error_bound_lsb,
             **model.summary(),
+            **({"step_changes": self.retuned.changes} if self.retuned else {}),
             "faults": self.faults,
             "first_mismatch": self.first_mismatch,
         }
+
+
+def _with_changing_steps(
+    design: ResamplerDesign, model: Applied, simulator: str | None, verilog: Verilog | None
+) -> Retuned:
+    codes = np.resize(model.codes_in[model.primed :], (_RETUNED_ROWS, design.channels))
+    steps = changing_steps(design.step, _RETUNED_ROWS)
+    run = simulate(design, codes, steps=steps, simulator=simulator, verilog=verilog, seed=1)
+    faults = [run.fault] if run.fault else []
+    if not np.array_equal(run.outputs, design.model().process(codes, steps).ravel()):
+        faults.append("the outputs differ from the bit-true model")
+    elif (
+        np.abs(run.outputs - design.float_model(codes, steps=steps).ravel()).max()
+        > design.error_bound_lsb + design.float_error_lsb
+    ):
+        faults.append("the error passes its bound")
+    return Retuned(int(np.count_nonzero(np.diff(steps))), [f"when the step changes, {fault}" for fault in faults])
 
 
 def verify(
@@ -174,4 +205,6 @@ def verify(
 
         verilog = synthesised(design, board)
     run = simulate(design, model.codes_in, simulator=simulator, verilog=verilog, wave=wave, progress=progress)
+    if isinstance(design, ResamplerDesign):
+        return Verification(model, run, on, _with_changing_steps(design, model, simulator, verilog))
     return Verification(model, run, on)

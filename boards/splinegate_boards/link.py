@@ -150,6 +150,8 @@ class LinkedCore(wiring.Component):
         wiring.connect(m, receiver.o, request.i)
         wiring.connect(m, reader.o, inputs.w_stream)
         m.d.comb += [core.i.payload.eq(inputs.r_data), core.i.valid.eq(inputs.r_rdy), inputs.r_en.eq(core.i.ready)]
+        if design.step is not None:
+            m.d.comb += core.step.eq(design.step)
         if design.takes_missing:
             m.d.comb += core.missing.eq(inputs.r_data[-1])
         wiring.connect(m, core.o, outputs.w_stream)

@@ -5,6 +5,7 @@ from .core import Core
 from .fir import Fir
 from .interpolator import Interpolator
 from .predictor import Predictor
+from .resampler import Resampler
 from .verilog import component_to_verilog, to_verilog
 from .window import Approximator, Extrapolator
 
@@ -15,6 +16,7 @@ __all__ = [
     "Fir",
     "Interpolator",
     "Predictor",
+    "Resampler",
     "build_core",
     "component_to_verilog",
     "datasheet",

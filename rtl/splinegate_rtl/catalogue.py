@@ -15,6 +15,7 @@ from .core import Core
 from .fir import Fir
 from .interpolator import Interpolator
 from .predictor import Predictor
+from .resampler import Resampler
 from .window import Approximator, Extrapolator
 
 _GATEWARE: dict[str, Callable[[Any], Core]] = {
@@ -23,6 +24,7 @@ _GATEWARE: dict[str, Callable[[Any], Core]] = {
     "approximator": Approximator,
     "extrapolator": Extrapolator,
     "predictor": Predictor,
+    "resampler": Resampler,
 }
 
 

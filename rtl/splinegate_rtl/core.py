@@ -1,5 +1,7 @@
 """The ports that all cores share."""
 
+from typing import Any
+
 from amaranth import Cat, Const, Module, Signal, signed
 from amaranth.build import Platform
 from amaranth.lib import stream, wiring
@@ -13,12 +15,16 @@ from .output import SkidBuffer
 from .sequencer import Datapath
 
 
+def _samples(width: int, lanes: int) -> stream.Signature:
+    return stream.Signature(signed(width) if lanes == 1 else width * lanes)
+
+
 class Core(wiring.Component):
     """A core in the `sync` domain. Only `o` and the flags depend on the past; no input reaches an output unclocked.
 
     Ports
     -----
-    i, o : streams of signed samples, channels interleaved.
+    i, o : streams of signed samples, channels interleaved. With lanes, a word holds several, the oldest lowest.
     missing : if the design takes missing samples, high with each of them on `i`.
     last : high with the output that ends a group of channels or knots.
     saturated : high from the first clipped result until reset.
@@ -34,15 +40,15 @@ class Core(wiring.Component):
     missing: Signal
     last: Signal
     saturated: Signal
-    datapaths: list[Datapath]
+    datapaths: list[Datapath[Any]]
     latency: int
 
     def __init__(self, design: Design, **ports: wiring.Member) -> None:
         self.design = design
         self.m = Module()
         streams = {
-            "i": In(stream.Signature(signed(design.width))),
-            "o": Out(stream.Signature(signed(design.out_width))),
+            "i": In(_samples(design.width, design.lanes_in)),
+            "o": Out(_samples(design.out_width, design.lanes_out)),
         }
         if design.takes_missing:
             streams["missing"] = In(1)
@@ -52,7 +58,7 @@ class Core(wiring.Component):
             self.m.submodules.gate = gate = Gate(design, self.i, self.missing if design.missing else Const(0))
             self.source, self.latency = gate.o, 1
 
-    def _send(self, datapath: Datapath, name: str) -> None:
+    def _send(self, datapath: Datapath[Any], name: str) -> None:
         """Join the datapath that ends in a `Rounder` to the output."""
         m = self.m
         m.submodules[name] = datapath

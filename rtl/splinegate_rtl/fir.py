@@ -1,5 +1,7 @@
 """The FIR approximator: a delay line, a tap ROM and as few multipliers as `clocks` allows."""
 
+from functools import partial
+
 from amaranth import Cat, Const, Mux, Signal
 from amaranth.lib import stream
 from amaranth.lib.memory import Memory
@@ -66,12 +68,14 @@ class TapRom(Block):
             self.taps.append(self.lookup(f"lane{lane}", *slots.table(rows)))
 
 
-class FirDatapath(Datapath):
+class FirDatapath(Datapath[Sequencer]):
     def __init__(self, design: FirDesign, source: stream.Interface) -> None:
         products = len(design.rom) // design.stride
         lanes = -(-products // design.clocks)
         steps = -(-products // lanes)
-        super().__init__(source, rounds=design.stride, channels=design.channels, steps=steps, expanding=False)
+        super().__init__(
+            partial(Sequencer, source, rounds=design.stride, channels=design.channels, steps=steps, expanding=False)
+        )
         slots, bits = self.slots, design.total_bits
         samples = self.add("delay_line", TappedLine(slots, lanes)).samples
         taps = self.add("tap_rom", TapRom(design, slots, lanes)).taps

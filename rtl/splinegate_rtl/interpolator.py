@@ -1,17 +1,20 @@
 """The interpolator, in both architectures."""
 
-from amaranth import Mux, Signal, signed
+from functools import partial
+
+import numpy as np
 from amaranth.lib import stream
 
 from splinegate_golden.cores import InterpolatorDesign
 from splinegate_golden.cores.integers import reach, signed_bits
 
 from .core import Core
-from .output import Rounder, half_lsb
+from .differences import KernelDifferences, RunningSum, with_half
+from .output import half_lsb, rounded
 from .pipeline import Block, Timed
 from .sequencer import Datapath, Sequencer
 from .shapes import shape_functions, shared_steps
-from .storage import Accumulator, DelayLine, Replay, WindowMemory
+from .storage import Accumulator, Earlier, History, Replay, WindowMemory
 
 
 class MultiplierBank(Block):
@@ -30,7 +33,7 @@ class MultiplierBank(Block):
 
 
 class ForwardDifferences(Block):
-    """`total`: the curve times the shapes' scale, stepped by adders and reloaded exactly at each knot."""
+    """`total`: the patent's curve times the shapes' scale, stepped by adders and reloaded exactly at each knot."""
 
     def __init__(self, design: InterpolatorDesign, slots: Sequencer) -> None:
         super().__init__()
@@ -39,12 +42,7 @@ class ForwardDifferences(Block):
         u3 = self._earlier("u3", slots.word)
         rise = self.combine("rise", (1, slots.word), (-1, u3))
         rise_before = self._earlier("rise_before", rise)
-        # The knot has no bits below the scale, so the rounding constant usually takes no adder.
-        start, half = self.combine("start", (design.rom.scale, self._earlier("u2", u3))), half_lsb(design)
-        if half < design.rom.scale:
-            start = Timed(start.value | half, start.stage)
-        else:
-            start = self.combine("start", (1, start), constant=half)
+        start = with_half(self, self._earlier("u2", u3), design.rom.scale, half_lsb(design))
 
         if design.degree == 1:
             slope = self.add("slope_memory", Replay([rise_before], slots)).words[0]
@@ -61,45 +59,70 @@ class ForwardDifferences(Block):
             first_step = first_step.trimmed(signed_bits(reach(design.rom.shapes[1] - design.rom.shapes[0], width)))
             jerk = self.add("jerk_memory", Replay([self.combine("jerk", (3, third))], slots)).words[0]
             log = n.bit_length() - 1
-            bend, _ = self._run("bend", self.combine("bend", (n, square)), jerk, width + 4 + log)
-            _, slope = self._run("slope", first_step, self.combine("twice", (2, bend)), width + 3 + 2 * log)
-        self.total, _ = self._run("curve", start, slope, design.total_bits)
+            bend = self._run("bend", self.combine("bend", (n, square)), jerk, width + 4 + log).total
+            slope = self._run("slope", first_step, self.combine("twice", (2, bend)), width + 3 + 2 * log).before
+        self.total = self._run("curve", start, slope, design.total_bits).total
 
     def _earlier(self, name: str, word: Timed) -> Timed:
-        """What `word` was at this channel's previous knot."""
-        line = DelayLine(word.value, self.at(self.slots.take, word.stage), self.slots.channels)
-        return Timed(self.add(name, line).q, word.stage)
+        return self.add(name, Earlier(word, self.slots)).word
 
-    def _run(self, name: str, start: Timed, step: Timed, bits: int) -> tuple[Timed, Timed]:
-        """A sum that is `start` at phase 0 and then grows by `step`; and its value at the phase before."""
-        stage = max(start.stage, step.stage)
-        valid = self.at(self.slots.valid, stage)
-        total = Signal(signed(bits), name=name, reset_less=True)
-        before = self.add(f"{name}_memory", DelayLine(total, valid, self.slots.channels - 1)).q
-        following = Mux(self.at(self.slots.first_round, stage), self.at(start, stage), before + self.at(step, stage))
-        with self.m.If(valid):
-            self.m.d.sync += total.eq(following)
-        return Timed(total, stage + 1), Timed(before, stage)
+    def _run(self, name: str, start: Timed, step: Timed, bits: int) -> RunningSum:
+        return self.add(name, RunningSum(name, self.slots, start, step, bits))
 
 
-class InterpolatorDatapath(Datapath):
+class TableBank(Block):
+    """`totals`: in each lane, the knots times their words in the weight table."""
+
+    def __init__(self, design: InterpolatorDesign, slots: Sequencer) -> None:
+        super().__init__()
+        words, lanes, steps = design.table.words, design.lanes_out, slots.steps
+        words = np.pad(words, ((0, 0), (0, -words.shape[1] % steps)))
+        starts = range(0, words.shape[1], steps)
+        ages = [[max(design.memory - start - step, 0) for step in range(steps)] for start in starts]
+        knots = self.add("history", History(slots, ages)).words
+        self.totals = []
+        for lane in range(lanes):
+            tables = [slots.table(words[lane::lanes, start : start + steps].tolist()) for start in starts]
+            weights = [self.lookup(f"weight_rom{lane}_{k}", *table) for k, table in enumerate(tables)]
+            word = self.combine(
+                "sum", *((1, self.multiply("product", *pair)) for pair in zip(knots, weights, strict=True))
+            )
+            accumulator = Accumulator(
+                word, slots.valid, slots.last_step, bits=design.total_bits, preload=half_lsb(design)
+            )
+            self.totals.append(self.add(f"accumulator{lane}", accumulator).total)
+
+
+class InterpolatorDatapath(Datapath[Sequencer]):
     def __init__(self, design: InterpolatorDesign, source: stream.Interface) -> None:
-        steps = shared_steps(design.degree + 1, design.clocks) if design.arch == "rom" else 1
-        super().__init__(source, rounds=design.n, channels=design.channels, steps=steps, expanding=True)
+        patented, knots = design.is_patented and design.lanes_out == 1, design.table.words.shape[1]
+        steps = shared_steps(knots, design.clocks) if patented else -(-knots // -(-knots // design.clocks))
+        steps, rounds = steps if design.arch == "rom" else 1, design.n // design.lanes_out
+        super().__init__(
+            partial(Sequencer, source, rounds=rounds, channels=design.channels, steps=steps, expanding=True)
+        )
         slots = self.slots
-        if design.arch == "adders":
-            total = self.add("forward_differences", ForwardDifferences(design, slots)).total
+        if design.arch == "adders" and patented:
+            totals = [self.add("forward_differences", ForwardDifferences(design, slots)).total]
+        elif design.arch == "adders":
+            totals = self.add("forward_differences", KernelDifferences(design, slots)).totals
+        elif patented:
+            totals = [self._by_shape_functions(design)]
         else:
-            shapes = shape_functions(self, design.rom, slots.round)
-            # The knots wait for the shapes as one word, before the memory fans them out to four.
-            stage = max(1, max(shape.stage for shape in shapes) - (2 if design.channels > 1 else 1))
-            newest = Timed(self.at(slots.word, stage), stage)
-            memory = WindowMemory(newest, slots.take, design.memory + 1, design.channels)
-            knots = self.add("knot_memory", memory).words[: len(shapes)]
-            if design.channels > 1:
-                knots = self.add("replay", Replay(knots, slots)).words
-            total = self.add("multiplier_bank", MultiplierBank(design, slots, knots, shapes)).total
-        self.deliver(self.add("rounder", Rounder(design, total, slots.last_channel)).result)
+            totals = self.add("multiplier_bank", TableBank(design, slots)).totals
+        self.deliver(rounded(self, design, totals, slots.last_channel))
+
+    def _by_shape_functions(self, design: InterpolatorDesign) -> Timed:
+        slots = self.slots
+        shapes = shape_functions(self, design.rom, slots.round)
+        # The knots wait for the shapes as one word, before the memory fans them out to four.
+        stage = max(1, max(shape.stage for shape in shapes) - (2 if design.channels > 1 else 1))
+        newest = Timed(self.at(slots.word, stage), stage)
+        memory = WindowMemory(newest, slots.take, design.memory + 1, design.channels)
+        knots = self.add("knot_memory", memory).words[: len(shapes)]
+        if design.channels > 1:
+            knots = self.add("replay", Replay(knots, slots)).words
+        return self.add("multiplier_bank", MultiplierBank(design, slots, knots, shapes)).total
 
 
 class Interpolator(Core):

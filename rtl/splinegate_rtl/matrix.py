@@ -1,5 +1,6 @@
 """The second half of a window core: the B memory and the matrix multiplier."""
 
+from functools import partial
 from typing import NamedTuple
 
 from amaranth import Cat, Const, Mux, Signal, signed
@@ -107,7 +108,7 @@ class MatrixMultiplier(Block):
             self.total = self.combine("total", (1, self.total), (1, self.lookup("offsets", slots.round, constants)))
 
 
-class KnotSolver(Datapath):
+class KnotSolver(Datapath[Sequencer]):
     """Takes the newest terms from `IntervalSums`, and gives the rounded knots.
 
     Attributes
@@ -118,7 +119,9 @@ class KnotSolver(Datapath):
     def __init__(self, design: WindowDesign, source: stream.Interface) -> None:
         folding, rounds = fold(design), len(design.delays)
         steps = folding.terms * folding.passes
-        super().__init__(source, rounds=rounds, channels=design.channels, steps=steps, expanding=True)
+        super().__init__(
+            partial(Sequencer, source, rounds=rounds, channels=design.channels, steps=steps, expanding=True)
+        )
         slots, bits = self.slots, design.term_bits
         complete, *newest = (
             Timed(slots.word.value.word_select(j, bits).as_signed(), 1) for j in range(len(design.edge))

@@ -1,5 +1,7 @@
 """The end of every core: rounding, saturation and the output register."""
 
+from collections.abc import Sequence
+
 from amaranth import Cat, Const, Module, Mux, Signal, signed
 from amaranth.build import Platform
 from amaranth.lib import stream, wiring
@@ -44,6 +46,18 @@ class Rounder(Block):
             sample = self.register(name, Mux(self.at(flag, at), rail, sample), at, init=rail).value
         clipped = self.register("clipped", under.value | over.value, stage + 1)
         self.result = Timed(Cat(sample, self.at(clipped, stage + 3), self.at(last, stage + 3)), stage + 3)
+
+
+def rounded(parent: Block, design: Design, totals: Sequence[Timed], last: Timed) -> Timed:
+    """Add a `Rounder` for each lane to `parent`. Returns Cat(the lanes' samples, any clipped, last)."""
+    if len(totals) == 1:
+        return parent.add("rounder", Rounder(design, totals[0], last)).result
+    lanes = [parent.add(f"lane{k}_rounder", Rounder(design, total, last)).result for k, total in enumerate(totals)]
+    stage = max(lane.stage for lane in lanes)
+    words = [parent.at(lane, stage) for lane in lanes]
+    return parent.register(
+        "lanes", Cat(*(word[:-2] for word in words), Cat(word[-2] for word in words).any(), words[0][-1]), stage
+    )
 
 
 class SkidBuffer(wiring.Component):

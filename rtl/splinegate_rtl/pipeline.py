@@ -94,6 +94,13 @@ class Block(Elaboratable):
             chain.append(Signal(word.value.shape(), name=name, reset_less=getattr(word.value, "reset_less", True)))
         return chain[stage - word.stage]
 
+    def cut(self, name: str, word: Timed, bits: int) -> Timed:
+        """Without these low bits, rounded to odd: the lowest that stays is set if any of them was."""
+        if bits <= 0:
+            return Timed(word.value.shift_left(-bits), word.stage)
+        value = word.value | Const(0, signed(bits + 2)) if len(word.value) < bits + 2 else word.value
+        return self.register(name, Cat(value[: bits + 1].any(), value[bits + 1 :]).as_signed(), word.stage)
+
     def combine(self, name: str, *terms: tuple[int, Timed], constant: int = 0) -> Timed:
         """The sum of constant multiples of words, by shifts and one adder per stage."""
         addends = [_Addend(word, *digit) for factor, word in terms for digit in signed_digits(int(factor))]
@@ -159,8 +166,8 @@ class Block(Elaboratable):
             choices = [Mux(bit, odd, even) for even, odd in zip(choices[::2], choices[1::2], strict=True)]
         return self.register(name, choices[0], stage)
 
-    def lookup(self, name: str, address: Timed, words: Sequence[int]) -> Timed:
-        """A ROM of signed words."""
+    def lookup(self, name: str, address: Timed, words: Sequence[int], *, quick: bool = False) -> Timed:
+        """A ROM of signed words. If `quick`, it takes one clock however deep it is."""
         words = [int(word) for word in words]
         shape = signed(signed_bits(words))
         if len(set(words)) == 1:
@@ -168,4 +175,4 @@ class Block(Elaboratable):
         port = self.add(name, Memory(shape=shape, depth=len(words), init=words)).read_port()
         self.m.d.comb += port.addr.eq(address.value)
         word = Timed(port.data[:].as_signed(), address.stage + 1)
-        return word if len(words) <= LOGIC_RAM_DEPTH else self.register(f"{name}_word", *word)
+        return word if quick or len(words) <= LOGIC_RAM_DEPTH else self.register(f"{name}_word", *word)

@@ -4,6 +4,7 @@ Every word is a signed integer. Weights, and so all sums, have `weight_bits` fra
 which the result is known to fit.
 """
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -177,12 +178,20 @@ class RunMultiplier(Block):
         )
 
 
-class PredictorDatapath(Datapath):
+class PredictorDatapath(Datapath[Sequencer]):
     def __init__(self, design: PredictorDesign, source: stream.Interface) -> None:
         steps = len(products(design))
         folded = design.clocks >= steps
         super().__init__(
-            source, rounds=1, channels=design.channels, steps=steps if folded else 1, expanding=False, eager=True
+            partial(
+                Sequencer,
+                source,
+                rounds=1,
+                channels=design.channels,
+                steps=steps if folded else 1,
+                expanding=False,
+                eager=True,
+            )
         )
         runs = RunMultiplier(design, self.slots) if folded else RunAdders(design, self.slots)
         total = self.add("runs", runs).total

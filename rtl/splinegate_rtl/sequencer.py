@@ -1,6 +1,7 @@
 """Control: the counters that turn a stream into slots of work, and the pipeline that they drive."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Generic, TypeVar
 
 from amaranth import Cat, Const, Elaboratable, EnableInserter, Module, Mux, Signal, Value
 from amaranth.build import Platform
@@ -21,18 +22,39 @@ def counter(m: Module, name: str, limit: int, enable: ValueLike) -> tuple[Value,
     return count, last
 
 
-class Sequencer(Block):
-    """Walks through rounds, the channels in each round, and the steps (clocks) of each channel's slot.
-
-    An expanding sequencer takes a word for each channel in round 0, and every slot gives a result.
-    Otherwise every slot takes a word, and the last round gives the results. Steps follow one another
-    without a gap; the sequencer waits only for a word. A slot's last step completes its result; if `eager`, its first.
+class Slots(Block):
+    """The control of a datapath. Each channel has a slot of some steps (clocks) in each round.
 
     Attributes
     ----------
     word : the word taken, held until the next one.
     valid : a step is under way.
-    take, done : this step takes a word; this step completes a result.
+    start, take, done : this step starts a slot; takes a word; completes a result.
+    first_round : at a slot's start, whether its round takes words.
+    eager : a slot's first step completes its result, and not its last.
+    """
+
+    channels: int
+    steps: int
+    eager: bool
+    word: Timed
+    valid: Timed
+    start: Timed
+    take: Timed
+    done: Timed
+    step: Timed
+    channel: Timed
+    first_round: Timed
+    last_step: Timed
+    last_channel: Timed
+
+
+class Sequencer(Slots):
+    """Walks through rounds, the channels in each round, and the steps (clocks) of each channel's slot.
+
+    An expanding sequencer takes a word for each channel in round 0, and every slot gives a result.
+    Otherwise every slot takes a word, and the last round gives the results. Steps follow one another
+    without a gap; the sequencer waits only for a word.
     """
 
     def __init__(
@@ -44,7 +66,7 @@ class Sequencer(Block):
         channels: int,
         steps: int,
         expanding: bool,
-        eager: bool,
+        eager: bool = False,
     ) -> None:
         super().__init__()
         m = self.m
@@ -83,7 +105,10 @@ class Sequencer(Block):
         return Timed(Cat(self.step.value[:bits], self.round.value), 0), words
 
 
-class Datapath(Block):
+SlotsT = TypeVar("SlotsT", bound=Slots)
+
+
+class Datapath(Block, Generic[SlotsT]):
     """A sequencer and the pipeline behind it. All of it moves when `advance` is high, and else stands still.
 
     Attributes
@@ -93,15 +118,11 @@ class Datapath(Block):
 
     tokens: Signal
 
-    def __init__(
-        self, source: stream.Interface, *, rounds: int, channels: int, steps: int, expanding: bool, eager: bool = False
-    ) -> None:
+    def __init__(self, sequencer: Callable[[Signal], SlotsT]) -> None:
+        """`sequencer` is given `advance`."""
         super().__init__()
         self.advance = Signal()
-        sequencer = Sequencer(
-            source, self.advance, rounds=rounds, channels=channels, steps=steps, expanding=expanding, eager=eager
-        )
-        self.slots = self.add("sequencer", sequencer)
+        self.slots = self.add("sequencer", sequencer(self.advance))
 
     def deliver(self, result: Timed) -> None:
         """Make `result` the output: `payload`, with `valid`, `latency` clocks after the word that completes it."""

@@ -6,7 +6,7 @@ from amaranth import Cat, Const, Mux, Signal, Value, signed
 from amaranth.lib.memory import Memory
 
 from .pipeline import Block, Timed
-from .sequencer import Sequencer, counter
+from .sequencer import Slots, counter
 
 # Longer lines go into RAM.
 _REGISTER_DEPTH = 3
@@ -72,7 +72,7 @@ class WindowMemory(Block):
 class Replay(Block):
     """Keeps each channel's `words` from round 0, and gives them again in its slot of every later round."""
 
-    def __init__(self, words: Sequence[Timed], slots: Sequencer) -> None:
+    def __init__(self, words: Sequence[Timed], slots: Slots) -> None:
         super().__init__()
         stage = max(word.stage for word in words)
         fresh = [self.at(word, stage) for word in words]
@@ -82,6 +82,45 @@ class Replay(Block):
         with self.m.If(start):
             self.m.d.sync += held.eq(Mux(self.at(slots.first_round, stage), Cat(*fresh), waiting.q))
         self.words = [Timed(word, stage + 1) for word in split(held, fresh)]
+
+
+class Earlier(Block):
+    """`word`: what `latest` was when this channel took its previous word."""
+
+    def __init__(self, latest: Timed, slots: Slots) -> None:
+        super().__init__()
+        line = DelayLine(latest.value, self.at(slots.take, latest.stage), slots.channels)
+        self.word = Timed(self.add("line", line).q, latest.stage)
+
+
+class History(Block):
+    """`words`: for each list in `ages`, this channel's word of the age that the list has for this step; 0 before reset.
+
+    With one step they stand in registers. Else each list has a read port on a RAM.
+    """
+
+    def __init__(self, slots: Slots, ages: Sequence[Sequence[int]]) -> None:
+        super().__init__()
+        m, length = self.m, 1 + max(map(max, ages))
+        if slots.steps == 1:
+            window = self.add("window", WindowMemory(slots.word, slots.take, length, slots.channels)).words
+            window = self.add("replay", Replay(window, slots)).words if slots.channels > 1 else window
+            self.words = [window[-1 - age] for (age,) in ages]
+            return
+        # One row to spare, so that the next word is never written where this slot still reads.
+        row, known = Signal(length.bit_length(), name="row"), Signal(range(length + 1), name="known")
+        with m.If(slots.take.value & (slots.channel.value == 0)):
+            m.d.sync += [row.eq(row + 1), known.eq(known + (known != length))]
+        column = self.at(slots.channel, 1)[: (slots.channels - 1).bit_length()]
+        ram = self.add("ram", Memory(shape=slots.word.value.shape(), depth=1 << len(row) + len(column), init=[]))
+        into = ram.write_port()
+        m.d.comb += [into.addr.eq(Cat(column, row)), into.data.eq(slots.word.value), into.en.eq(self.at(slots.take, 1))]
+        self.words = []
+        for number, own in enumerate(ages):
+            age, out = self.at(self.lookup(f"age_rom{number}", slots.step, own, quick=True), 1), ram.read_port()
+            m.d.comb += out.addr.eq(self.register("address", Cat(column, (row - age)[: len(row)]), 1).value)
+            written = self.at(self.register("written", age < known, 1), 3)
+            self.words.append(self.register("word", Mux(written, out.data, Const(0, out.data.shape())), 3))
 
 
 class Accumulator(Block):

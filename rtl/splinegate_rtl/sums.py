@@ -1,6 +1,7 @@
 """The first half of a window core: from samples to the newest knots' sums, all exact."""
 
 from collections.abc import Callable
+from functools import partial
 from math import comb
 
 from amaranth import Cat, Const, Signal, signed
@@ -106,13 +107,15 @@ class EdgeSwitches(Block):
         self.terms = Timed(Cat(*terms), stage)
 
 
-class IntervalSums(Datapath):
+class IntervalSums(Datapath[Sequencer]):
     """Takes samples. For each stride it gives the terms of the newest knots, oldest first, as one word."""
 
     def __init__(self, design: WindowDesign, source: stream.Interface) -> None:
         multiplies = design.arch == "rom" and design.stride == design.n
         steps = shared_steps(design.degree + 1, design.clocks) if multiplies else 1
-        super().__init__(source, rounds=design.stride, channels=design.channels, steps=steps, expanding=False)
+        super().__init__(
+            partial(Sequencer, source, rounds=design.stride, channels=design.channels, steps=steps, expanding=False)
+        )
         slots = self.slots
         if multiplies:
             shapes = shape_functions(self, design.rom, slots.round)

@@ -28,6 +28,7 @@ _PORTS = {
     "last": ("last", "m_axis_tlast", False),
     "saturated": ("saturated", "saturated", False),
     "missing": ("i__missing", "s_axis_tuser", True),
+    "step": ("step", "step", True),
     "b_index": ("b_index", "b_index", True),
     "b_value": ("b_value", "b_value", False),
 }
@@ -116,10 +117,18 @@ def to_verilog(design: Design, name: str, interface: str = "axis") -> Verilog:
     }
     ports, pins = {}, []
     for role, signal in inner.items():
-        width = -(-len(signal) // 8) * 8 if axis and role.endswith("_data") else len(signal)
-        port = ports[role] = Port(str(_PORTS[role][axis]), width, _PORTS[role][2])
-        pins.append(pin := Signal(width, name=port.name))
-        m.d.comb += signal.eq(~pin if axis and role == "reset" else pin) if port.is_input else pin.eq(signal)
+        lanes = {"in_data": design.lanes_in, "out_data": design.lanes_out}.get(role, 1)
+        bits = len(signal) // lanes
+        padded = -(-bits // 8) * 8 if axis and role.endswith("_data") else bits
+        port = ports[role] = Port(str(_PORTS[role][axis]), padded * lanes, _PORTS[role][2])
+        pins.append(pin := Signal(port.width, name=port.name))
+        for lane in range(lanes):
+            own, outer = (
+                (signal.word_select(lane, bits).as_signed(), pin.word_select(lane, padded))
+                if lanes > 1
+                else (signal, pin)
+            )
+            m.d.comb += own.eq(~outer if axis and role == "reset" else outer) if port.is_input else outer.eq(own)
     options = ", ".join(f"{option} = {value}" for option, value in design.options.items())
     header = f"// splinegate {design.core}, fingerprint {design.fingerprint.hex()}\n// {options}\n"
     return Verilog(name, interface, header + component_to_verilog(m, name, pins), ports)

@@ -18,7 +18,8 @@ from numpy.typing import ArrayLike, NDArray
 import splinegate_rtl
 from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design
-from splinegate_golden.errors import ToolError
+from splinegate_golden.cores.positions import STEP_BITS, checked_steps, positions
+from splinegate_golden.errors import InputError, ToolError
 from splinegate_rtl import build_core, to_verilog
 from splinegate_rtl.programs import log_tail
 from splinegate_rtl.verilog import Port, Verilog
@@ -68,11 +69,11 @@ def _exported(design: Design) -> Verilog:
     return Verilog(name, interface, text, {role: Port(*port) for role, port in ports.items()})
 
 
-def _settings(design: Design, samples: int, stalls: bool, seed: int) -> dict[str, int]:
+def _settings(design: Design, samples: int, outputs: int, stalls: bool, seed: int) -> dict[str, int]:
     window = design.span * max(1, int(design.ratio * design.curves)) * design.channels
     return {
         "samples": samples,
-        "expected": design.output_count(samples),
+        "expected": outputs // design.lanes_out,
         "junk_clocks": min(window * design.clocks, 20_000) + 64 + seed % 61,
         "patience": 512 + 2 * min(design.clocks * math.ceil(1 / design.ratio), 4096),
         "seed": (seed * 2654435761 + 1) % 2**32 or 1,
@@ -80,10 +81,25 @@ def _settings(design: Design, samples: int, stalls: bool, seed: int) -> dict[str
     }
 
 
+def _input_words(design: Design, samples: ArrayLike, steps: ArrayLike | None) -> tuple[Integers, int]:
+    """[word, field]: each lane's sample, and then the step if there is one; and how many outputs they give."""
+    words = design.model().port_words(samples)
+    if design.step is None:
+        if steps is not None:
+            raise InputError(f"the {design.core} takes no steps")
+        whole = len(words) // design.lanes_in * design.lanes_in
+        return words[:whole].reshape(-1, design.lanes_in), design.output_count(whole)
+    steps = checked_steps(design.step if steps is None else steps, len(words) // design.channels)
+    # Only channel 0's step may count, so the others get nonsense.
+    fields = np.where(np.arange(design.channels), steps[:, None] ^ 0x5555_5555, steps[:, None])
+    return np.column_stack([words, fields.ravel()]), len(positions(0, steps)[0]) * design.channels
+
+
 def simulate(
     design: Design,
     samples: ArrayLike,
     *,
+    steps: ArrayLike | None = None,
     simulator: str | None = None,
     verilog: Verilog | None = None,
     stalls: bool = True,
@@ -95,14 +111,15 @@ def simulate(
 
     Parameters
     ----------
+    steps : a resampler's, one for each row; by default that of its ratio.
     simulator : ``verilator``, ``icarus`` or ``amaranth``; by default the first that is installed.
     verilog : simulate this in place of the design's own export.
     stalls, seed : stall both ports at random.
     wave : write a VCD file here.
     progress : called with the samples taken so far, and their number.
     """
-    words = design.model().port_words(samples)
-    settings = _settings(design, len(words), stalls, seed)
+    words, outputs = _input_words(design, samples, steps)
+    settings = _settings(design, len(words), outputs, stalls, seed)
     simulator = choose_simulator(simulator, ("verilator", "icarus", "amaranth")[: 2 if verilog else 3])
     if simulator == "amaranth":
         records, status = _run_amaranth(design, words, settings, wave, progress)
@@ -126,19 +143,25 @@ def _run_cocotb(
 ) -> tuple[Integers, dict[str, int]]:
     ports = verilog.ports
     nets = {role: role for role in ports if role != "b_value"} | {"clock": "clk"}
-    nets["in_data"] = f"in_data[{ports['in_data'].width - 1}:0]"
+    word_bits, lane_bits = 32 if design.word_bits <= 32 else 64, ports["in_data"].width // design.lanes_in
+    lanes = (f"in_data[{lane * word_bits} +: {lane_bits}]" for lane in reversed(range(design.lanes_in)))
+    nets["in_data"] = "{" + ", ".join(lanes) + "}"
     nets["reset"] = "!reset" if verilog.interface == "axis" else "reset"
     if "b_index" in ports:
         nets["b_index"] = f"{ports['b_index'].width}'d0"
     if "missing" in ports:
         nets["missing"] = f"in_data[{design.width}]"
-    word_bits = 32 if design.word_bits <= 32 else 64
-    record_bits = 32 if ports["out_data"].width <= 30 else 64
+    if "step" in ports:
+        nets["step"] = f"in_data[{word_bits} +: {ports['step'].width}]"
+    out_bits = ports["out_data"].width // design.lanes_out
+    record_bits = 32 if out_bits <= 30 else 64
     harness = render(
         "stream_harness.v",
         name=verilog.name,
         connections=", ".join(f".{ports[role].name}({net})" for role, net in nets.items()),
-        out_bits=ports["out_data"].width,
+        out_bits=out_bits,
+        lanes=design.lanes_out,
+        fields=words.shape[1],
         word_bits=word_bits,
         record_bits=record_bits,
     )
@@ -146,7 +169,7 @@ def _run_cocotb(
     simulation = build(simulator, sources, "harness__", wave=wave is not None, public=False)
     with tempfile.TemporaryDirectory(prefix="splinegate-") as name:
         folder = Path(name)
-        words.astype(f">i{word_bits // 8}").tofile(folder / "in.bin")
+        words[:, ::-1].astype(f">i{word_bits // 8}").tofile(folder / "in.bin")
         job = json.dumps({"settings": settings, "wave": wave is not None})
         # The bench has no assert to rewrite, and starts sooner without that.
         variables = {"SPLINEGATE_JOB": job, "COCOTB_REWRITE_ASSERTION_FILES": ""}
@@ -181,13 +204,17 @@ def _run_amaranth(
     records: list[int] = []
     status = dict.fromkeys(("fault", "taken", "given", "first_taken", "first_given", "last_given"), 0)
 
-    word = Cat(core.i.payload, core.missing) if design.takes_missing else core.i.payload
+    word = Cat(core.i.payload, *(getattr(core, name) for name in ("missing", "step") if name in core.signature.members))
+    sizes = [design.word_bits] * design.lanes_in + [STEP_BITS] * (design.step is not None)
+    packed = np.zeros(len(words), object)
+    for field, size in reversed(list(zip(words.T, sizes, strict=True))):
+        packed = packed << size | field.astype(object) % (1 << size)
 
     async def bench(ctx: SimulatorContext) -> None:
         ctx.set(core.i.valid, 1)
         ctx.set(core.o.ready, 1)
-        for junk in random.integers(1 << design.word_bits, size=min(settings["junk_clocks"], 400)).tolist():
-            ctx.set(word, junk)
+        for _ in range(min(settings["junk_clocks"], 400)):
+            ctx.set(word, int.from_bytes(random.bytes(len(word))) % (1 << len(word)))
             await ctx.tick()
         ctx.set(sync.rst, 1)
         await ctx.tick()
@@ -203,7 +230,7 @@ def _run_amaranth(
             more = status["taken"] < len(words)
             offered = more and (offered or offers)
             if offered:
-                ctx.set(word, int(words[status["taken"]]))
+                ctx.set(word, packed[status["taken"]])
             ctx.set(core.i.valid, offered)
             ctx.set(core.o.ready, accepts)
             *_, ready, valid, data, last, saturated = await ctx.tick().sample(
@@ -231,4 +258,6 @@ def _run_amaranth(
             simulation.run()
     else:
         simulation.run()
-    return np.array(records, np.int64), status
+    beats, top = np.array(records, object)[:, None], 1 << design.out_width - 1
+    lanes = ((beats >> 2 + design.out_width * np.arange(design.lanes_out).astype(object)) + top) % (2 * top) - top
+    return (lanes << 2 | beats & 3).astype(np.int64).ravel(), status

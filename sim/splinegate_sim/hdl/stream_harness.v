@@ -1,4 +1,5 @@
 // Streams in.bin through a core into out.bin, with stalls on both sides, and checks the handshake.
+// A word of either file has a field for each lane; one of in.bin may have the step after those.
 // First the core takes `junk_clocks` of noise and is reset in mid-stream.
 module harness__;
 {{ clock }}
@@ -12,13 +13,16 @@ module harness__;
   reg [1:0] fault /* verilator public_flat_rd */ = 0;  // 1: a stalled output changed, 2: unknown bits
 
   reg reset = 1, live = 0, in_valid = 0, out_ready = 0, stalled = 0;
-  reg [{{ word_bits - 1 }}:0] in_data = 0, word = 0;
+  reg [{{ word_bits * fields - 1 }}:0] in_data = 0, word = 0;
   reg [31:0] loaded = 0, idle = 0, noise = 1, mood = 0;
   wire in_ready, out_valid, last, saturated;
-  wire signed [{{ out_bits - 1 }}:0] out_data;
-  wire signed [{{ record_bits - 3 }}:0] extended = out_data;
-  wire [{{ record_bits - 1 }}:0] record = {extended, last, saturated};
-  reg [{{ record_bits - 1 }}:0] shown = 0;
+  wire [{{ out_bits * lanes - 1 }}:0] out_data;
+  wire [{{ record_bits * lanes - 1 }}:0] record;
+{% for lane in range(lanes) %}
+  wire signed [{{ record_bits - 3 }}:0] extended{{ lane }} = $signed(out_data[{{ lane * out_bits }} +: {{ out_bits }}]);
+  assign record[{{ lane * record_bits }} +: {{ record_bits }}] = {extended{{ lane }}, last, saturated};
+{% endfor %}
+  reg [{{ record_bits * lanes - 1 }}:0] shown = 0;
   {{ name }} core({{ connections }});
 
   integer source, sink, count;
@@ -42,11 +46,11 @@ module harness__;
       reset <= clocks < 2 || clocks == junk_clocks + 2;
       live <= clocks == junk_clocks + 3;
       in_valid <= clocks >= 2 && clocks < junk_clocks + 2;
-      if (in_ready || !in_valid) in_data <= noise;
+      if (in_ready || !in_valid) in_data <= { {{- word_bits * fields // 32 -}} {noise}};
     end else if (!finished) begin
       if (in_ready || !in_valid) begin
         in_valid <= 0;
-        if (stalls) in_data <= noise;
+        if (stalls) in_data <= { {{- word_bits * fields // 32 -}} {noise}};
         if (loaded != samples && (calm || offers[mood[1:0]])) begin
           count = $fread(word, source);
           in_data <= word;

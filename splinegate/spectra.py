@@ -1,0 +1,47 @@
+"""A recording's spectrum, and what a core that changes the rate makes of it."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from splinegate_golden.arrays import Floats
+from splinegate_golden.cores import Design
+from splinegate_golden.cores.tones import decibels
+from splinegate_golden.errors import note
+
+from .reading.grid import Grid
+
+FEWEST_SAMPLES = 32
+_MOST_SEGMENTS = 128
+# Kaiser's window with this shape keeps its side lobes some 150 dB down.
+_SHAPE = 19
+
+
+def spectrum(values: Floats, length: int = 2048) -> tuple[Floats, Floats]:
+    """Cycles per sample, and the power for each unit of that, by Welch's method; without each segment's mean."""
+    length = min(length, len(values))
+    segments = sliding_window_view(values, length)[:: max(1, length // 4, (len(values) - length) // _MOST_SEGMENTS)]
+    window = np.kaiser(length, _SHAPE)
+    levelled = segments - (segments @ window / window.sum())[:, None]
+    power = np.square(np.abs(np.fft.rfft(levelled * window))).mean(axis=0)
+    return np.fft.rfftfreq(length), 2 * power / (window @ window)
+
+
+def warn_of_tones(design: Design, grid: Grid) -> None:
+    """A `Note` if the recording has tones that the core bends, or folds, by more than its user would expect."""
+    if not (tones := design.tone_weights) or len(grid.values) < FEWEST_SAMPLES:
+        return
+    for name, column in zip(grid.names, grid.values.T, strict=True):
+        if not (size := np.ptp(column)):
+            continue
+        f, power = spectrum(column / size)
+        # A smoother is meant to take tones away, so only its aliases count.
+        wrong = f > (tones.band or (0 if design.ratio > 1 or design.step else tones.ratio / 2))
+        share = np.sqrt((power * np.square(tones.errors(f)))[wrong].mean() * wrong.mean() / 2 / np.var(column / size))
+        if decibels(share) > -tones.rejection:
+            cure = "raise --band if they matter" if tones.band else "--kernel band does better"
+            cure = cure if design.ratio > 1 or design.step else "they fold into the output"
+            note(
+                f"{name!r} has tones outside the kernel's band, which may leave an error {-decibels(share):.0f} dB "
+                f"below the signal; {cure}"
+            )
+            return
