@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from amaranth.back import rtlil
 
-from splinegate_golden.cores import Design, FilterDesign, design_core
-from splinegate_golden.errors import InputError, ToolError
+from splinegate_golden.cores import Design, design_core
+from splinegate_golden.errors import ToolError
 from splinegate_rtl.programs import log_tail, require_tool, started
 
 from .properties import Harness, stalls_change_nothing, stream_rules
@@ -58,8 +58,6 @@ class Job(NamedTuple):
 
     @classmethod
     def of(cls, design: Design, method: str) -> "Job":
-        if not isinstance(design, FilterDesign):
-            raise InputError(f"the proofs need a core with a whole ratio, and the {design.core} has none")
         harness: Harness = stream_rules(design) if method == "induction" else stalls_change_nothing(design, SLACK)
         return cls(design, method, harness[2], rtlil.convert(harness[0], ports=harness[1], emit_src=False))
 
@@ -110,6 +108,9 @@ def small_designs() -> Iterator[tuple[Design, str]]:
     for edge, more in ((2, {}), (2, {"clocks": 3}), (1, {"gate": 2})):
         yield design_core("predictor", width=4, edges=[edge], coefficients=[1 / edge], **more), "bounded"
     yield design_core("extrapolator", width=4, n=2, knots=4, gate=2), "induction"
+    for more in ({}, {"channels": 3, "clocks": 4}, {"kernel": "band", "band": 0.1, "rejection": 40, "clocks": 2}):
+        yield design_core("resampler", width=4, **more), "induction"
+    yield design_core("resampler", width=4), "bounded"
 
 
 def prove(tasks: Iterable[tuple[Design, str]] | None = None) -> Iterator[Proof]:

@@ -1,11 +1,14 @@
 """What is proved of a core. Nothing is assumed: inputs, stalls and resets may do anything."""
 
+import math
 from typing import Any
 
-from amaranth import Array, Assert, ClockDomain, Module, Mux, ResetSignal, Signal, signed
+from amaranth import Array, Assert, Cat, ClockDomain, Module, Mux, ResetSignal, Signal, signed
+from amaranth.lib.wiring import In
 
-from splinegate_golden.cores import FilterDesign
-from splinegate_rtl import build_core
+from splinegate_golden.cores import Design, FilterDesign
+from splinegate_golden.cores.positions import LEAST_STEP, ONE, STEP_BITS
+from splinegate_rtl import Core, Resampler, build_core
 from splinegate_rtl.sequencer import Datapath, Sequencer, counter
 
 Harness = tuple[Module, list[Any], int]
@@ -16,7 +19,7 @@ def _begun(slots: Sequencer) -> Any:
     return slots.channel.value + (slots.step.value != 0)
 
 
-def _held(m: Module, datapath: Datapath) -> Any:
+def _held(m: Module, datapath: Datapath[Sequencer]) -> Any:
     """How many results a datapath has yet to give for the words that it has taken; and what makes that inductive."""
     slots = datapath.slots
     step, channel, round_ = slots.step.value, slots.channel.value, slots.round.value
@@ -30,16 +33,16 @@ def _held(m: Module, datapath: Datapath) -> Any:
     return sum(datapath.tokens) + ((round_ == slots.rounds - 1) & (step != 0))
 
 
-def stream_rules(design: FilterDesign) -> Harness:
-    """The handshake, the ratio and progress, for induction. Returns the module, its free inputs and the depth."""
+def _shared_rules(design: Design) -> tuple[Module, Core, list[Any]]:
+    """What holds of every core's ports. Returns the module, the core, and its free inputs."""
     m = Module()
     m.domains.sync = sync = ClockDomain()
     m.submodules.core = core = build_core(design)
     took, gave = core.source.valid & core.source.ready, core.o.valid & core.o.ready
-    if design.has_gate:
-        gated = Signal(signed(3))
-        m.d.sync += gated.eq(gated + (core.i.valid & core.i.ready) - took)
-        m.d.comb += Assert(gated == core.source.valid, "the gate lost or invented a sample")
+    if core.source is not core.i:
+        waiting = Signal(signed(3))
+        m.d.sync += waiting.eq(waiting + (core.i.valid & core.i.ready) - took)
+        m.d.comb += Assert(waiting == core.source.valid, "the input's register lost or invented a sample")
 
     stalled, flagged, shown, last = Signal(), Signal(), Signal.like(core.o.payload), Signal()
     m.d.sync += [
@@ -52,11 +55,65 @@ def stream_rules(design: FilterDesign) -> Harness:
         ~stalled | (core.o.valid & (core.o.payload == shown) & (core.last == last)), "a stalled output changed"
     )
     m.d.comb += Assert(~flagged | core.saturated, "saturated fell without a reset")
+    m.d.comb += Assert(core.o.valid | core.output.i.ready)
+    inputs = [port for path, member, port in core.signature.flatten(core) if member.flow == In]
+    return m, core, [sync.clk, ResetSignal(), *inputs]
 
-    # The inputs of a stride's last round each earn `results` outputs.
-    place, _ = counter(m, "place", design.down * design.channels, took)
+
+def _never_stuck(m: Module, core: Core, owing: Any, patience: int) -> int:
+    """With no output on offer, the core must soon offer one if it owes any, and must soon be ready if it does not."""
+    waited = Signal(range(patience + 2))
+    m.d.sync += waited.eq(Mux(~core.o.valid & (owing | ~core.i.ready), waited + 1, 0))
+    m.d.comb += Assert(waited <= patience, "the core is stuck")
+    return patience + 4
+
+
+def stream_rules(design: Design) -> Harness:
+    """The handshake, the ratio and progress, for induction. Returns the module, its free inputs and the depth."""
+    m, core, inputs = _shared_rules(design)
+    if isinstance(core, Resampler):
+        return m, inputs, _position_rules(m, core)
+    assert isinstance(design, FilterDesign)
+    return m, inputs, _ratio_rules(m, core, design)
+
+
+def _position_rules(m: Module, core: Resampler) -> int:
+    """A result is made exactly while the position lies at the newest input, and each one that is made comes out."""
+    datapath, register = core.datapaths[0], core.register
+    slots, took = datapath.slots, core.source.valid & core.source.ready
+    made, begins = slots.done.value & datapath.advance, took & (slots.channel.value == 0)
+    position, step = Signal(STEP_BITS + 1, init=ONE), Signal(STEP_BITS, init=LEAST_STEP)
+    now, fresh = position - Mux(begins, ONE, 0), Mux(begins, register.step, step)
+    m.d.sync += [position.eq(now + Mux(made & slots.last_channel.value, fresh, 0)), step.eq(fresh)]
+    m.d.comb += Assert(~begins | (position >= ONE), "an input came before the last one had all its results")
+    m.d.comb += Assert(~made | (now < ONE), "a result came before its input")
+    m.d.comb += Assert(
+        (step >= LEAST_STEP) & (~register.o.valid | (register.step >= LEAST_STEP)), "a step is too small"
+    )
+
+    # The gateware moves its position at the end of a round.
+    begun, wants = slots.busy | (slots.channel.value != 0), slots.ahead != 0
+    early = slots.eager & slots.busy & slots.last_channel.value & (slots.ahead < 2)
+    m.d.comb += Assert(Cat(slots.fraction, slots.ahead) == position + Mux(begun & wants, ONE, 0) - Mux(early, step, 0))
+    m.d.comb += Assert((slots.held == step) | (wants & ~begun))
+    m.d.comb += Assert((slots.step.value < slots.steps) & (slots.channel.value < slots.channels))
+    m.d.comb += Assert(~slots.busy | (slots.step.value != 0) if slots.eager else slots.busy == (slots.step.value != 0))
+
     owed = Signal(signed(12))
-    m.d.sync += owed.eq(owed + Mux(took & (place >= (design.down - 1) * design.channels), design.results, 0) - gave)
+    m.d.sync += owed.eq(owed + made - (core.o.valid & core.o.ready))
+    m.d.comb += Assert(
+        owed == sum(datapath.tokens) + core.o.valid + ~core.output.i.ready, "a result was lost or invented"
+    )
+    return _never_stuck(m, core, owed > 0, core.latency + 2 * slots.steps + 2)
+
+
+def _ratio_rules(m: Module, core: Core, design: FilterDesign) -> int:
+    took, gave = core.source.valid & core.source.ready, core.o.valid & core.o.ready
+    down, results = design.down // design.lanes_in, design.results // design.lanes_out
+    # The inputs of a stride's last round each earn `results` outputs.
+    place, _ = counter(m, "place", down * design.channels, took)
+    owed = Signal(signed(12))
+    m.d.sync += owed.eq(owed + Mux(took & (place >= (down - 1) * design.channels), results, 0) - gave)
     m.d.comb += Assert(~core.o.valid | (owed > 0), "an output came that no input has earned")
 
     first, *_ = core.datapaths
@@ -67,37 +124,31 @@ def stream_rules(design: FilterDesign) -> Harness:
         if queue := getattr(core, "queue", None):
             between += queue.level
             m.d.comb += Assert((queue.level >= queue.r_rdy) & (queue.level < queue.depth + queue.r_rdy))
-        inside += design.results * between
+        inside += results * between
         # Both halves agree on whose turn it is.
         made, used = Mux(slots.last_round.value, _begun(slots), 0), Mux(solver.first_round.value, _begun(solver), 0)
         m.d.comb += Assert((used + between + design.channels - made).as_unsigned() % design.channels == 0)
-    m.d.comb += Assert(core.o.valid | core.output.i.ready)
     m.d.comb += Assert(owed == inside, "outputs and inputs left their ratio")
     begun = _begun(slots)
     reached = Mux(slots.round.value == 0, begun, 0) if slots.expanding else slots.round.value * design.channels + begun
-    m.d.comb += Assert(place == Mux(reached == design.down * design.channels, 0, reached))
+    m.d.comb += Assert(place == Mux(reached == down * design.channels, 0, reached))
 
-    # With no output on offer, the core must soon offer one if it owes any, and must soon be ready if it does not.
     patience = core.latency + sum(datapath.slots.steps for datapath in core.datapaths) + 2
     patience += design.channels * (design.curves > 1) * core.datapaths[-1].slots.steps
-    waited = Signal(range(patience + 2))
-    m.d.sync += waited.eq(Mux(~core.o.valid & (((owed > 0) & (place == 0)) | ~core.i.ready), waited + 1, 0))
-    m.d.comb += Assert(waited <= patience, "the core is stuck")
-    flags = [core.missing] if design.takes_missing else []
-    return m, [sync.clk, ResetSignal(), core.i.payload, core.i.valid, core.o.ready, *flags], patience + 4
+    return _never_stuck(m, core, (owed > 0) & (place == 0), patience)
 
 
-def stalls_change_nothing(design: FilterDesign, slack: int) -> Harness:
+def stalls_change_nothing(design: Design, slack: int) -> Harness:
     """One core never stalls and another may at any clock. On the same samples, their outputs agree.
 
-    The depth is `slack` clocks past the first output. The samples are free; for a window core each is one of the
-    two rails, since the solver takes many minutes over more.
+    The depth is `slack` clocks past the first output. The samples are free; for a window core or a resampler
+    each is one of the two rails, since the solver takes many minutes over more.
     """
     m = Module()
     m.domains.sync = sync = ClockDomain()
     steady, stalling = build_core(design), build_core(design)
     m.submodules.steady, m.submodules.stalling = steady, stalling
-    depth = steady.latency + design.down * design.clocks + slack
+    depth = steady.latency + math.ceil(1 / design.ratio) // design.lanes_in * design.clocks + slack
     offers = Signal()
 
     def recorded(stream: Any, follower: Any) -> tuple[Any, Any]:
@@ -111,8 +162,12 @@ def stalls_change_nothing(design: FilterDesign, slack: int) -> Harness:
         return words[behind], behind < ahead
 
     sample, known = recorded(steady.i, stalling.i)
-    junk, free, top = Signal.like(steady.i.payload), Signal(design.width), 1 << design.width - 1
-    m.d.comb += steady.i.payload.eq(Mux(free[0], top - 1, -top) if len(steady.datapaths) > 1 else free)
+    junk, free, top = Signal.like(steady.i.payload), Signal(len(steady.i.payload)), 1 << design.width - 1
+    rails = Cat(Mux(bit, top - 1, top)[: design.width] for bit in free[: design.lanes_in])
+    m.d.comb += steady.i.payload.eq(rails if len(steady.datapaths) > 1 or design.step else free)
+    if isinstance(steady, Resampler) and isinstance(stalling, Resampler):
+        # A sample's sign chooses its step, so both get the same steps, and junk between them.
+        m.d.comb += [core.step.eq(Mux(core.i.payload[-1], ONE // 2, 3 * ONE // 2)) for core in (steady, stalling)]
     m.d.comb += [steady.i.valid.eq(1), steady.o.ready.eq(1), stalling.i.valid.eq(offers & known)]
     m.d.comb += stalling.i.payload.eq(Mux(stalling.i.valid, sample, junk))
     result, known = recorded(steady.o, stalling.o)
