@@ -9,7 +9,8 @@ import jinja2
 import numpy as np
 
 from splinegate_golden.arrays import Integers
-from splinegate_golden.cores import Design
+from splinegate_golden.cores import Design, ResamplerDesign
+from splinegate_golden.cores.positions import changing_steps
 from splinegate_rtl import datasheet, to_verilog
 from splinegate_rtl.catalogue import warn_of_lead
 
@@ -34,8 +35,22 @@ def _stimulus(design: Design) -> Integers:
     return stimulus[: max(4 * slower, 500_000 // (design.channels * faster))]
 
 
-def _hex(words: Integers, bits: int) -> str:
-    return "".join(f"{word % (1 << bits):0{-(-bits // 4)}x}\n" for word in words.ravel().tolist())
+def _hex(words: Integers, lane_bits: int, lanes: int = 1) -> str:
+    """A line for each word of a port, whose lanes are the oldest lowest."""
+    table = words.ravel()[: words.size // lanes * lanes].astype(object).reshape(-1, lanes) % (1 << lane_bits)
+    packed = (table << lane_bits * np.arange(lanes).astype(object)).sum(axis=1)
+    return "".join(f"{word:0{-(-lane_bits * lanes // 4)}x}\n" for word in packed)
+
+
+def _vectors(design: Design, in_bits: int) -> tuple[Integers, Integers]:
+    """The bench's inputs, with a resampler's step above their `in_bits`; and its outputs."""
+    inputs = _stimulus(design)
+    words = design.model().port_words(inputs)
+    if not isinstance(design, ResamplerDesign):
+        return words, design.model().process(inputs)
+    steps = changing_steps(design.step, len(inputs))
+    words = words.astype(object) % (1 << in_bits) | np.repeat(steps, design.channels).astype(object) << in_bits
+    return words, design.model().process(inputs, steps)
 
 
 def export(
@@ -51,14 +66,14 @@ def export(
     if limits:
         scaling = Scaling.from_range(design, *limits)
         sheet["scaling"] = {"range": list(limits), "offset": float(scaling.offset[0]), "lsb": float(scaling.lsb[0])}
-    inputs = _stimulus(design)
-    outputs = design.model().process(inputs)
-    in_bits = max(verilog.ports["in_data"].width, design.word_bits)
+    lane_bits = max(verilog.ports["in_data"].width // design.lanes_in, design.word_bits)
+    inputs, outputs = _vectors(design, lane_bits)
+    lane_bits += verilog.ports["step"].width if design.step else 0
     files = {
         f"{name}.v": verilog.text,
         f"{name}.json": json.dumps(sheet, indent=1) + "\n",
-        f"{name}_in.hex": _hex(design.model().port_words(inputs), in_bits),
-        f"{name}_out.hex": _hex(outputs, verilog.ports["out_data"].width),
+        f"{name}_in.hex": _hex(inputs, lane_bits, design.lanes_in),
+        f"{name}_out.hex": _hex(outputs, verilog.ports["out_data"].width // design.lanes_out, design.lanes_out),
     }
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("splinegate"),
@@ -66,8 +81,8 @@ def export(
         keep_trailing_newline=True,
         trim_blocks=True,
     )
-    facts = {"name": name, "sheet": sheet, "ports": verilog.ports, "inputs": inputs.size, "outputs": outputs.size}
-    facts["in_bits"] = in_bits
+    facts = {"name": name, "sheet": sheet, "ports": verilog.ports, "in_bits": lane_bits * design.lanes_in}
+    facts |= {"inputs": inputs.size // design.lanes_in, "outputs": outputs.size // design.lanes_out}
     files |= {pattern.format(name): templates.get_template(file).render(facts) for file, pattern in _TEMPLATES.items()}
     with staged(Path(out)) as stage:
         for file, text in files.items():

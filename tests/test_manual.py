@@ -36,6 +36,7 @@ def test_a_pages_commands_run(page, tmp_path):
     [
         ("own_design", "rose at 9250"),
         ("own_bench", "1 test passed"),
+        ("two_clocks", "1 test passed"),
         ("compress_restore", r"8:1 +\d{3} +\d{2,3}\n"),
         ("radar_orbit", "bias"),
     ],

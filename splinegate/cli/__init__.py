@@ -12,8 +12,8 @@ def splinegate() -> None:
     """Spline interpolators, smoothers and predictors as verified FPGA cores.
 
     \b
-    CORE is predictor, extrapolator, interpolator, fir, approximator, or a design file.
-    FILE is a text table, a WAV or .npy file, or - for standard input.
+    CORE is predictor, extrapolator, interpolator, resampler, fir, approximator, or a design file.
+    FILE is a table, a capture, a sound file or an array, or - for standard input.
     Exit status: 0 done, 1 a check failed, 2 bad input or a missing tool.
 
     \b

@@ -16,6 +16,7 @@ from .running import notes, print_json, print_table, say, working
 @opt.core
 @opt.grid
 @opt.scaling
+@opt.rate
 @click.option("--on", default="rtl", metavar="rtl|netlist|board", help="What to run.  [rtl]")
 @click.option("--simulator", metavar="verilator|icarus|amaranth", help="[the first that is installed]")
 @click.option("--board", metavar="NAME", help="For --on netlist: icebreaker or ulx3s.")
@@ -56,6 +57,7 @@ def verify(out: Path, **options: Any) -> None:
 @opt.core
 @opt.grid
 @opt.scaling
+@opt.rate
 @click.option("--format", "form", type=click.Choice(["csv", "wav", "npy"]), help="Write output.FORMAT under --out.")
 @click.option("--output", type=click.Path(dir_okay=False, path_type=Path), help="Write this .csv, .wav or .npy file.")
 @opt.optional_results
@@ -80,7 +82,7 @@ def apply(out: Path | None, form: str | None, output: Path | None, **options: An
     if form not in ("csv", "wav", "npy"):
         raise click.UsageError(f"--output must end in .csv, .wav or .npy, not {output}")
     loaded, grid, scale = opt.job_of(options)
-    design, result = loaded.design, apply(loaded.design, grid, **scale)
+    design, result = loaded.design, apply(loaded.design, grid, **scale, aligned=form == "wav")
     if form == "wav" and design.curves > 1:
         raise click.UsageError("--knot all gives no even signal for a WAV file; use csv or npy")
     columns = {"time": result.time, **named_columns(grid.names, value=result.values)}
@@ -193,7 +195,12 @@ def demo(out: Path, as_json: bool) -> None:
         tuned = tune(grid, lead=4, clocks=64)
         (stage / "tune").mkdir()
         tuning.write_results(tuned, stage / "tune", notes)
-        others = design_core("interpolator"), design_core("fir", n=8), design_core("approximator", n=8)
+        others = (
+            design_core("interpolator"),
+            design_core("fir", n=8),
+            design_core("approximator", n=8),
+            design_core("resampler", ratio="5/2"),
+        )
         jobs = [(fit.design, fit.limits) for fit in tuned.designs.values()] + [(design, None) for design in others]
         for design, limits in jobs:
             update(design.core)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from splinegate_golden.options import OPTIONS, Limits, Option, Several, Switch, Words
+from splinegate_golden.options import MAX_RATIO, OPTIONS, Limits, Option, Several, Switch, Words
 
 if TYPE_CHECKING:
     from ..design_file import DesignFile
@@ -111,6 +112,7 @@ period = click.option("--period", type=float, help="The values are an angle that
 grid = together(recording, strict, period)
 limits = click.option("--range", "limits", type=(float, float), metavar="LO HI", help="The values at the core's rails.")
 scaling = together(limits, click.option("--raw", is_flag=True, help="Take integers as they are."))
+rate = click.option("--rate", type=float, metavar="HZ", help="The resampler's output rate, in place of --ratio.")
 
 
 def read(options: Options, columns: Sequence[str] | None = None, **how: Any) -> Recording:
@@ -136,17 +138,30 @@ def design_of(options: Options, **implied: Any) -> DesignFile:
     return load_design(options["core"], **implied, **chosen(options))
 
 
+def _ratio_for(options: Options, loaded: DesignFile, grid: Grid) -> Fraction:
+    if options["ratio"] is not None or loaded.design.step is None:
+        raise click.UsageError("--rate is for the resampler, in place of --ratio")
+    if grid.time_column is None and grid.time_unit is None:
+        raise click.UsageError("--rate needs the recording's own rate, and it has no time; give --ratio")
+    if not 1 / 8 <= (ratio := options["rate"] / grid.rate) <= MAX_RATIO:
+        raise click.UsageError(
+            f"--rate must be from {grid.rate / 8:.6g} to {grid.rate * MAX_RATIO:.6g} Hz for this recording"
+        )
+    return Fraction(ratio).limit_denominator(10**7)
+
+
 def job_of(options: Options) -> tuple[DesignFile, Grid, Options]:
     """The design, the samples, and how they are scaled. The file sets the channels, and its integers the width."""
     from ..reading import even_grid
 
     loaded = design_of(options)
-    samples = read(options, count=loaded.design.channels)
-    implied = {"channels": len(samples.columns)} if options["channels"] is None else {}
+    samples = read(options, count=loaded.design.channels, whole_sound="channels" not in loaded.given)
+    implied: Options = {"channels": len(samples.columns)} if options["channels"] is None else {}
     if samples.bits and "width" not in loaded.given and not (options["raw"] and any(samples.middles)):
         implied["width"] = min(max(samples.bits, 4), 32)
-    loaded = design_of(options, **implied)
     period = loaded.period if options["period"] is None else options["period"]
     scale = {"raw": options["raw"], "limits": options["limits"] or (None if options["raw"] else loaded.limits)}
     grid = even_grid(samples, strict=options["strict"], period=period, flagged=loaded.design.takes_missing)
-    return loaded, grid, scale
+    if options["rate"] is not None:
+        implied["ratio"] = _ratio_for(options, loaded, grid)
+    return design_of(options, **implied), grid, scale

@@ -25,6 +25,7 @@ def read_recording(
     dialect: Dialect | None = None,
     lenient: bool = False,
     beside: Sequence[str] = (),
+    whole_sound: bool = False,
 ) -> Recording:
     """Read a file, or standard input for ``-``. What had to be assumed or skipped comes as `Note` warnings.
 
@@ -36,9 +37,10 @@ def read_recording(
     dialect : settles what a file leaves ambiguous.
     lenient : a cell that is not a number counts as missing, and is no error.
     beside : more columns, such as weights. They come last, and do not count as values.
+    whole_sound : with no `columns`, a sound file gives all its channels, whatever `count` is.
     """
     name = "standard input" if source == "-" else Path(source).name
-    request = Request(tuple(map(str, columns or ())), time, count, lenient, tuple(beside))
+    request = Request(tuple(map(str, columns or ())), time, count, lenient, tuple(beside), whole_sound)
     (dialect := dialect or Dialect()).check()
     try:
         with tempfile.TemporaryDirectory(prefix="splinegate-", ignore_cleanup_errors=True) as scratch:

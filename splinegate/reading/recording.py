@@ -82,6 +82,7 @@ class Request(NamedTuple):
     count_wanted: int | None
     lenient: bool
     beside: tuple[str, ...] = ()
+    whole_sound: bool = False
 
 
 def _usual_step(times: Floats) -> float:

@@ -24,7 +24,7 @@ _STYLE: Any = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.prop_cycle": f"cycler(color={[BLUE, ORANGE, GREEN, PURPLE, RED, GREY]})",
-    "axes.formatter.limits": (-4, 7),
+    "axes.formatter.limits": (-4, 6),
     "grid.color": "#e9ecf1",
     "lines.linewidth": 1.1,
     "legend.frameon": False,

@@ -16,6 +16,7 @@ from ..reading.grid import Grid
 from ..verification import Verification
 from .page import Page
 from .plots import BLUE, GREY, ORANGE, RED, as_axis, dots, label, plot, trace
+from .tones import spectra, tone_table
 
 _PLOTTED_CHANNELS = 4
 _WHERE = {
@@ -36,6 +37,7 @@ def verdict(result: Verification) -> str:
         f"all {result.summary()['samples_out']:,} outputs. "
         f"Its largest error is {result.max_error_lsb:.3f} LSB, "
         f"and the bound is {result.model.design.error_bound_lsb:.3f}."
+        + (f" It also follows {result.retuned.changes} changes of the step." if result.retuned else "")
     )
 
 
@@ -61,7 +63,7 @@ def _signals(page: Page, result: Verification, channel: int, output: Floats) -> 
     middle, why = int(np.abs(np.diff(source, 2)).argmax()) if len(source) > 2 else 0, "the input's sharpest bend"
     if (first := result.first_mismatch) and first["time"] is not None:
         middle, why = int((first["time"] - grid.start) / grid.step), "the first mismatch"
-    reach = 10 if design.ratio > 1 else max(40, 4 * (design.knot_spacing or 0))
+    reach = 10 if design.ratio > 1 or design.step else max(40, 4 * (design.knot_spacing or 0))
     zoom = slice(max(0, middle - reach), max(middle + reach, 2))
     near = (time >= grid.start + zoom.start * grid.step) & (time <= grid.start + zoom.stop * grid.step)
     caption = f"Each output stands at the instant that it describes. The zoom shows {why}."
@@ -180,15 +182,20 @@ def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) 
         for channel in channels:
             _signals(page, result, channel, values)
         _errors(page, result)
+        spectra(page, model, model.in_units(codes)[design.curves // 2 :: design.curves, 0])
         if design.predicts and not design.rate_scale:
             for channel in channels:
                 _prediction(page, result, channel, design.predicts)
     if isinstance(design, FilterDesign):
         _response(page, design)
+    if "tones" in sheet:
+        tone_table(page, sheet["tones"])
     if grid.repairs:
         repairs = [(kind, len(times), str(as_axis(times.min(), grid.dated))) for kind, times in grid.repairs.items()]
         page.table("Repairs", "Red ticks mark them in the plot of the input.", ["kind", "count", "first at"], repairs)
-    sheet = {name: value for name, value in sheet.items() if name not in ("taps", "format") and value is not None}
+    sheet = {
+        name: value for name, value in sheet.items() if name not in ("taps", "format", "tones") and value is not None
+    }
     sheet["options"] = ", ".join(f"{name} = {value}" for name, value in sheet["options"].items())
     sheet["scaling"] = [
         f"{offset:.10g} + {lsb:.10g} × code" for offset, lsb in zip(*vars(model.scaling).values(), strict=True)

@@ -11,6 +11,9 @@ module {{ name }}_tb;
 {% if "missing" in ports %}
   wire missing = word[{{ sheet.width }}];
 {% endif %}
+{% if "step" in ports %}
+  wire [31:0] step = word[{{ in_bits - 1 }} -: 32];
+{% endif %}
   wire in_ready, out_valid, last, saturated;
   wire [{{ ports.out_data.width - 1 }}:0] out_data;
   reg [15:0] dice = 1;
