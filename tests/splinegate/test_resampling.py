@@ -34,6 +34,14 @@ def test_a_sound_file_agrees_with_soxr_sample_for_sample(command, music):
     assert np.std(ours[:15800] - theirs[:15800]) < 2 * 10 ** (-90 / 20) * np.std(theirs)
 
 
+def test_tones_above_the_band_leave_little_in_it():
+    design = design_core("resampler", ratio="160/147", kernel="band", band=0.4, rejection=90, width=24)
+    for tone in (0.42, 0.45, 0.49):
+        y = apply(design, np.sin(2 * np.pi * tone * np.arange(3000))).values[100:, 0]
+        f, power = signal.periodogram(y, 160 / 147, ("kaiser", 16), scaling="spectrum", detrend=False)
+        assert np.sqrt(2 * power[f < 0.4].max()) < 10 ** (-80 / 20)
+
+
 def test_the_folded_design_passes_verify_and_its_report_shows_spectra(command, music, verilator):
     result = command("verify resampler music.wav --clocks 125 --json", BAND).json
     assert result["mismatches"] == 0 and result["step_changes"] > 100

@@ -20,6 +20,8 @@ MAX_KNOTS, MAX_DEGREE = 128, 9
 _SHARE = 0.85
 # What a knot gains, times the gap between the band and the stopband.
 _DB_PER_KNOT = 13.5
+# 10 dB, for what nobody asked for.
+_LENIENT = 10**-0.5
 _REWEIGHTINGS = 12
 _NODES = np.polynomial.chebyshev.chebpts1(MAX_DEGREE + 1)
 _CHECKED = np.linspace(-1, 0, 13)  # the other half mirrors it
@@ -28,15 +30,16 @@ _CHECKED = np.linspace(-1, 0, 13)  # the other half mirrors it
 class Tones(NamedTuple):
     """What a kernel must do. Its gain is 1 up to `band`, and 0 from `stop`; between those it is free.
 
-    At a ratio under 1, a free tone's images past `stop` must vanish too, or they would fold into the band.
+    A free tone's images past `stop` may fold into the band, and count as errors times `strict`.
     """
 
     band: float
     stop: float
+    strict: float
 
     @classmethod
     def of(cls, band: float, ratio: float) -> "Tones":
-        return cls(band, min(ratio, 1) - band)
+        return cls(band, min(ratio, 1) - band, float(ratio < 1))
 
     def grid(self, density: int) -> tuple[Floats, Floats]:
         """Frequencies, and the gain that each should have: NaN where it is free."""
@@ -45,8 +48,11 @@ class Tones(NamedTuple):
             share = np.sin(np.linspace(0, np.pi / 2, 12 + int(density * abs(high - low)))) ** 2
             return low + (high - low) * share if high > low + 1e-9 else np.empty(0)
 
-        lower = self.band + self.stop < 1 - 1e-12
-        parts = crowded(0, self.band), crowded(self.band, min(self.stop, 0.5) if lower else 0), crowded(self.stop, 0.5)
+        parts = (
+            crowded(0, self.band),
+            crowded(self.band, min(self.stop, 0.5) if self.strict else 0),
+            crowded(self.stop, 0.5),
+        )
         return np.concatenate(parts), np.repeat([1, np.nan, 0], list(map(len, parts)))
 
     def harmless(self, f: Floats, x: Floats) -> NDArray[np.complexfloating]:
@@ -63,7 +69,7 @@ class Tones(NamedTuple):
         if free.any():
             allowed = self.harmless(f[free], x).transpose(1, 0, 2)
             shares = np.linalg.pinv(_real(allowed)) @ _real(wrong[:, free].T[..., None])
-            wrong[:, free] -= (allowed @ shares)[..., 0].T
+            wrong[:, free] = self.strict * (wrong[:, free] - (allowed @ shares)[..., 0].T)
         return np.asarray(np.abs(wrong).max(axis=0))
 
     def worst(self, coefficients: Floats) -> float:
@@ -83,6 +89,7 @@ def _real(rows: NDArray[np.complexfloating]) -> Floats:
 @lru_cache(maxsize=256)
 def _ideal(tones: Tones, knots: int) -> Floats:
     """The kernel of the highest degree. Least squares at each phase, reweighted towards equal ripple (Lawson)."""
+    tones = tones._replace(strict=float(tones.strict > 0))
     (f, gains), density = tones.grid(6 * knots), 6 * knots
     free, emphasis = np.isnan(gains), np.ones(len(f))
     # Counted from a plain mean of the middle knots, the weights sum to 0, so constants pass exactly.
@@ -150,3 +157,11 @@ def band_kernel(tones: Tones, rejection: float, *, tabled: bool) -> Floats:
         for degree in range(1, MAX_DEGREE + 1)
     ]
     return next(kernel for kernel in sorted(kernels, key=np.size) if tones.worst(kernel) <= 1.001 * allowed)
+
+
+def strict_if_cheap(tones: Tones, rejection: float) -> Tones:
+    """A resampler folds the far images of tones above the band into it. Often one more power stops them."""
+    plain, strict = band_kernel(tones, rejection, tabled=False), tones._replace(strict=max(tones.strict, _LENIENT))
+    knots, allowed = plain.shape[1], _SHARE * 10 ** (-rejection / 20)
+    cheap = strict.worst(_lowered(_ideal(strict, knots), min(len(plain), MAX_DEGREE))) <= allowed
+    return strict if cheap else tones

@@ -11,7 +11,7 @@ from itertools import count
 import numpy as np
 
 from ..arrays import Floats, Integers
-from .bands import Tones, band_kernel, weights_at
+from .bands import Tones, band_kernel, strict_if_cheap, weights_at
 from .integers import exactly, round_keeping_sum, round_to_odd, wide_enough
 from .kernels import CATMULL_ROM, binary_sixth, bspline
 from .positions import STEP_FRACTION
@@ -113,6 +113,7 @@ class Farrow:
 
     @classmethod
     def within(cls, error: float, tones: Tones, rejection: float, width: int, out_width: int) -> "Farrow":
+        tones = strict_if_cheap(tones, rejection)
         kernel, allowed = band_kernel(tones, rejection, tabled=False), 10 ** (-rejection / 20)
         half, degree = kernel[:, : kernel.shape[1] // 2], len(kernel) - 1
         phase_bits = min(
