@@ -28,11 +28,13 @@ def stress(design, seed=0):
     return np.stack(columns, axis=1)
 
 
-def random_design(seed, core=None, **fixed):
+def _picker(seed):
     random = np.random.default_rng(seed)
+    return lambda *choices: choices[random.integers(len(choices))]
 
-    def pick(*choices):
-        return choices[random.integers(len(choices))]
+
+def random_design(seed, core=None, **fixed):
+    pick = _picker(random := np.random.default_rng(seed))
 
     while True:
         name, n, width = core or CORES[seed % 4], pick(2, 3, 4, 5, 6, 8, 12, 16), pick(4, 7, 12, 16, 19, 24, 32)
@@ -72,10 +74,7 @@ def random_gate(seed, width):
 
 
 def random_predictor(seed, **fixed):
-    random = np.random.default_rng(seed)
-
-    def pick(*choices):
-        return choices[random.integers(len(choices))]
+    pick = _picker(random := np.random.default_rng(seed))
 
     runs, width = pick(1, 2, 3, 5, 8, 16), pick(4, 7, 12, 16, 16, 19, 32)
     edges = np.cumsum([pick(1, 1, 1, 2, 3, 11, 30) for _ in range(runs)])
@@ -106,10 +105,7 @@ def case(name):
 
 def random_curve(seed, core, **fixed):
     """A resampler, or an interpolator with any kernel."""
-    random = np.random.default_rng(seed)
-
-    def pick(*choices):
-        return choices[random.integers(len(choices))]
+    pick = _picker(seed)
 
     while True:
         width = pick(4, 7, 12, 16, 16, 24, 32)
@@ -132,3 +128,17 @@ def random_curve(seed, core, **fixed):
             return design_core(core, **options | fixed)
         except InputError:
             continue
+
+
+def random_decimator(seed, **fixed):
+    pick = _picker(seed)
+    n, width = pick(2, 3, 4, 6, 8, 10, 16), pick(4, 7, 12, 16, 16, 24, 32)
+    options = {
+        "n": n,
+        "degree": pick(3, 5),
+        "width": width,
+        "out_width": pick(width, width, 4, width + 3, 48),
+        "tolerance": pick(1.0, 1.0, 0.55, 3.0),
+        "channels": pick(1, 1, 2, 6),
+    }
+    return design_core("approximator", kernel="bspline", **options | fixed)

@@ -261,6 +261,7 @@ _TABLE = [
         "the curve; bspline never overshoots, and band is designed for a band and a rejection",
         Choice("catmull-rom", "bspline", "band"),
         "catmull-rom",
+        but={"approximator": {"limits": Choice("catmull-rom", "bspline")}},
         routine=True,
     ),
     Option(
@@ -299,7 +300,15 @@ _TABLE = [
         Rule("n^(-2 order)", lambda design: float(design.n) ** (-2 * (design.order or 1))),
         needs=_PRIOR,
     ),
-    Option("degree", "D", "the spline's degree", Choice(1, 3), 3, routine=True),
+    Option(
+        "degree",
+        "D",
+        "the spline's degree; 5 is for the approximator's bspline",
+        Choice(1, 3),
+        3,
+        but={"approximator": {"limits": Choice(1, 3, 5)}},
+        routine=True,
+    ),
     Option("derivative", "D", "1 gives the rate instead of the value", Whole(0, 1), 0, routine=True),
     Option("width", "BITS", "input bits", Whole(4, 32), 16),
     Option(
@@ -329,6 +338,7 @@ _TABLE = [
         but={"fir": {"default": Rule("enough for 4 multipliers", lambda fir: -(-fir.length // (4 * fir.stride)))}},
         routine=True,
     ),
+    Option("lanes", "L", "samples in each clock on the faster side; a divisor of n", Whole(1, 16), 1, routine=True),
     Option(
         "arch",
         "KIND",

@@ -4,6 +4,7 @@ from dataclasses import fields
 from typing import Any
 
 from ..errors import InputError, one_of
+from .decimator import BsplineApproximatorDesign
 from .design import Design
 from .filters import FilterDesign
 from .fir import FirDesign
@@ -27,6 +28,7 @@ CORES: dict[str, type[Design]] = {
 __all__ = [
     "CORES",
     "ApproximatorDesign",
+    "BsplineApproximatorDesign",
     "Design",
     "ExtrapolatorDesign",
     "FilterDesign",
@@ -46,8 +48,11 @@ def design_core(core: str, **options: Any) -> Design:
     -8
     """
     one_of("core", core, CORES)
-    known = [field.name for field in fields(CORES[core])]
+    kind, whose = CORES[core], core
+    if kind is ApproximatorDesign and options.get("kernel") == "bspline":
+        kind, whose = BsplineApproximatorDesign, "approximator with the kernel 'bspline'"
+    known = [field.name for field in fields(kind)]
     for name in options:
         if name not in known:
-            raise InputError(f"the {core} has no option {name!r}; it takes {', '.join(known)}")
-    return CORES[core](**options)
+            raise InputError(f"the {whose} has no option {name!r}; it takes {', '.join(known)}")
+    return kind(**options)

@@ -71,8 +71,8 @@ class Design(ABC):
 
     @cached_property
     def fingerprint(self) -> bytes:
-        """Eight bytes that differ between designs whose outputs differ. Folding does not change them."""
-        options = {name: value for name, value in self.options.items() if name != "clocks"}
+        """Eight bytes that differ between designs whose outputs differ. Folding and lanes do not change them."""
+        options = {name: value for name, value in self.options.items() if name not in ("clocks", "lanes")}
         return hashlib.sha256(json.dumps([self.core, options, self._words()], sort_keys=True).encode()).digest()[:8]
 
     @property

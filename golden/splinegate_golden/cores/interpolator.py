@@ -17,7 +17,7 @@ from .design import option
 from .integers import exactly, round_keeping_sum, windowed_product
 from .kernels import CATMULL_ROM, STRAIGHT, KernelDesign, binary_sixth, bspline
 from .shapes import ShapeRom
-from .spline import SplineDesign
+from .spline import LanedDesign
 from .tones import ToneWeights, decibels
 
 MAX_WORDS = 1 << 16
@@ -32,7 +32,7 @@ class WeightTable(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class InterpolatorDesign(KernelDesign, SplineDesign):
+class InterpolatorDesign(KernelDesign, LanedDesign):
     """Gives n samples for each knot. On taking knot k it gives those from knot k - 2 up to knot k - 1.
 
     A kernel of K knots lags by K / 2 in place of 2.

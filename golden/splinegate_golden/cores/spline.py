@@ -32,6 +32,34 @@ class SplineDesign(FilterDesign):
 
 
 @dataclass(frozen=True, kw_only=True)
+class LanedDesign(SplineDesign):
+    """A core whose faster side may have several samples in each clock. That changes none of them."""
+
+    lanes: int = option("lanes")
+
+    @property
+    def lanes_in(self) -> int:
+        return self.lanes if self.up == 1 else 1
+
+    @property
+    def lanes_out(self) -> int:
+        return self.lanes if self.up > 1 else 1
+
+    def _check(self) -> None:
+        super()._check()
+        if self.lanes == 1:
+            return
+        for name, value in (("n", self.n), ("stride", self.up * self.down)):
+            if value % self.lanes:
+                raise InputError(f"lanes must divide {name}, and {self.lanes} does not divide {value}")
+        for name in ("channels", "clocks"):
+            if getattr(self, name) > 1:
+                raise InputError(f"lanes exclude {name}: those share one datapath in time, and lanes need all of it")
+        if self.has_gate:
+            raise InputError("lanes exclude gate and missing: the gate judges each sample by the one before it")
+
+
+@dataclass(frozen=True, kw_only=True)
 class SmootherDesign(GatedDesign, SplineDesign):
     """A core that estimates knots from a window of samples."""
 

@@ -13,7 +13,7 @@ from ..errors import InputError, note
 from .design import option
 from .integers import exactly, reach, signed_bits, windowed_product
 from .shapes import ShapeRom
-from .spline import SmootherDesign
+from .spline import LanedDesign, SmootherDesign
 from .weights import knot_times, normal_weights, tuned_weights
 from .wordlengths import DotProduct, fit_words
 
@@ -139,12 +139,20 @@ class WindowDesign(SmootherDesign):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ApproximatorDesign(WindowDesign):
+class ApproximatorDesign(WindowDesign, LanedDesign):
     """Smooths and thins: a least-squares knot for every stride."""
 
     core = "approximator"
 
     knot: int | Literal["all"] = option("knot")
+    kernel: str = option("kernel")
+
+    def _check(self) -> None:
+        super()._check()
+        if self.kernel == "bspline":
+            raise InputError("the kernel 'bspline' has a design of its own; get it from design_core")
+        if self.degree == 5:
+            raise InputError("degree 5 needs the kernel 'bspline'")
 
     @property
     def _chosen(self) -> list[int]:
