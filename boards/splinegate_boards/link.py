@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from splinegate_golden.cores import Design
 from splinegate_rtl import build_core
+from splinegate_rtl.lanes import Gatherer, Scatterer
 
 from .frames import FrameReceiver, FrameSender
 from .protocol import EXCHANGE, MAX_DATA, OPEN, identity, sample_bytes
@@ -149,12 +150,23 @@ class LinkedCore(wiring.Component):
             m.submodules[name] = ResetInserter(reader.restart)(block)
         wiring.connect(m, receiver.o, request.i)
         wiring.connect(m, reader.o, inputs.w_stream)
-        m.d.comb += [core.i.payload.eq(inputs.r_data), core.i.valid.eq(inputs.r_rdy), inputs.r_en.eq(core.i.ready)]
+        source, results = inputs.r_stream, core.o
+        if design.lanes_in > 1:
+            m.submodules.gatherer = ResetInserter(reader.restart)(gatherer := Gatherer(design.width, design.lanes_in))
+            wiring.connect(m, source, gatherer.i)
+            source = gatherer.o
+        if design.lanes_out > 1:
+            m.submodules.scatterer = ResetInserter(reader.restart)(
+                scatterer := Scatterer(design.out_width, design.lanes_out)
+            )
+            wiring.connect(m, results, scatterer.i)
+            results = scatterer.o
+        m.d.comb += [core.i.payload.eq(source.payload), core.i.valid.eq(source.valid), source.ready.eq(core.i.ready)]
         if design.step is not None:
             m.d.comb += core.step.eq(design.step)
         if design.takes_missing:
             m.d.comb += core.missing.eq(inputs.r_data[-1])
-        wiring.connect(m, core.o, outputs.w_stream)
+        wiring.connect(m, results, outputs.w_stream)
         wiring.connect(m, outputs.r_stream, writer.i)
         wiring.connect(m, reply.o, transmitter.i)
 

@@ -2,6 +2,7 @@
 
 from .catalogue import build_core, datasheet
 from .core import Core
+from .decimator import BsplineApproximator
 from .fir import Fir
 from .interpolator import Interpolator
 from .predictor import Predictor
@@ -11,6 +12,7 @@ from .window import Approximator, Extrapolator
 
 __all__ = [
     "Approximator",
+    "BsplineApproximator",
     "Core",
     "Extrapolator",
     "Fir",

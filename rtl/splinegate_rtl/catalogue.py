@@ -8,23 +8,26 @@ from typing import Any
 from amaranth import Fragment
 from amaranth.back import rtlil
 
+from splinegate_golden import cores
 from splinegate_golden.cores import Design
 from splinegate_golden.errors import note
 
 from .core import Core
+from .decimator import BsplineApproximator
 from .fir import Fir
 from .interpolator import Interpolator
 from .predictor import Predictor
 from .resampler import Resampler
 from .window import Approximator, Extrapolator
 
-_GATEWARE: dict[str, Callable[[Any], Core]] = {
-    "interpolator": Interpolator,
-    "fir": Fir,
-    "approximator": Approximator,
-    "extrapolator": Extrapolator,
-    "predictor": Predictor,
-    "resampler": Resampler,
+_GATEWARE: dict[type[Design], Callable[[Any], Core]] = {
+    cores.InterpolatorDesign: Interpolator,
+    cores.FirDesign: Fir,
+    cores.ApproximatorDesign: Approximator,
+    cores.BsplineApproximatorDesign: BsplineApproximator,
+    cores.ExtrapolatorDesign: Extrapolator,
+    cores.PredictorDesign: Predictor,
+    cores.ResamplerDesign: Resampler,
 }
 
 
@@ -35,7 +38,7 @@ def build_core(design: Design) -> Core:
     >>> "b_memory" in rtlil.convert(build_core(design_core("approximator", n=10)))
     True
     """
-    return _GATEWARE[design.core](design)
+    return next(gateware for kind, gateware in _GATEWARE.items() if isinstance(design, kind))(design)
 
 
 def _elaborated(design: Design) -> Core:

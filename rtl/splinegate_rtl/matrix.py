@@ -35,7 +35,7 @@ class Folding(NamedTuple):
 def fold(design: WindowDesign) -> Folding:
     """The fewest multipliers that finish each result in the clocks that it has. With many clocks, none."""
     outputs, bits = len(design.delays), signed_bits(design.product.rom.ravel())
-    clocks = design.clocks * max(design.stride, outputs) // outputs
+    clocks = design.clocks * max(design.stride // design.lanes_in, outputs) // outputs
     choices = []
     for passes in range(1, min(clocks, bits) + 1):
         lanes = -(-design.knots // (clocks // passes))

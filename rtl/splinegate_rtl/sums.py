@@ -11,6 +11,7 @@ from amaranth.lib import stream
 from splinegate_golden.cores import WindowDesign
 from splinegate_golden.cores.integers import reach, signed_bits
 
+from .lanes import lanes_of
 from .pipeline import Block, Timed
 from .sequencer import Datapath, Sequencer
 from .shapes import ShapeCalculator, shape_functions, shared_steps
@@ -34,6 +35,22 @@ class AccumulatorBank(Block):
             self.sums += [Timed(total.value, total.stage - (steps - 1 - step)) for step in range(steps)]
 
 
+class LaneBank(Block):
+    """The same `sums`, with four multipliers in each lane."""
+
+    def __init__(self, design: WindowDesign, slots: Sequencer) -> None:
+        super().__init__()
+        samples, self.sums = lanes_of(slots.word, design.lanes_in), []
+        for j, (shape, bits) in enumerate(zip(design.rom.shapes.T, design.interval_bits, strict=True)):
+            weights = [self.lookup(f"shape{j}_{k}", slots.round, shape[k :: len(samples)]) for k in range(len(samples))]
+            word = self.combine(
+                "sum", *((1, self.multiply("product", *pair)) for pair in zip(samples, weights, strict=True))
+            )
+            self.sums.append(
+                self.add(f"accumulator{j}", Accumulator(word, slots.valid, slots.last_round, bits=bits)).total
+            )
+
+
 class Integrators(Block):
     """The same sums with no multiplier, from the moments of the latest n samples.
 
@@ -43,22 +60,37 @@ class Integrators(Block):
 
     def __init__(self, design: WindowDesign, slots: Sequencer) -> None:
         super().__init__()
-        n, channels, word = design.n, design.channels, slots.word
-        last, leaving = slots.last_round, None
+        n, lanes = design.n, design.lanes_in
+        # By age: the samples of this clock, and those that are n older.
+        last, samples = slots.last_round, dict(enumerate(reversed(lanes_of(slots.word, lanes))))
         if design.stride < n:
-            line = self.add("sample_memory", DelayLine(word.value, self.at(slots.valid, 1), n * channels))
-            last, leaving = Timed(Const(0), 0), Timed(line.q, 1)
+            line = DelayLine(slots.word.value, self.at(slots.valid, 1), n // lanes * design.channels)
+            leaving = lanes_of(Timed(self.add("sample_memory", line).q, 1), lanes)
+            last, samples = Timed(Const(0), 0), samples | dict(enumerate(reversed(leaving), n))
 
         def bits(kernel: Callable[[int], int]) -> int:
             return signed_bits(reach(map(kernel, range(1, n + 1)), design.width))
 
-        totals = []
+        def weight(k: int, age: int) -> int:
+            return comb(age + k, k) if 0 <= age < n else 0
+
+        totals: list[Timed] = []
         for k in range(design.degree + 1):
-            if leaving is not None:
-                word = self.combine("change", (1, word), (-comb(n + k - 1, k), leaving))
-            size = signed_bits(reach((comb(m + k - 1, k) for m in range(1, n + 1)), design.width))
-            word = self.add(f"integrator{k}", Accumulator(word, slots.valid, last, bits=size, streams=channels)).total
-            totals.append(word)
+            # A clock adds a mix of the integrators below, and what that leaves to do of these samples.
+            mix = {
+                j: (-1) ** (k - j - 1) * comb(lanes, k - j)
+                for j in range(k if slots.rounds > 1 or design.stride < n else 0)
+            }
+            terms = [(factor, totals[j]) for j, factor in mix.items()]
+            for age, sample in samples.items():
+                terms.append(
+                    (weight(k, age) - weight(k, age - lanes) - sum(f * weight(j, age) for j, f in mix.items()), sample)
+                )
+            size = signed_bits(reach((weight(k, age) for age in range(n)), design.width))
+            integrator = Accumulator(
+                self.combine("change", *terms), slots.valid, last, bits=size, streams=design.channels
+            )
+            totals.append(self.add(f"integrator{k}", integrator).total)
 
         # With b = m/n, the sums over b, c and d are mixes of the moments of m, m² and m³.
         plain, first = totals[:2]
@@ -114,10 +146,19 @@ class IntervalSums(Datapath[Sequencer]):
         multiplies = design.arch == "rom" and design.stride == design.n
         steps = shared_steps(design.degree + 1, design.clocks) if multiplies else 1
         super().__init__(
-            partial(Sequencer, source, rounds=design.stride, channels=design.channels, steps=steps, expanding=False)
+            partial(
+                Sequencer,
+                source,
+                rounds=design.stride // design.lanes_in,
+                channels=design.channels,
+                steps=steps,
+                expanding=False,
+            )
         )
         slots = self.slots
-        if multiplies:
+        if multiplies and design.lanes_in > 1:
+            sums = self.add("accumulator_bank", LaneBank(design, slots)).sums
+        elif multiplies:
             shapes = shape_functions(self, design.rom, slots.round)
             sums = self.add("accumulator_bank", AccumulatorBank(design, slots, shapes)).sums
         else:

@@ -111,6 +111,10 @@ def small_designs() -> Iterator[tuple[Design, str]]:
     for more in ({}, {"channels": 3, "clocks": 4}, {"kernel": "band", "band": 0.1, "rejection": 40, "clocks": 2}):
         yield design_core("resampler", width=4, **more), "induction"
     yield design_core("resampler", width=4), "bounded"
+    for core, more in (("interpolator", {}), ("approximator", {"knots": 4}), ("approximator", {"kernel": "bspline"})):
+        yield design_core(core, width=4, n=4, lanes=2, arch="adders", **more), "induction"
+    yield design_core("interpolator", width=4, n=2, lanes=2, arch="adders"), "bounded"
+    yield design_core("approximator", width=4, n=3, channels=3, kernel="bspline"), "induction"
 
 
 def prove(tasks: Iterable[tuple[Design, str]] | None = None) -> Iterator[Proof]:
