@@ -142,3 +142,10 @@ def random_decimator(seed, **fixed):
         "channels": pick(1, 1, 2, 6),
     }
     return design_core("approximator", kernel="bspline", **options | fixed)
+
+
+def random_reloadable(seed, **fixed):
+    core = ("fir", "approximator", "extrapolator", "predictor")[seed % 4]
+    if core == "predictor":
+        return random_predictor(seed, reloadable=True, **fixed)
+    return random_design(seed, core, reloadable=True, **fixed)

@@ -373,6 +373,14 @@ _TABLE = [
         needs=Needs("gate", lambda gate: gate is not None, "a gate"),
     ),
     Option("missing", "", "add an input that flags a sample as missing", Switch(), False),
+    Option("reloadable", "", "let other weights be written at run time", Switch(), False),
+    Option(
+        "room",
+        "BITS",
+        "written weights may reach 2 to this power; by default enough for the usual designs, and for this one",
+        Whole(0, 24),
+        needs=Needs("reloadable", bool, "reloadable"),
+    ),
     Option("read_port", "", "add the extrapolator's read port for B", Switch(), False, routine=True),
 ]
 OPTIONS = {option.name: option for option in _TABLE}

@@ -10,6 +10,7 @@ from .filters import FilterDesign
 from .fir import FirDesign
 from .interpolator import InterpolatorDesign
 from .predictor import PredictorDesign
+from .reloading import ReloadableDesign, fit_into
 from .resampler import ResamplerDesign
 from .window import ApproximatorDesign, ExtrapolatorDesign, WindowDesign
 
@@ -35,9 +36,11 @@ __all__ = [
     "FirDesign",
     "InterpolatorDesign",
     "PredictorDesign",
+    "ReloadableDesign",
     "ResamplerDesign",
     "WindowDesign",
     "design_core",
+    "fit_into",
 ]
 
 

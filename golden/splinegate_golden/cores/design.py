@@ -24,6 +24,10 @@ _FIRST_OPTIONS = {
 }
 
 
+def digest(*parts: object) -> bytes:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).digest()[:8]
+
+
 def option(name: str) -> Any:
     """The default of the field that holds this entry of `OPTIONS`. None stands for one that is worked out later."""
     entry = OPTIONS[name]
@@ -73,7 +77,12 @@ class Design(ABC):
     def fingerprint(self) -> bytes:
         """Eight bytes that differ between designs whose outputs differ. Folding and lanes do not change them."""
         options = {name: value for name, value in self.options.items() if name not in ("clocks", "lanes")}
-        return hashlib.sha256(json.dumps([self.core, options, self._words()], sort_keys=True).encode()).digest()[:8]
+        return digest(self.core, options, self._words())
+
+    @property
+    def structure(self) -> bytes | None:
+        """If the core can be set at run time: eight bytes that the designs which one core can run have in common."""
+        return None
 
     @property
     def label(self) -> str:

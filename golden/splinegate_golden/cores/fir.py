@@ -1,5 +1,6 @@
 """The FIR approximator's design."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -12,6 +13,7 @@ from ..errors import InputError
 from ..splines.hermite import design_matrix
 from .design import option
 from .integers import exactly, round_keeping_sum, windowed_product
+from .reloading import Bank
 from .spline import SmootherDesign
 
 MAX_TAPS = 4096
@@ -29,6 +31,7 @@ class FirDesign(SmootherDesign):
     """One knot's row of (XᵀX)⁻¹Xᵀ, used as the taps of a filter."""
 
     core = "fir"
+    usual_room = 5
 
     knot: int = option("knot")
 
@@ -74,13 +77,28 @@ class FirDesign(SmootherDesign):
     def responses(self) -> Floats:
         return np.array([self._exact], float)
 
+    def _rounded(self, bits: int) -> tuple[Integers, float]:
+        """Words with so many fraction bits, and their error bound."""
+        scaled = [tap * 2**bits for tap in self._exact]
+        words = round_keeping_sum(np.array([scaled]), (1 - self.derivative) << bits)[0]
+        return words, 0.5 + float(np.abs((scaled - words).astype(float)).sum()) * 2.0 ** (self.out_width - 1 - bits)
+
+    @property
+    def _largest_weight(self) -> float:
+        return float(np.abs(self.responses).max())
+
+    def _bank(self, room: int) -> Bank:
+        # Whatever the taps, their roundings add up to at most half a step each.
+        bits = max(8, math.ceil(math.log2(self.length / 2 / (self.tolerance - 0.5))) + self.out_width - 1)
+        words, bound = self._rounded(bits)
+        return Bank(words[None], room + bits + 1, self.width, bits + self.width - self.out_width, bound)
+
     @cached_property
     def _quantised(self) -> tuple[Integers, int, float]:
+        if self.reloadable:
+            return self.bank.words[0], self.bank.fraction + self.out_width - self.width, self.bank.error_bound_lsb
         for bits in count(max(1, self.out_width - 4 - int(np.log2(self.tolerance)))):
-            scaled = [tap * 2**bits for tap in self._exact]
-            words = round_keeping_sum(np.array([scaled]), (1 - self.derivative) << bits)[0]
-            rest = (scaled - words).astype(float)
-            bound = 0.5 + float(np.abs(rest).sum()) * 2.0 ** (self.out_width - 1 - bits)
+            words, bound = self._rounded(bits)
             if bound <= self.tolerance and words.any():
                 break
         return words, bits, bound

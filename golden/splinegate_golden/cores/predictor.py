@@ -1,10 +1,10 @@
 """The predictor's design: taps that are constant over a few runs of samples, with short binary weights."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from ..arrays import Floats, Integers
 from ..errors import InputError
 from ..options import MAX_EDGE
 from .design import option
-from .gate import GatedDesign
 from .integers import exactly, windowed_product
+from .reloading import Bank, ReloadableDesign
 
 # A weight is a multiple of 2**-WEIGHT_FRACTION, and smaller than MAX_WEIGHT.
 WEIGHT_FRACTION = 24
@@ -29,7 +29,7 @@ class Run(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class PredictorDesign(GatedDesign):
+class PredictorDesign(ReloadableDesign):
     """Predicts `horizon` samples ahead, for every sample, as a weighted sum of runs of samples.
 
     Run j holds the ages `edges[j - 1]` + 1 to `edges[j]`, and has the weight `coefficients[j]`. The newest sample takes
@@ -42,6 +42,7 @@ class PredictorDesign(GatedDesign):
     """
 
     core = "predictor"
+    usual_room = 7
 
     horizon: int = option("horizon")
     edges: tuple[int, ...] | None = option("edges")
@@ -95,22 +96,54 @@ class PredictorDesign(GatedDesign):
     @cached_property
     def weight_bits(self) -> int:
         """The weights' fraction bits."""
+        if self.reloadable:
+            return WEIGHT_FRACTION
         return max(weight.denominator for weight in self._weights.values()).bit_length() - 1
+
+    @cached_property
+    def all_runs(self) -> list[Run]:
+        spans = zip(pairwise([0, *self._weights]), self._weights.values(), strict=True)
+        return [Run(*span, int(weight * (1 << self.weight_bits))) for span, weight in spans if span[1]]
 
     @cached_property
     def runs(self) -> list[Run]:
         """Those whose weight is not 0."""
-        spans = zip(pairwise([0, *self._weights]), self._weights.values(), strict=True)
-        return [Run(*span, int(weight * (1 << self.weight_bits))) for span, weight in spans if weight]
+        return [run for run in self.all_runs if run.word]
+
+    @property
+    def _run_words(self) -> list[int]:
+        """The newest sample's, and then each run's."""
+        newest = (1 << self.weight_bits) - sum(word * (edge - after) for after, edge, word in self.runs)
+        return [newest, *(run.word for run in self.all_runs)]
 
     @cached_property
     def words(self) -> Integers:
         """The taps times 2**`weight_bits`, newest first."""
-        words = np.zeros(1 + max((run.edge for run in self.runs), default=0), np.int64)
-        for after, edge, word in self.runs:
-            words[after + 1 : edge + 1] = word
-        words[0] = (1 << self.weight_bits) - words.sum()
-        return words
+        lengths = [1, *(edge - after for after, edge, _ in self.all_runs)]
+        if self.reloadable:
+            return np.repeat(self.bank.words[0].astype(np.int64), lengths)
+        return np.repeat(np.array(self._run_words, np.int64), lengths)[: 1 + (self.runs[-1].edge if self.runs else 0)]
+
+    @property
+    def shape(self) -> dict[str, Any]:
+        return {"edges": [run.edge for run in self.all_runs]}
+
+    @property
+    def _largest_weight(self) -> float:
+        return float(max(map(abs, self._run_words)) / 2**self.weight_bits)
+
+    def _bank(self, room: int) -> Bank:
+        longest = max(edge - after for after, edge, _ in self.all_runs)
+        words = np.array([self._run_words], object)
+        return Bank(words, room + WEIGHT_FRACTION + 1, self.width + (longest - 1).bit_length(), self.fraction, 0.5)
+
+    def _reshaped(self, built: Self) -> Self:
+        """A run may span several of the core's."""
+        edges, taps = built.shape["edges"], np.trim_zeros(self.taps, "b")
+        taps = np.pad(taps, (0, max(1, edges[-1] + 2 - len(taps))))
+        if strange := [age for age in np.flatnonzero(np.diff(taps)).tolist() if age and age not in edges]:
+            raise InputError(f"it does not fit: it has the edges {strange}, and the core has only {edges}")
+        return replace(self, edges=tuple(edges), coefficients=tuple(taps[edges].tolist()))
 
     @cached_property
     def responses(self) -> Floats:

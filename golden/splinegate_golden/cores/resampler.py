@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Floats, Integers
 from .curves import Cubic, Farrow
-from .design import option
+from .design import digest, option
 from .integers import BLOCK
 from .kernels import KernelDesign
 from .model import BitTrueModel
@@ -108,6 +108,10 @@ class ResamplerDesign(KernelDesign):
     def _words(self) -> object:
         own = self.curve.words.tolist() if isinstance(self.curve, Farrow) else []
         return own, self.curve.phase_bits, self.curve.fraction
+
+    @property
+    def structure(self) -> bytes:
+        return digest(self.core, self.kernel, self.width, self.out_width, self.channels, self._words())
 
     @property
     def error_bound_lsb(self) -> float:

@@ -2,13 +2,14 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from .design import option
 from .filters import FilterDesign
-from .gate import GatedDesign
+from .reloading import ReloadableDesign
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +61,7 @@ class LanedDesign(SplineDesign):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SmootherDesign(GatedDesign, SplineDesign):
+class SmootherDesign(ReloadableDesign, SplineDesign):
     """A core that estimates knots from a window of samples."""
 
     knots: int = option("knots")
@@ -69,6 +70,11 @@ class SmootherDesign(GatedDesign, SplineDesign):
 
     def _knot_delay(self, knot: int) -> int:
         return (self.knots - 1 - knot) * self.n - 1
+
+    @property
+    def shape(self) -> dict[str, Any]:
+        sizes = {"n": self.n, "number of knots": self.knots, "stride": self.stride, "degree": self.degree}
+        return sizes | {"number of results in a stride": self.curves}
 
     @property
     def down(self) -> int:

@@ -11,11 +11,12 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..errors import InputError, note
 from .design import option
-from .integers import exactly, reach, signed_bits, windowed_product
+from .integers import exactly, reach, round_to_odd, signed_bits, windowed_product
+from .reloading import Bank
 from .shapes import ShapeRom
 from .spline import LanedDesign, SmootherDesign
 from .weights import knot_times, normal_weights, tuned_weights
-from .wordlengths import DotProduct, fit_words
+from .wordlengths import DotProduct, fit_words, roomy_format, words_in_format
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,11 +96,31 @@ class WindowDesign(SmootherDesign):
     def responses(self) -> Floats:
         return np.ascontiguousarray((self.basis @ self._exact_weights.astype(float).T).T)
 
+    @property
+    def _largest_weight(self) -> float:
+        """On a term that is scaled to the mean of its samples."""
+        return float(np.abs(self._exact_weights).max() * self.rom.scale * self.n)
+
+    @property
+    def _output_weights(self) -> Integers:
+        return np.asarray(self._exact_weights * Fraction(2) ** (self.out_width - self.width))
+
+    def _bank(self, room: int) -> Bank:
+        largest = 2.0 ** (room + self.out_width - self.width) / (self.rom.scale * self.n)
+        cut, bits = roomy_format(self.basis, largest, self.width, self.tolerance)
+        cut = min(cut, self.sum_bits - 2)
+        words, bound = words_in_format(self.basis, self._output_weights, self.width, cut, bits)
+        # Weights stay a thousandth under the largest, and a word may be moved by three.
+        most = int(largest * 2.0**bits * 0.9995) + 3
+        return Bank(words, signed_bits([most]), self.sum_bits - cut, bits - cut, bound)
+
     @cached_property
     def product(self) -> DotProduct:
         """The weight ROM and its word lengths."""
-        gain = Fraction(2) ** (self.out_width - self.width)
-        return fit_words(self.basis, self._exact_weights * gain, self.width, self.tolerance)
+        if not self.reloadable:
+            return fit_words(self.basis, self._output_weights, self.width, self.tolerance)
+        words, _, term_bits, fraction, bound = self.bank
+        return DotProduct(words, np.zeros(len(words), object), self.sum_bits - term_bits, fraction, bound)
 
     @property
     def term_bits(self) -> int:
@@ -126,7 +147,10 @@ class WindowDesign(SmootherDesign):
         for j in reversed(range(sums.shape[1] - 1)):
             sums[grids:, j] += sums[:-grids, j + 1]
         newest = np.stack([sum(int(k) * sums[:, j] for j, k in enumerate(row) if k) for row in self.edge], axis=1)
-        newest >>= self.product.cut if newest.dtype == object else min(self.product.cut, 63)
+        if self.reloadable:
+            newest = round_to_odd(newest, self.product.cut)
+        else:
+            newest >>= self.product.cut if newest.dtype == object else min(self.product.cut, 63)
         strides, older = (len(samples) - self.memory) // self.stride, self.knots - len(self.edge)
         history = [newest[: len(newest) - age * grids, 0][-strides:] for age in range(older, 0, -1)]
         return np.column_stack([*history, newest[-strides:]])
@@ -143,6 +167,7 @@ class ApproximatorDesign(WindowDesign, LanedDesign):
     """Smooths and thins: a least-squares knot for every stride."""
 
     core = "approximator"
+    usual_room = 5
 
     knot: int | Literal["all"] = option("knot")
     kernel: str = option("kernel")
@@ -178,6 +203,7 @@ class ExtrapolatorDesign(WindowDesign):
     """Predicts the signal `horizon` samples after the newest one."""
 
     core = "extrapolator"
+    usual_room = 13
 
     horizon: int = option("horizon")
     coefficients: tuple[float, ...] | None = option("coefficients")
@@ -190,6 +216,8 @@ class ExtrapolatorDesign(WindowDesign):
             raise InputError("the extrapolator is cubic; degree must be 3")
         if self.horizon == 1 and self.weights in ("thesis", "unbiased"):
             raise InputError("horizon 1 needs the 'tuned' weights; the approximator's knot -1 also looks 1 ahead")
+        if self.read_port and self.reloadable:
+            raise InputError("the read port's sums depend on the horizon, so it excludes reloadable")
         if self.weights == "learned":
             self._check_learned()
 

@@ -4,7 +4,9 @@ The sums are exact, so there are three errors: the weights' rounding, the bits c
 and the final rounding. The cut's mean is added back in `offsets`, which leaves it without bias.
 """
 
+import math
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import count, product
 
 import numpy as np
@@ -73,3 +75,28 @@ def fit_words(basis: Integers, weights: Integers, width: int, tolerance: float) 
             ):
                 return DotProduct(rom, (rom @ spread(cut)) >> cut + 1, cut, bits - cut, float(bound.max()))
     raise AssertionError("longer words always meet the tolerance")
+
+
+def roomy_format(basis: Integers, largest: float, width: int, tolerance: float) -> tuple[int, int]:
+    """The cut and the words' fraction bits that keep the tolerance for any weights up to the `largest`."""
+    budget, terms = min(tolerance - 0.5, 0.49), basis.shape[1]
+    cut = max(0, math.floor(math.log2(0.4 * budget / (terms * largest))))
+    left = budget - (terms * largest * 2**cut if cut else 0)
+    return cut, math.ceil(math.log2(np.abs(basis).sum(dtype=float) * 2.0 ** (width - 2) / left))
+
+
+def words_in_format(basis: Integers, weights: Integers, width: int, cut: int, bits: int) -> tuple[Integers, float]:
+    """The words, and the error bound. The cut rounds to odd, so it needs no offsets."""
+    taps: Floats = basis.astype(float)
+    scaled, unit = weights * Fraction(2) ** bits, 2.0 ** (width - 1 - bits)
+    nearest = (2 * scaled + 1) // 2
+
+    def bound(rom: Integers) -> float:
+        cutting = np.abs(rom).sum(axis=1).astype(float) * ((1 << cut) - 1) / 2.0**bits
+        return float((0.5 + cutting + np.abs(taps @ (rom - scaled).astype(float).T).sum(axis=0) * unit).max())
+
+    levelled = _levelled(nearest, scaled, taps.T @ taps, taps.sum(axis=0), unit)
+    # The format is sure to keep the tolerance only as long as no word is off by more than the nearest may be.
+    surely = 0.5 + np.abs(taps).sum() * unit / 2
+    rom = levelled if bound(levelled) <= max(surely, bound(nearest)) else nearest
+    return rom, bound(rom)

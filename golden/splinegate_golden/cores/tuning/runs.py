@@ -3,7 +3,7 @@
 The feature of an edge e is the sum of x[k - i] - x[k] for i from 1 to e. A run is the difference of two of them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...arrays import Floats, Integers
 from ...options import MAX_EDGE
-from ..predictor import PredictorDesign
+from ..predictor import WEIGHT_FRACTION, PredictorDesign
 from .short_weights import short_weights
 from .validation import Blocks, Learned, Lesson, error_of, rms, solved, surely, triangle
 
@@ -146,6 +146,33 @@ class _Trial:
             horizon=self.lesson.horizon, edges=tuple(self.edges[chosen]), coefficients=tuple(weights)
         )
         return Learned(replace(design, learned_for=design.purpose), plan.error / error_of(by_run, solved(by_run)))
+
+
+def relearn_predictor(lesson: Lesson, edges: Sequence[int], largest: float) -> Learned[PredictorDesign]:
+    """Weights under `largest` for these edges. Multipliers take them, so they need not be short."""
+    # Runs past the lesson's reach get no weight.
+    used = np.array([edge for edge in edges if edge <= lesson.skip] or edges[:1])
+    lesson = replace(lesson, skip=int(used[-1]))
+    blocks, changes = (
+        Blocks(lesson, partial(_features, lesson.signal, used)),
+        lesson.signal[lesson.horizon :] - lesson.signal[: -lesson.horizon],
+    )
+
+    def validated(prior: Floats) -> tuple[float, Floats]:
+        errors = [error_of(unseen, solved(triangle(seen, prior))) for seen, unseen in blocks.folds]
+        return float(np.linalg.norm(errors)), solved(triangle(blocks.whole, prior))[::-1].cumsum()[::-1]
+
+    # More noise in the prior gives smaller weights.
+    for noise in 2.0 ** np.arange(64):
+        floor = _quantisation(replace(lesson, floor=noise * lesson.floor), used)
+        priors = (np.vstack([floor, _ramp(lesson, used, slope)]) for slope in (0, 3 * rms(changes) / lesson.horizon))
+        expected, weights = min(map(validated, priors), key=lambda found: found[0])
+        if max(np.abs(weights).max(), abs(1 - weights @ np.diff(used, prepend=0))) < 0.99 * largest:
+            break
+    coefficients = np.pad(np.rint(weights * 2**WEIGHT_FRACTION) / 2**WEIGHT_FRACTION, (0, len(edges) - len(used)))
+    design = PredictorDesign(horizon=lesson.horizon, edges=tuple(edges), coefficients=tuple(coefficients))
+    seen = error_of(blocks.whole, -np.diff(weights, append=0))
+    return Learned(replace(design, learned_for=design.purpose), expected / max(seen, lesson.floor))
 
 
 def learn_predictor(lesson: Lesson, most: int) -> Learned[PredictorDesign]:

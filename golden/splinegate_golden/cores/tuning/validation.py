@@ -13,9 +13,9 @@ import numpy as np
 import scipy
 
 from ...arrays import Floats, Integers
-from ..gate import GatedDesign
+from ..reloading import ReloadableDesign
 
-DesignT = TypeVar("DesignT", bound=GatedDesign)
+DesignT = TypeVar("DesignT", bound=ReloadableDesign)
 
 _BLOCKS = 5
 # The blocks to learn from, and those to score on. Each is left out in turn. Signals drift, so each end of the lesson
