@@ -7,11 +7,12 @@ from amaranth.build import Platform
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from splinegate_golden.cores import Design
+from splinegate_golden.cores import Design, ReloadableDesign
 from splinegate_golden.cores.gate import GatedDesign
 
 from .gate import Gate
 from .output import SkidBuffer
+from .registers import Registers, register_ports
 from .sequencer import Datapath
 
 
@@ -28,6 +29,8 @@ class Core(wiring.Component):
     missing : if the design takes missing samples, high with each of them on `i`.
     last : high with the output that ends a group of channels or knots.
     saturated : high from the first clipped result until reset.
+    write_enable, write_address, write_data : if the design is reloadable, a write to its registers in any clock.
+    read_address, read_data : and a read, whose data comes a clock later.
 
     Attributes
     ----------
@@ -40,6 +43,12 @@ class Core(wiring.Component):
     missing: Signal
     last: Signal
     saturated: Signal
+    write_enable: Signal
+    write_address: Signal
+    write_data: Signal
+    read_address: Signal
+    read_data: Signal
+    registers: Registers | None = None
     datapaths: list[Datapath[Any]]
     latency: int
 
@@ -52,10 +61,15 @@ class Core(wiring.Component):
         }
         if design.takes_missing:
             streams["missing"] = In(1)
+        reloadable = design if isinstance(design, ReloadableDesign) and design.reloadable else None
+        streams |= register_ports(reloadable) if reloadable else {}
         super().__init__({**streams, "last": Out(1), "saturated": Out(1), **ports})
         self.source, self.latency = self.i, 0
+        if reloadable:
+            self.m.submodules.registers = self.registers = Registers(reloadable, self)
         if isinstance(design, GatedDesign) and design.has_gate:
-            self.m.submodules.gate = gate = Gate(design, self.i, self.missing if design.missing else Const(0))
+            limit = self.registers.limit if self.registers else min(design.gate or 0, (1 << design.width) - 1)
+            self.m.submodules.gate = gate = Gate(design, self.i, self.missing if design.missing else Const(0), limit)
             self.source, self.latency = gate.o, 1
 
     def _send(self, datapath: Datapath[Any], name: str) -> None:

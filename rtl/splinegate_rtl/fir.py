@@ -11,6 +11,7 @@ from splinegate_golden.cores import FirDesign
 from .core import Core
 from .output import Rounder, half_lsb
 from .pipeline import Block, Timed
+from .registers import Registers
 from .sequencer import Datapath, Sequencer, counter
 from .storage import Accumulator, DelayLine
 
@@ -58,9 +59,14 @@ class TappedLine(Block):
 class TapRom(Block):
     """`taps`: for each lane, the tap that belongs to its sample in this step and this phase of the stride."""
 
-    def __init__(self, design: FirDesign, slots: Sequencer, lanes: int) -> None:
+    def __init__(self, design: FirDesign, slots: Sequencer, lanes: int, registers: Registers | None) -> None:
         super().__init__()
         stride, steps = design.stride, slots.steps
+        if registers:
+            places = [[step * stride + stride - 1 - phase for step in range(steps)] for phase in range(stride)]
+            place = self.lookup("places", *slots.table(places), quick=True)
+            self.taps = [registers.weight(lane * steps * stride, steps * stride, place) for lane in range(lanes)]
+            return
         taps = [*design.rom, *[0] * (lanes * steps * stride - len(design.rom))]
         self.taps = []
         for lane in range(lanes):
@@ -69,7 +75,7 @@ class TapRom(Block):
 
 
 class FirDatapath(Datapath[Sequencer]):
-    def __init__(self, design: FirDesign, source: stream.Interface) -> None:
+    def __init__(self, design: FirDesign, source: stream.Interface, registers: Registers | None) -> None:
         products = len(design.rom) // design.stride
         lanes = -(-products // design.clocks)
         steps = -(-products // lanes)
@@ -77,8 +83,10 @@ class FirDatapath(Datapath[Sequencer]):
             partial(Sequencer, source, rounds=design.stride, channels=design.channels, steps=steps, expanding=False)
         )
         slots, bits = self.slots, design.total_bits
+        if registers:
+            registers.serve(self)
         samples = self.add("delay_line", TappedLine(slots, lanes)).samples
-        taps = self.add("tap_rom", TapRom(design, slots, lanes)).taps
+        taps = self.add("tap_rom", TapRom(design, slots, lanes, registers)).taps
         bank = self.add("multiplier_bank", Block())
         word = bank.combine("sum", *((1, bank.multiply("product", *pair)) for pair in zip(samples, taps, strict=True)))
 
@@ -99,4 +107,4 @@ class Fir(Core):
 
     def __init__(self, design: FirDesign) -> None:
         super().__init__(design)
-        self._send(FirDatapath(design, self.source), "datapath")
+        self._send(FirDatapath(design, self.source, self.registers), "datapath")

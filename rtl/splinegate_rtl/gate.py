@@ -16,7 +16,7 @@ class Gate(Block):
     next, holds one adder or comparison and then a choice.
     """
 
-    def __init__(self, design: GatedDesign, source: stream.Interface, missing: Value) -> None:
+    def __init__(self, design: GatedDesign, source: stream.Interface, missing: Value, limit: Value | int) -> None:
         super().__init__()
         m, width, misses = self.m, design.width, design.misses or 1
         self.o = stream.Signature(signed(width)).create()
@@ -44,7 +44,6 @@ class Gate(Block):
 
         lost, believe = state.spare == 0, ~flagged
         if design.gate is not None:
-            limit = min(design.gate, (1 << width) - 1)
             lowest, highest = taken("lowest", source.payload - limit), taken("highest", source.payload + limit)
             believe &= lost | ((state.guess >= lowest) & (state.guess <= highest))
         fresh_slope = Mux(state.believed, rise, state.slope)

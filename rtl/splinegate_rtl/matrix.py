@@ -1,5 +1,6 @@
 """The second half of a window core: the B memory and the matrix multiplier."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from splinegate_golden.cores.integers import signed_bits
 
 from .output import Rounder, half_lsb
 from .pipeline import Block, Timed, multipliers
+from .registers import Registers
 from .sequencer import Datapath, Sequencer
 from .storage import Accumulator, Replay, WindowMemory
 
@@ -31,11 +33,20 @@ class Folding(NamedTuple):
             word = (word - digits[-1]) >> self.digit_bits
         return [*digits, word]
 
+    def in_steps(self, words: Sequence[int]) -> list[int]:
+        """One lane's digits, pass by pass."""
+        digits = [self.digits(word) for word in (*words, *[0] * (self.terms - len(words)))]
+        return [digit for one_pass in zip(*digits, strict=True) for digit in one_pass]
+
 
 def fold(design: WindowDesign) -> Folding:
     """The fewest multipliers that finish each result in the clocks that it has. With many clocks, none."""
     outputs, bits = len(design.delays), signed_bits(design.product.rom.ravel())
     clocks = design.clocks * max(design.stride // design.lanes_in, outputs) // outputs
+    if design.reloadable:
+        # Written words are not split into digits, so that their addresses do not depend on the folding.
+        lanes = -(-design.knots // clocks)
+        return Folding(lanes, -(-design.knots // lanes), 1, design.bank.bits)
     choices = []
     for passes in range(1, min(clocks, bits) + 1):
         lanes = -(-design.knots // (clocks // passes))
@@ -77,7 +88,9 @@ class DigitAccumulator(Block):
 class MatrixMultiplier(Block):
     """`total`: the weight ROM's row for this round, times the window's terms."""
 
-    def __init__(self, design: WindowDesign, slots: Sequencer, folding: Folding, window: list[Timed]) -> None:
+    def __init__(
+        self, design: WindowDesign, slots: Sequencer, folding: Folding, window: list[Timed], registers: Registers | None
+    ) -> None:
         super().__init__()
         count, products = folding.terms, []
         index = Timed(Const(0), 0)
@@ -85,11 +98,11 @@ class MatrixMultiplier(Block):
             order = self.lookup("order", slots.step, [step % count for step in range(slots.steps)])
             index = Timed(order.value[: (count - 1).bit_length()], order.stage)
         for lane in range(folding.lanes):
-            rows = []
-            for row in design.product.rom[:, lane * count : (lane + 1) * count]:
-                digits = [folding.digits(word) for word in (*row, *[0] * (count - len(row)))]
-                rows.append([digit for one_pass in zip(*digits, strict=True) for digit in one_pass])
-            weight = self.lookup(f"weight_rom{lane}", *slots.table(rows))
+            if registers:
+                weight = registers.weight(lane * count, count, slots.step, slots.round)
+            else:
+                rows = [folding.in_steps(row) for row in design.product.rom[:, lane * count : (lane + 1) * count]]
+                weight = self.lookup(f"weight_rom{lane}", *slots.table(rows))
             term = self.select("term", index, window[lane * count : (lane + 1) * count])
             products.append((1, self.multiply("product", term, weight)))
         word = self.combine("sum", *products)
@@ -116,13 +129,15 @@ class KnotSolver(Datapath[Sequencer]):
     window : all the terms of the slot, oldest first.
     """
 
-    def __init__(self, design: WindowDesign, source: stream.Interface) -> None:
+    def __init__(self, design: WindowDesign, source: stream.Interface, registers: Registers | None) -> None:
         folding, rounds = fold(design), len(design.delays)
         steps = folding.terms * folding.passes
         super().__init__(
             partial(Sequencer, source, rounds=rounds, channels=design.channels, steps=steps, expanding=True)
         )
         slots, bits = self.slots, design.term_bits
+        if registers:
+            registers.serve(self)
         complete, *newest = (
             Timed(slots.word.value.word_select(j, bits).as_signed(), 1) for j in range(len(design.edge))
         )
@@ -131,6 +146,6 @@ class KnotSolver(Datapath[Sequencer]):
         self.window = self.add("b_memory", memory).words + [self.register("open", *word) for word in newest]
         if rounds > 1 and design.channels > 1:
             self.window = self.add("replay", Replay(self.window, slots)).words
-        total = self.add("matrix_multiplier", MatrixMultiplier(design, slots, folding, self.window)).total
+        total = self.add("matrix_multiplier", MatrixMultiplier(design, slots, folding, self.window, registers)).total
         last = Timed(slots.last_channel.value & slots.last_round.value, 0)
         self.deliver(self.add("rounder", Rounder(design, total, last)).result)

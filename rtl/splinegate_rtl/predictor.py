@@ -4,6 +4,7 @@ Every word is a signed integer. Weights, and so all sums, have `weight_bits` fra
 which the result is known to fit.
 """
 
+import math
 from functools import partial
 from itertools import pairwise
 
@@ -19,8 +20,9 @@ from splinegate_golden.cores.integers import signed_digits
 from .core import Core
 from .output import Rounder, half_lsb
 from .pipeline import LOGIC_RAM_DEPTH, Block, Timed
+from .registers import Registers
 from .sequencer import Datapath, Sequencer, counter
-from .storage import DelayLine
+from .storage import Accumulator, DelayLine
 
 # A RAM and its counter take some 50 LUTs, so shorter stretches of history stay in flip-flops.
 _REGISTER_DEPTH = 8
@@ -178,22 +180,55 @@ class RunMultiplier(Block):
         )
 
 
+class LoadedRuns(Block):
+    """`total`: the newest sample and each run's plain sum, times their words in the registers.
+
+    No sum holds a weight, so new words act on the very next result.
+    """
+
+    def __init__(self, design: PredictorDesign, slots: Sequencer, registers: Registers) -> None:
+        super().__init__()
+        start, history, terms = self.at(slots.start, 1), {0: slots.word}, [slots.word]
+        for earlier, later in pairwise([0, 1, *(run.edge + 1 for run in design.all_runs)]):
+            line = DelayLine(
+                history[earlier].value, start, (later - earlier) * design.channels, registers=_REGISTER_DEPTH
+            )
+            history[later] = Timed(self.add(f"history{later}", line).q, 1)
+        for after, edge, _ in design.all_runs:
+            total = Signal(signed(design.width + (edge - after - 1).bit_length()), name=f"run{edge}")
+            before = self.add(f"run{edge}_sums", DelayLine(total, start, design.channels - 1)).q
+            entering, leaving = history[after + 1].value, history[edge + 1].value
+            with self.m.If(start):
+                self.m.d.sync += total.eq(entering if edge == after + 1 else before + (entering - leaving))
+            terms.append(Timed(total, 2))
+        products = []
+        for first in range(0, len(terms), slots.steps):
+            term = self.select("term", slots.step, terms[first : first + slots.steps])
+            products.append((1, self.multiply("product", term, registers.weight(first, slots.steps, slots.step))))
+        word, half = self.combine("sum", *products), half_lsb(design)
+        self.total = self.add(
+            "accumulator", Accumulator(word, slots.valid, slots.last_step, bits=design.total_bits, preload=half)
+        ).total
+
+
 class PredictorDatapath(Datapath[Sequencer]):
-    def __init__(self, design: PredictorDesign, source: stream.Interface) -> None:
-        steps = len(products(design))
-        folded = design.clocks >= steps
+    def __init__(self, design: PredictorDesign, source: stream.Interface, registers: Registers | None) -> None:
+        if registers:
+            terms = len(design.all_runs) + 1
+            steps = math.ceil(terms / math.ceil(terms / design.clocks))
+        else:
+            steps = len(products(design)) if design.clocks >= len(products(design)) else 1
         super().__init__(
             partial(
-                Sequencer,
-                source,
-                rounds=1,
-                channels=design.channels,
-                steps=steps if folded else 1,
-                expanding=False,
-                eager=True,
+                Sequencer, source, rounds=1, channels=design.channels, steps=steps, expanding=False, eager=not registers
             )
         )
-        runs = RunMultiplier(design, self.slots) if folded else RunAdders(design, self.slots)
+        runs: LoadedRuns | RunMultiplier | RunAdders
+        if registers:
+            registers.serve(self)
+            runs = LoadedRuns(design, self.slots, registers)
+        else:
+            runs = RunMultiplier(design, self.slots) if steps > 1 else RunAdders(design, self.slots)
         total = self.add("runs", runs).total
         self.deliver(self.add("rounder", Rounder(design, total, self.slots.last_channel, quick=True)).result)
 
@@ -203,4 +238,4 @@ class Predictor(Core):
 
     def __init__(self, design: PredictorDesign) -> None:
         super().__init__(design)
-        self._send(PredictorDatapath(design, self.source), "datapath")
+        self._send(PredictorDatapath(design, self.source, self.registers), "datapath")

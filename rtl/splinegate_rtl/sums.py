@@ -132,10 +132,13 @@ class EdgeSwitches(Block):
     def __init__(self, design: WindowDesign, sums: list[Timed]) -> None:
         super().__init__()
         mixed = [self.combine("edge", *zip(row, sums, strict=True)) for row in design.edge]
+        cut = design.product.cut
+        if design.reloadable:
+            mixed, cut = [self.cut("term", word, cut) for word in mixed], 0
         stage = max(word.stage for word in mixed)
         terms = [Signal(signed(design.term_bits), name=f"term{j}") for j in range(len(mixed))]
         for term, word in zip(terms, mixed, strict=True):
-            self.m.d.comb += term.eq(self.at(word, stage).shift_right(design.product.cut))
+            self.m.d.comb += term.eq(self.at(word, stage).shift_right(cut))
         self.terms = Timed(Cat(*terms), stage)
 
 

@@ -42,7 +42,7 @@ class WindowCore(Core):
             wiring.connect(m, terms, self.queue.w_stream)
             terms = self.queue.r_stream
 
-        self.solver = KnotSolver(design, terms)
+        self.solver = KnotSolver(design, terms, self.registers)
         self._send(self.solver, "knot_solver")
         self.datapaths.insert(0, sums)
         self.latency += sums.latency + (2 if self.queue else 0)
