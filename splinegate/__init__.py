@@ -6,7 +6,7 @@ from splinegate_golden.lazy import lazy_names
 
 if TYPE_CHECKING:
     from .design_file import load_design, save_design
-    from .package import export
+    from .package import export, weights_of
     from .problem_file import load_problem
     from .processing import apply
     from .reading import Dialect, Grid, even_grid, read_recording
@@ -25,13 +25,14 @@ __all__ = [
     "save_design",
     "tune",
     "verify",
+    "weights_of",
 ]
 
 __getattr__, __dir__ = lazy_names(
     __name__,
     {
         "design_file": "load_design save_design",
-        "package": "export",
+        "package": "export weights_of",
         "problem_file": "load_problem",
         "processing": "apply",
         "reading": "Dialect Grid even_grid read_recording",

@@ -9,15 +9,23 @@ import jinja2
 import numpy as np
 
 from splinegate_golden.arrays import Integers
-from splinegate_golden.cores import Design, ResamplerDesign
+from splinegate_golden.cores import Design, ReloadableDesign, ResamplerDesign, fit_into
 from splinegate_golden.cores.positions import changing_steps
+from splinegate_golden.errors import InputError
 from splinegate_rtl import datasheet, to_verilog
 from splinegate_rtl.catalogue import warn_of_lead
+from splinegate_rtl.verilog import check_module_name, port_meanings
 
 from .output import staged
 from .scaling import Scaling
 
 _TEMPLATES = {"datasheet.md": "{}.md", "fusesoc.core": "{}.core", "instance.vh": "{}_instance.vh", "bench.v": "{}_tb.v"}
+
+
+def render(template: str, /, **facts: Any) -> str:
+    loader = jinja2.PackageLoader("splinegate")
+    options: dict[str, Any] = {"undefined": jinja2.StrictUndefined, "keep_trailing_newline": True, "trim_blocks": True}
+    return jinja2.Environment(loader=loader, **options).get_template(template).render(facts)
 
 
 def _stimulus(design: Design) -> Integers:
@@ -54,18 +62,28 @@ def _vectors(design: Design, in_bits: int) -> tuple[Integers, Integers]:
 
 
 def export(
-    design: Design, name: str, out: str | Path, *, interface: str = "axis", limits: tuple[float, float] | None = None
+    design: Design,
+    name: str,
+    out: str | Path,
+    *,
+    interface: str = "axis",
+    limits: tuple[float, float] | None = None,
+    packet: int = 1,
+    align: bool = False,
 ) -> dict[str, Any]:
     """Write the package into the folder `out`, and return the datasheet. A design always gives the same bytes.
 
     With `limits`, the datasheet also says how a value becomes an input code.
+    `to_verilog` explains `packet` and `align`.
     """
-    verilog = to_verilog(design, name, interface)
-    sheet = {"name": name, "interface": interface, **datasheet(design)}
+    sheet = {"name": name, "interface": interface, "packet": packet, "align": align, **datasheet(design, waits=align)}
     warn_of_lead(sheet)
+    in_words = None
     if limits:
         scaling = Scaling.from_range(design, *limits)
         sheet["scaling"] = {"range": list(limits), "offset": float(scaling.offset[0]), "lsb": float(scaling.lsb[0])}
+        in_words = "value = {offset} + {lsb} * code".format(**sheet["scaling"])
+    verilog = to_verilog(design, name, interface, packet=packet, align=align, scaling=in_words)
     lane_bits = max(verilog.ports["in_data"].width // design.lanes_in, design.word_bits)
     inputs, outputs = _vectors(design, lane_bits)
     lane_bits += verilog.ports["step"].width if design.step else 0
@@ -75,16 +93,44 @@ def export(
         f"{name}_in.hex": _hex(inputs, lane_bits, design.lanes_in),
         f"{name}_out.hex": _hex(outputs, verilog.ports["out_data"].width // design.lanes_out, design.lanes_out),
     }
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("splinegate"),
-        undefined=jinja2.StrictUndefined,
-        keep_trailing_newline=True,
-        trim_blocks=True,
-    )
     facts = {"name": name, "sheet": sheet, "ports": verilog.ports, "in_bits": lane_bits * design.lanes_in}
     facts |= {"inputs": inputs.size // design.lanes_in, "outputs": outputs.size // design.lanes_out}
-    files |= {pattern.format(name): templates.get_template(file).render(facts) for file, pattern in _TEMPLATES.items()}
+    facts |= {
+        "meanings": port_meanings(design, verilog.ports, interface, packet),
+        "group": design.channels * design.curves,
+    }
+    if isinstance(design, ReloadableDesign) and design.reloadable:
+        files[f"{name}.h"] = render("registers.h", **facts) + "\n" + weights_header(name, design)
+    files |= {pattern.format(name): render(file, **facts) for file, pattern in _TEMPLATES.items()}
     with staged(Path(out)) as stage:
         for file, text in files.items():
             (stage / file).write_bytes(text.encode())
+    return sheet
+
+
+def weights_header(name: str, design: ReloadableDesign) -> str:
+    """C: the writes that load this design, as an array called `name`_weights."""
+    check_module_name(name, ())
+    return render("weights.h", name=name, design=design, writes=design.writes())
+
+
+def _loaded(design: Design, built: Design) -> ReloadableDesign:
+    if not isinstance(loaded := fit_into(design, built), ReloadableDesign):
+        raise InputError(f"a resampler has no weights to write; drive its port step with {loaded.step}")
+    return loaded
+
+
+def weights_of(design: Design, built: Design) -> dict[str, Any]:
+    """The datasheet of `design` inside the reloadable core `built`, with the `writes` that put it there."""
+    loaded = _loaded(design, built)
+    warn_of_lead(sheet := datasheet(loaded))
+    return {"writes": [list(write) for write in loaded.writes()], **sheet}
+
+
+def export_weights(design: Design, built: Design, name: str, out: str | Path) -> dict[str, Any]:
+    """Write `weights_of` as JSON, and the writes for C, into the folder `out`."""
+    sheet, header = weights_of(design, built), weights_header(name, _loaded(design, built))
+    with staged(Path(out)) as stage:
+        (stage / f"{name}.json").write_text(json.dumps(sheet, indent=1) + "\n")
+        (stage / f"{name}.h").write_text(header)
     return sheet

@@ -73,8 +73,11 @@ def warn_of_lead(sheet: dict[str, Any]) -> None:
         )
 
 
-def datasheet(design: Design) -> dict[str, Any]:
-    """The facts about a core, as JSON types. Per-knot entries are lists for ``knot="all"``."""
+def datasheet(design: Design, *, waits: int = 0) -> dict[str, Any]:
+    """The facts about a core, as JSON types. Per-knot entries are lists for ``knot="all"``.
+
+    `waits` are the clocks that a sample spends before it reaches the core.
+    """
     core = _elaborated(design)
     facts = design.facts()
     taps = {"taps": facts.pop("taps")} if "taps" in facts else {}
@@ -85,9 +88,9 @@ def datasheet(design: Design) -> dict[str, Any]:
         "out_width": design.out_width,
         "channels": design.channels,
         **facts,
-        "latency": core.latency,
+        "latency": core.latency + waits,
         "clocks_per_sample": design.clocks,
-        **({"lead": design.predicts - core.latency / design.clocks} if design.predicts else {}),
+        **({"lead": design.predicts - (core.latency + waits) / design.clocks} if design.predicts else {}),
         "warmup": design.warmup,
         "peak_gain": design.peak_gain,
         "error_bound_lsb": design.error_bound_lsb,

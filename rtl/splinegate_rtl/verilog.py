@@ -1,37 +1,26 @@
 """Verilog-2005 from a design: one file, with plain stream ports or AXI4-Stream ones."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from amaranth import ClockDomain, Elaboratable, Module, Signal
+from amaranth import ClockDomain, Elaboratable, Module, Signal, Value
 from amaranth.back import verilog
 
-from splinegate_golden.cores import Design
-from splinegate_golden.errors import InputError, one_of
+from splinegate_golden.cores import Design, ReloadableDesign
+from splinegate_golden.errors import InputError, one_of, whole
 
+from .axi_lite import AxiLite
 from .catalogue import build_core
+from .core import Core
+from .framing import Aligner, Packets
+from .ports import ROLES, Port
 from .programs import environment
+from .top import header, sizes, top_module
 
 INTERFACES = ("axis", "stream")
 
-# Role: its name in the stream interface, its name in the AXI one, and whether it is an input.
-_PORTS = {
-    "clock": ("clk", "aclk", True),
-    "reset": ("rst", "aresetn", True),
-    "in_data": ("i__payload", "s_axis_tdata", True),
-    "in_valid": ("i__valid", "s_axis_tvalid", True),
-    "in_ready": ("i__ready", "s_axis_tready", False),
-    "out_data": ("o__payload", "m_axis_tdata", False),
-    "out_valid": ("o__valid", "m_axis_tvalid", False),
-    "out_ready": ("o__ready", "m_axis_tready", True),
-    "last": ("last", "m_axis_tlast", False),
-    "saturated": ("saturated", "saturated", False),
-    "missing": ("i__missing", "s_axis_tuser", True),
-    "step": ("step", "step", True),
-    "b_index": ("b_index", "b_index", True),
-    "b_value": ("b_value", "b_value", False),
-}
+MAX_PACKET = 1 << 24
 
 # IEEE 1800's words, which include Verilog's: many tools read every file as SystemVerilog.
 _RESERVED = """
@@ -66,12 +55,6 @@ TIMESCALE = """\
 """
 
 
-class Port(NamedTuple):
-    name: str
-    width: int
-    is_input: bool
-
-
 class Verilog(NamedTuple):
     """A module's text, and its ports by role."""
 
@@ -81,25 +64,72 @@ class Verilog(NamedTuple):
     ports: dict[str, Port]
 
 
-def check_module_name(name: str) -> None:
+def check_module_name(name: str, ports: Iterable[Port]) -> None:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,63}", name):
         raise InputError(f"the name {name!r} must be a letter followed by at most 63 letters, digits or underscores")
-    if name in _RESERVED.split() or any(name in names[:2] for names in _PORTS.values()):
+    if name in _RESERVED.split() or any(name == port.name for port in ports):
         raise InputError(f"the name {name!r} is taken, by Verilog or by one of the core's ports; choose another")
 
 
-def component_to_verilog(top: Elaboratable, name: str, ports: Sequence[Signal] | None = None) -> str:
-    """Any Amaranth design as Verilog with no local path. The packaged Yosys gives the same bytes everywhere."""
+def _generated(top: Elaboratable, name: str, ports: Sequence[Signal] | None) -> str:
     with environment(AMARANTH_USE_YOSYS="builtin"):
-        text = verilog.convert(top, name=name, ports=ports, emit_src=False, strip_internal_attrs=True)
+        return str(verilog.convert(top, name=name, ports=ports, emit_src=False, strip_internal_attrs=True))
+
+
+def _as_file(text: str) -> str:
     waivers = "".join(f"/* verilator lint_off {rule} */\n" for rule in _LINT_WAIVERS)
     return f"/* verilator lint_save */\n{TIMESCALE}{waivers}{text}/* verilator lint_restore */\n"
 
 
-def to_verilog(design: Design, name: str, interface: str = "axis") -> Verilog:
-    """The core as one file. Inner modules are named `name.something`, so two cores never clash."""
-    check_module_name(name)
+def component_to_verilog(top: Elaboratable, name: str, ports: Sequence[Signal] | None = None) -> str:
+    """Any Amaranth design as Verilog with no local path. The packaged Yosys gives the same bytes everywhere."""
+    return _as_file(_generated(top, name, ports))
+
+
+def _signals(m: Module, core: Core, axis: bool, packet: int, align: bool) -> dict[str, Value]:
+    """The core's, by role, with what the options put around it."""
+    design, own = core.design, core.signature.members
+    found: dict[str, Value] = {role: getattr(core, role) for role in ROLES if role in own}
+    found |= {"in_data": core.i.payload, "in_valid": core.i.valid, "in_ready": core.i.ready}
+    found |= {"out_data": core.o.payload, "out_valid": core.o.valid, "out_ready": core.o.ready}
+    if packet > 1:
+        m.submodules.packets = packets = Packets(core, packet)
+        found["last"] = packets.last
+    if align:
+        m.submodules.aligner = aligner = Aligner(
+            core, {role: getattr(core, role) for role in ("missing", "step") if role in own}
+        )
+        found |= aligner.ports
+    if axis and core.registers and isinstance(design, ReloadableDesign):
+        m.submodules.axi_lite = slave = AxiLite(core, design.registers)
+        found |= slave.ports
+    return found
+
+
+def port_meanings(design: Design, ports: Mapping[str, Port], interface: str, packet: int = 1) -> dict[str, str]:
+    return {role: ROLES[role].meaning.format(**sizes(design, ports, interface == "axis", packet)) for role in ports}
+
+
+def to_verilog(
+    design: Design,
+    name: str,
+    interface: str = "axis",
+    *,
+    packet: int = 1,
+    align: bool = False,
+    scaling: str | None = None,
+) -> Verilog:
+    """The core as one file. Inner modules are named `name.something`, so two cores never clash.
+
+    Parameters
+    ----------
+    packet : `last` ends every so many groups of channels or knots.
+    align : add an input that marks the last channel's sample, and keep the channels in order by it. That takes a clock.
+    scaling : how a value becomes a code, in words for the header.
+    """
     one_of("interface", interface, INTERFACES)
+    if align and design.channels == 1:
+        raise InputError("--align keeps several channels in order, and this core has one; give --channels")
     axis = interface == "axis"
     m = Module()
     m.submodules.core = core = build_core(design)
@@ -107,28 +137,24 @@ def to_verilog(design: Design, name: str, interface: str = "axis") -> Verilog:
     inner = {
         "clock": sync.clk,
         "reset": sync.rst,
-        "in_data": core.i.payload,
-        "in_valid": core.i.valid,
-        "in_ready": core.i.ready & ~sync.rst,  # a source that leaves reset first must wait
-        "out_data": core.o.payload,
-        "out_valid": core.o.valid,
-        "out_ready": core.o.ready,
-        **{role: getattr(core, role) for role in list(_PORTS)[8:] if role in core.signature.members},
+        **_signals(m, core, axis, whole("packet", packet, 1, MAX_PACKET), align),
     }
+    inner["in_ready"] &= ~sync.rst  # a source that leaves reset first must wait
     ports, pins = {}, []
-    for role, signal in inner.items():
-        lanes = {"in_data": design.lanes_in, "out_data": design.lanes_out}.get(role, 1)
+    for role, (plain, axi, is_input, _) in ROLES.items():
+        if role not in inner or not (title := axi if axis else plain):
+            continue
+        signal, lanes = inner[role], {"in_data": design.lanes_in, "out_data": design.lanes_out}.get(role, 1)
         bits = len(signal) // lanes
-        padded = -(-bits // 8) * 8 if axis and role.endswith("_data") else bits
-        port = ports[role] = Port(str(_PORTS[role][axis]), padded * lanes, _PORTS[role][2])
-        pins.append(pin := Signal(port.width, name=port.name))
+        padded = -(-bits // 8) * 8 if axis and role in ("in_data", "out_data") else bits
+        ports[role] = Port(title, padded * lanes, is_input)
+        pins.append(pin := Signal(padded * lanes, name=title))
         for lane in range(lanes):
-            own, outer = (
-                (signal.word_select(lane, bits).as_signed(), pin.word_select(lane, padded))
-                if lanes > 1
-                else (signal, pin)
-            )
-            m.d.comb += own.eq(~outer if axis and role == "reset" else outer) if port.is_input else outer.eq(own)
-    options = ", ".join(f"{option} = {value}" for option, value in design.options.items())
-    header = f"// splinegate {design.core}, fingerprint {design.fingerprint.hex()}\n// {options}\n"
-    return Verilog(name, interface, header + component_to_verilog(m, name, pins), ports)
+            own = signal.word_select(lane, bits).as_signed() if lanes > 1 else signal
+            outer = pin.word_select(lane, padded)
+            m.d.comb += own.eq(~outer if axis and role == "reset" else outer) if is_input else outer.eq(own)
+    check_module_name(name, ports.values())
+    signed = {role for role in ports if inner[role].shape().signed}
+    top = top_module(name, f"{name}.generated", ports, port_meanings(design, ports, interface, packet), signed)
+    text = _as_file(f"\n{top}\n{_generated(m, f'{name}.generated', pins)}")
+    return Verilog(name, interface, header(design, name, core.latency + align, scaling) + text, ports)

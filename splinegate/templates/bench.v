@@ -20,8 +20,10 @@ module {{ name }}_tb;
   integer offered = 0, checked = 0, idle = 0;
 
   {{ name }} core (
+{% set wired = ("clock", "in_data", "in_valid", "in_ready", "missing", "step", "out_data", "out_valid", "out_ready", "last", "saturated") %}
+{% set others = {"reset": "!reset" if sheet.interface == "axis" else "reset", "in_last": "offered % " ~ sheet.channels ~ " == 0"} %}
 {% for role, port in ports.items() %}
-    .{{ port.name }}({{ {"b_value": "", "b_index": port.width ~ "'d0", "reset": "!reset" if sheet.interface == "axis" else "reset"}.get(role, role) }}){{ "," if not loop.last else "" }}
+    .{{ port.name }}({{ role if role in wired else others.get(role, port.width ~ "'d0" if port.is_input else "") }}){{ "," if not loop.last else "" }}
 {% endfor %}
   );
 
@@ -48,6 +50,7 @@ module {{ name }}_tb;
     if (out_valid && out_ready) begin
       if (checked >= OUTPUTS || out_data !== outputs[checked] || ^out_data === 1'bx)
         $fatal(1, "FAIL: output %0d is %h, not %h", checked, out_data, outputs[checked]);
+      if (last !== ((checked + 1) % {{ group * sheet.packet }} == 0)) $fatal(1, "FAIL: last is wrong at output %0d", checked);
       checked <= checked + 1;
       idle <= 0;
     end

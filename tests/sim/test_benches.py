@@ -10,10 +10,10 @@ from splinegate_rtl.verilog import component_to_verilog
 from splinegate_sim import run_bench
 
 
-def run(test, interface, simulator, told=None, **options):
-    verilog = to_verilog(design_core(**options), "dut", interface).text
+def run(test, interface, simulator, told=None, framing=None, **options):
+    verilog = to_verilog(design_core(**options), "dut", interface, **framing or {}).text
     job = json.dumps(options | (told or {}))
-    return run_bench(verilog, "dut", "benches", simulator=simulator, DESIGN=job, COCOTB_TEST_FILTER=test)
+    return run_bench(verilog, "dut", "benches", simulator=simulator, DESIGN=job, COCOTB_TEST_FILTER=f"{test}$")
 
 
 @pytest.mark.parametrize(
@@ -27,6 +27,16 @@ def run(test, interface, simulator, told=None, **options):
 )
 def test_axi_ports_against_cocotbext_axi(options, simulator):
     assert run("axi", "axis", simulator, **options) == 1
+
+
+def test_the_registers_against_cocotbext_axi(simulator):
+    runs = {"edges": [1, 3], "coefficients": [-2.5, 0.125], "gate": 40_000}
+    assert run("axi_lite", "axis", simulator, core="predictor", reloadable=True, **runs) == 1
+
+
+def test_packets_end_and_lost_inputs_do_not_rotate_the_channels(simulator):
+    framing = {"packet": 4, "align": True}
+    assert run("packets_and_slips", "axis", simulator, framing=framing, core="predictor", horizon=1, channels=3) == 1
 
 
 def test_driver_monitor_and_scoreboard_pass_and_can_fail(simulator):

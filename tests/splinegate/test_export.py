@@ -26,6 +26,17 @@ def test_packages_pass_lint_and_their_own_bench(seed, tmp_path, icarus, verilato
     assert "PASS" in bench(tmp_path, "my_core")
 
 
+@pytest.mark.parametrize(
+    ("core", "options", "interface"),
+    [("predictor", {"reloadable": True, "gate": 9, "missing": True}, "axis"), ("resampler", {}, "stream")],
+)
+def test_registers_and_framing_pass_lint_and_the_bench(core, options, interface, tmp_path, icarus, verilator):
+    export(design_core(core, channels=3, width=12, **options), "c", tmp_path, interface=interface, packet=5, align=True)
+    lint = find_verilator()
+    run_tool([lint.program, "--lint-only", "-Wall", "c.v"], tmp_path, env={"VERILATOR_ROOT": lint.root})
+    assert "PASS" in bench(tmp_path, "c")
+
+
 def test_the_bench_can_fail_and_two_cores_share_a_project(tmp_path, icarus):
     for name in ("a", "a_core"):
         export(design_core("approximator", n=4 + len(name)), name, tmp_path)
