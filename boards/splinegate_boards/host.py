@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, Self
 
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design
+from splinegate_golden.cores.registers import Write
 from splinegate_golden.errors import ToolError, note
 
 from . import protocol
@@ -32,6 +33,7 @@ class BoardLink:
     ----------
     retries : how many requests were sent again.
     saturated : the core's flag, as of the latest reply.
+    identity : what the board said of itself when it was opened.
     """
 
     def __init__(self, port: Any, *, baud: int = BAUD, timeout: float = 0.4) -> None:
@@ -47,6 +49,7 @@ class BoardLink:
         # Replies left from an earlier run are unlikely to carry this number.
         self._sequence, self._decoder = secrets.randbelow(256), Decoder()
         self.retries, self.saturated = 0, False
+        self.identity: protocol.Identity | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -79,24 +82,44 @@ class BoardLink:
         raise ToolError("the board does not answer; check --port and --baud, and load it with build --program")
 
     def open(self, design: Design) -> None:
-        """Reset the core, and make sure that the board holds this design."""
-        _, found = self._request(protocol.OPEN)
-        wanted = protocol.identity(design)
-        if found[:9] != wanted[:9]:
+        """Reset the core, and make it run this design: it was built for it, or it takes its weights or its step."""
+        self.identity = found = protocol.Identity.of(self._request(protocol.OPEN)[1])
+        if found.version not in (1, 2):
+            raise ToolError(f"the board speaks protocol {found.version}, which needs a newer splinegate")
+        if found.fingerprint == design.fingerprint:
+            return
+        if not found.structure or found.structure != design.structure:
+            cure = ", or give the design that was built with --for" if found.structure else ""
             raise ToolError(
-                f"the board holds another bitstream: {found[9:].decode('ascii', 'replace')!r} with fingerprint "
-                f"{found[1:9].hex()}, not {wanted[9:].decode()!r} with {design.fingerprint.hex()}; "
-                "run build --program with the same options"
+                f"the board holds another bitstream: {found.label!r} with fingerprint {found.fingerprint.hex()}, "
+                f"not {design.label!r} with {design.fingerprint.hex()}; run build --program with the same options{cure}"
             )
+        self.write(protocol.settings_of(design))
+
+    def write(self, writes: Sequence[Write]) -> None:
+        """(address, value) pairs, in order. They hold until the next `open`."""
+        if not self.identity or not self.identity.structure:
+            raise ToolError("the board must be opened first, and hold a resampler or a core built with --reloadable")
+        most = MAX_DATA // protocol.WRITE_FORMAT.size
+        for batch in (writes[start : start + most] for start in range(0, len(writes), most)):
+            taken, _ = self._request(protocol.WRITE, b"".join(protocol.WRITE_FORMAT.pack(*write) for write in batch))
+            if taken != len(batch):
+                raise ToolError(f"the board took {taken} of {len(batch)} writes")
 
     def stream(
         self, design: Design, samples: ArrayLike, progress: Callable[[int, int], None] | None = None
     ) -> Integers:
         """Reset the core, pass integer samples through it, and return its outputs in port order."""
         words = design.model().port_words(samples)
-        in_bytes, out_bytes = sample_bytes(design.word_bits), sample_bytes(design.out_width)
-        expected = design.output_count(len(words)) * out_bytes
         self.open(design)
+        return self.exchange(design, words, design.output_count(len(words)), progress)
+
+    def exchange(
+        self, design: Design, words: Integers, outputs: int, progress: Callable[[int, int], None] | None = None
+    ) -> Integers:
+        """With no reset: send words in port order, and fetch the `outputs` that they complete."""
+        in_bytes, out_bytes = sample_bytes(design.word_bits), sample_bytes(design.out_width)
+        expected = outputs * out_bytes
         sent, received, room = 0, bytearray(), MAX_DATA // in_bytes
         moved = time.monotonic()
         while len(received) <= expected:

@@ -8,11 +8,11 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from splinegate_golden.cores import Design
-from splinegate_rtl import build_core
+from splinegate_rtl import Core, Resampler, build_core
 from splinegate_rtl.lanes import Gatherer, Scatterer
 
 from .frames import FrameReceiver, FrameSender
-from .protocol import EXCHANGE, MAX_DATA, OPEN, identity, sample_bytes
+from .protocol import EXCHANGE, MAX_DATA, OPEN, STEP, WRITE, WRITE_FORMAT, identity, sample_bytes
 from .uart import Receiver, Transmitter
 
 _FIFO_DEPTH = 257
@@ -28,12 +28,15 @@ class RequestReader(wiring.Component):
     answer, repeat : for one clock: compose a new reply; send the last one again.
     restart : for one clock: reset the core.
     sequence, opened, opening, taken : what the reply is to say. They hold still until the next request.
+    setting : the request is a WRITE, whose reply holds no results.
+    write, order : if the board is `settable`, for one clock: write this address and value.
     """
 
-    def __init__(self, request: FrameReceiver, width: int) -> None:
-        self._request = request
-        pulses = dict.fromkeys(("answer", "repeat", "restart"), Out(1))
+    def __init__(self, request: FrameReceiver, width: int, settable: bool) -> None:
+        self._request, self._settable = request, settable
+        pulses = dict.fromkeys(("answer", "repeat", "restart", "write"), Out(1))
         facts = {"sequence": Out(8), "opened": Out(1), "opening": Out(1), "taken": Out(8)}
+        facts |= {"setting": Out(1), "order": Out(8 * WRITE_FORMAT.size)}
         super().__init__({"o": Out(stream.Signature(width)), "busy": In(1), **pulses, **facts})
 
     def elaborate(self, platform: Platform | None) -> Module:
@@ -51,10 +54,12 @@ class RequestReader(wiring.Component):
                 m.next = "command"
             with m.State("command"):
                 m.d.sync += [self.opening.eq(request.data == OPEN), self.taken.eq(0), part.eq(0)]
+                setting = (request.data == WRITE) & self._settable
+                m.d.sync += self.setting.eq(setting)
                 m.next = "answer"
                 with m.If(request.data == OPEN):
                     m.d.sync += [self.restart.eq(1), self.opened.eq(1)]
-                with m.Elif((request.data != EXCHANGE) | ~self.opened):
+                with m.Elif(((request.data != EXCHANGE) & ~setting) | ~self.opened):
                     m.d.sync += self.opened.eq(0)
                 with m.Elif(repeated):
                     m.d.comb += self.repeat.eq(1)
@@ -62,7 +67,9 @@ class RequestReader(wiring.Component):
                 with m.Else():
                     m.next = "take"
             with m.State("take"):
-                with m.If(part == size):
+                with m.If(self.setting):
+                    self._gather(m)
+                with m.Elif(part == size):
                     m.d.comb += self.o.valid.eq(1)
                     m.d.sync += [part.eq(0), self.taken.eq(self.taken + 1)]
                 with m.Elif((address == request.length) | ~self.o.ready):
@@ -80,6 +87,23 @@ class RequestReader(wiring.Component):
                 m.d.sync += address.eq(0)
                 m.next = "idle"
         return m
+
+    def _gather(self, m: Module) -> None:
+        """One more byte of a write."""
+        request, part = self._request, Signal(range(WRITE_FORMAT.size + 1), name="order_part")
+        with m.If(part == WRITE_FORMAT.size):
+            m.d.comb += self.write.eq(1)
+            m.d.sync += [part.eq(0), self.taken.eq(self.taken + 1)]
+        with m.Elif(request.address == request.length):
+            m.d.sync += part.eq(0)
+            m.next = "answer"
+        with m.Else():
+            m.d.sync += [
+                self.order.eq(Cat(self.order[8:], request.data)),
+                part.eq(part + 1),
+                request.address.eq(request.address + 1),
+            ]
+            m.next = "fetch"
 
 
 class ReplyWriter(wiring.Component):
@@ -107,7 +131,13 @@ class ReplyWriter(wiring.Component):
             with m.State("give"):
                 with m.If(reader.opening & (reply.length != _HEADER + len(self._about))):
                     m.d.comb += [reply.append.eq(1), reply.data.eq(about.data)]
-                with m.Elif(reader.opened & ~reader.opening & self.i.valid & (reply.length != _HEADER + MAX_DATA)):
+                with m.Elif(
+                    reader.opened
+                    & ~reader.opening
+                    & ~reader.setting
+                    & self.i.valid
+                    & (reply.length != _HEADER + MAX_DATA)
+                ):
                     m.d.comb += [reply.append.eq(1), reply.data.eq(result.word_select(part, 8))]
                     m.d.sync += part.eq(part + 1)
                     with m.If(part == size - 1):
@@ -118,6 +148,24 @@ class ReplyWriter(wiring.Component):
                     m.next = "idle"
         m.d.comb += reader.busy.eq(reply.busy | ~fsm.ongoing("idle"))
         return m
+
+
+def _take_writes(m: Module, reader: RequestReader, core: Core) -> None:
+    address, value = reader.order[:16], reader.order[16:]
+    if core.registers:
+        inside = address >> len(core.write_address) == 0
+        m.d.comb += [
+            core.write_enable.eq(reader.write & inside),
+            core.write_address.eq(address),
+            core.write_data.eq(value),
+        ]
+    if isinstance(core, Resampler):
+        step = Signal.like(core.step, init=core.design.step)
+        m.d.comb += core.step.eq(step)
+        with m.If(reader.restart):
+            m.d.sync += step.eq(step.init)
+        with m.Elif(reader.write & (address == STEP)):
+            m.d.sync += step.eq(value)
 
 
 class LinkedCore(wiring.Component):
@@ -141,7 +189,7 @@ class LinkedCore(wiring.Component):
         m.submodules.transmitter = transmitter = Transmitter(self.divisor)
         m.submodules.request = request = FrameReceiver()
         m.submodules.reply = reply = FrameSender()
-        m.submodules.reader = reader = RequestReader(request, design.word_bits)
+        m.submodules.reader = reader = RequestReader(request, design.word_bits, design.structure is not None)
         m.submodules.writer = writer = ReplyWriter(reader, reply, design.out_width, identity(design))
         core = build_core(design)
         inputs = SyncFIFOBuffered(width=design.word_bits, depth=_FIFO_DEPTH)
@@ -162,8 +210,7 @@ class LinkedCore(wiring.Component):
             wiring.connect(m, results, scatterer.i)
             results = scatterer.o
         m.d.comb += [core.i.payload.eq(source.payload), core.i.valid.eq(source.valid), source.ready.eq(core.i.ready)]
-        if design.step is not None:
-            m.d.comb += core.step.eq(design.step)
+        _take_writes(m, reader, core)
         if design.takes_missing:
             m.d.comb += core.missing.eq(inputs.r_data[-1])
         wiring.connect(m, results, outputs.w_stream)

@@ -65,6 +65,8 @@ def program(bitstream: Bitstream, *, flash: bool = False, port: str | None = Non
         try:
             with BoardLink(port, baud=bitstream.baud) as link:
                 link.open(bitstream.design)
+                if link.identity and link.identity.fingerprint != bitstream.design.fingerprint:
+                    raise ToolError("the board still holds another bitstream of the same structure")
         except ToolError as error:
             raise ToolError(f"the load is not confirmed: {error}. The loader's log is {log}") from None
     return Loaded("flash" if flash or board.flash_only else "sram", port is not None, log)

@@ -1,13 +1,17 @@
 """The serial protocol's constants and its framing. docs/protocol.md describes it."""
 
+import struct
 import zlib
+from typing import NamedTuple
 
-from splinegate_golden.cores import Design
+from splinegate_golden.cores import Design, ReloadableDesign
+from splinegate_golden.cores.registers import Write
 
 BAUD = 115_200
-VERSION = 1
 FLAG, ESCAPE, FLIP = 0x7E, 0x7D, 0x20
-OPEN, EXCHANGE = 1, 2
+OPEN, EXCHANGE, WRITE = 1, 2, 3
+# A write holds an address and a value. The link itself has the register for a resampler's step.
+WRITE_FORMAT, STEP = struct.Struct("<HI"), 0x1C
 OPENED, SATURATED = 1, 2
 MAX_DATA = 240
 MAX_FRAME = 255
@@ -18,8 +22,30 @@ def sample_bytes(width: int) -> int:
 
 
 def identity(design: Design) -> bytes:
-    """The data of the reply to OPEN: the version, the fingerprint, and a few words for people."""
-    return bytes([VERSION]) + design.fingerprint + design.label.encode()
+    """The data of the reply to OPEN. A core with nothing to set speaks version 1."""
+    return (
+        bytes([2 if design.structure else 1]) + design.fingerprint + (design.structure or b"") + design.label.encode()
+    )
+
+
+class Identity(NamedTuple):
+    version: int
+    fingerprint: bytes
+    structure: bytes | None
+    label: str
+
+    @classmethod
+    def of(cls, data: bytes) -> "Identity":
+        version = data[0] if data else 0
+        structure, label = (data[9:17], data[17:]) if version == 2 else (None, data[9:])
+        return cls(version, data[1:9], structure, label.decode("ascii", "replace"))
+
+
+def settings_of(design: Design) -> list[Write]:
+    """The writes that make a board of this design's structure run it."""
+    if design.step is not None:
+        return [(STEP, design.step)]
+    return design.writes() if isinstance(design, ReloadableDesign) and design.reloadable else []
 
 
 def encode(payload: bytes) -> bytes:

@@ -18,7 +18,8 @@ from splinegate_rtl.programs import log_tail
 from splinegate_rtl.verilog import component_to_verilog
 
 from .harness import render
-from .run import Progress, Run
+from .job import Progress
+from .run import Run
 from .simulators import SIMULATORS, build, choose_simulator
 
 # Few, since every clock of a bit costs simulation time.
@@ -45,6 +46,19 @@ def virtual_board(design: Design, simulator: str | None = None) -> Iterator[str]
             yield (folder / "port").read_text()
 
 
+@contextmanager
+def linked(built: Design, port: str, baud: int = BAUD, simulator: str | None = None) -> Iterator[tuple[BoardLink, str]]:
+    """The link to the serial device `port`, or for ``virtual`` to a simulated board of `built`; and the simulator."""
+    with ExitStack() as stack:
+        if port == "virtual":
+            simulator = choose_simulator(simulator, SIMULATORS[:2])
+            device = stack.enter_context(virtual_board(built, simulator))
+            link = BoardLink(device, baud=baud, timeout=1 if simulator == "verilator" else 15)
+        else:
+            simulator, link = "none", BoardLink(port, baud=baud)
+        yield stack.enter_context(link), simulator
+
+
 def run_on_board(
     design: Design,
     samples: ArrayLike,
@@ -55,12 +69,5 @@ def run_on_board(
     progress: Progress | None = None,
 ) -> Run:
     """Stream samples through the board on the serial device `port`, or through a simulated one for ``virtual``."""
-    with ExitStack() as stack:
-        if port == "virtual":
-            simulator = choose_simulator(simulator, SIMULATORS[:2])
-            device = stack.enter_context(virtual_board(design, simulator))
-            link = BoardLink(device, baud=baud, timeout=1 if simulator == "verilator" else 15)
-        else:
-            simulator, link = "none", BoardLink(port, baud=baud)
-        outputs = stack.enter_context(link).stream(design, samples, progress)
-    return Run(simulator, outputs, saturated_at_end=link.saturated)
+    with linked(design, port, baud, simulator) as (link, simulator):
+        return Run(simulator, link.stream(design, samples, progress), saturated_at_end=link.saturated)

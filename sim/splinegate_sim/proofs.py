@@ -115,6 +115,8 @@ def small_designs() -> Iterator[tuple[Design, str]]:
         yield design_core(core, width=4, n=4, lanes=2, arch="adders", **more), "induction"
     yield design_core("interpolator", width=4, n=2, lanes=2, arch="adders"), "bounded"
     yield design_core("approximator", width=4, n=3, channels=3, kernel="bspline"), "induction"
+    yield design_core("predictor", **runs, reloadable=True, channels=2, clocks=2, gate=2), "induction"
+    yield design_core("extrapolator", width=4, n=2, knots=4, reloadable=True), "induction"
 
 
 def prove(tasks: Iterable[tuple[Design, str]] | None = None) -> Iterator[Proof]:

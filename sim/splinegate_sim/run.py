@@ -2,33 +2,31 @@
 
 import importlib.metadata
 import json
-import math
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Callable
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from amaranth.sim import Simulator, SimulatorContext
 from numpy.typing import ArrayLike, NDArray
 
 import splinegate_rtl
 from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design
-from splinegate_golden.cores.positions import STEP_BITS, checked_steps, positions
-from splinegate_golden.errors import InputError, ToolError
-from splinegate_rtl import build_core, to_verilog
+from splinegate_golden.errors import ToolError
+from splinegate_rtl import to_verilog
+from splinegate_rtl.ports import Port
 from splinegate_rtl.programs import log_tail
-from splinegate_rtl.verilog import Port, Verilog
+from splinegate_rtl.verilog import Verilog
 
+from .amaranth_bench import run_amaranth
 from .cache import cached
 from .harness import render
+from .job import Job, Progress
 from .simulators import build, choose_simulator
-
-Progress = Callable[[int, int], None]
 
 _FAULTS = {0: None, 1: "a stalled output changed before it was taken", 2: "unknown bits reached an output"}
 
@@ -69,37 +67,12 @@ def _exported(design: Design) -> Verilog:
     return Verilog(name, interface, text, {role: Port(*port) for role, port in ports.items()})
 
 
-def _settings(design: Design, samples: int, outputs: int, stalls: bool, seed: int) -> dict[str, int]:
-    window = design.span * max(1, int(design.ratio * design.curves)) * design.channels
-    return {
-        "samples": samples,
-        "expected": outputs // design.lanes_out,
-        "junk_clocks": min(window * design.clocks, 20_000) + 64 + seed % 61,
-        "patience": 512 + 2 * min(design.clocks * math.ceil(1 / design.ratio), 4096),
-        "seed": (seed * 2654435761 + 1) % 2**32 or 1,
-        "stalls": int(stalls),
-    }
-
-
-def _input_words(design: Design, samples: ArrayLike, steps: ArrayLike | None) -> tuple[Integers, int]:
-    """[word, field]: each lane's sample, and then the step if there is one; and how many outputs they give."""
-    words = design.model().port_words(samples)
-    if design.step is None:
-        if steps is not None:
-            raise InputError(f"the {design.core} takes no steps")
-        whole = len(words) // design.lanes_in * design.lanes_in
-        return words[:whole].reshape(-1, design.lanes_in), design.output_count(whole)
-    steps = checked_steps(design.step if steps is None else steps, len(words) // design.channels)
-    # Only channel 0's step may count, so the others get nonsense.
-    fields = np.where(np.arange(design.channels), steps[:, None] ^ 0x5555_5555, steps[:, None])
-    return np.column_stack([words, fields.ravel()]), len(positions(0, steps)[0]) * design.channels
-
-
 def simulate(
     design: Design,
     samples: ArrayLike,
     *,
     steps: ArrayLike | None = None,
+    writes: Sequence[tuple[int, ...]] = (),
     simulator: str | None = None,
     verilog: Verilog | None = None,
     stalls: bool = True,
@@ -112,19 +85,19 @@ def simulate(
     Parameters
     ----------
     steps : a resampler's, one for each row; by default that of its ratio.
+    writes : (address, value) for a reloadable core's registers, which come first; or each an `Order`.
     simulator : ``verilator``, ``icarus`` or ``amaranth``; by default the first that is installed.
     verilog : simulate this in place of the design's own export.
     stalls, seed : stall both ports at random.
     wave : write a VCD file here.
     progress : called with the samples taken so far, and their number.
     """
-    words, outputs = _input_words(design, samples, steps)
-    settings = _settings(design, len(words), outputs, stalls, seed)
+    job = words, _, settings = Job.of(design, samples, steps, writes, stalls, seed)
     simulator = choose_simulator(simulator, ("verilator", "icarus", "amaranth")[: 2 if verilog else 3])
     if simulator == "amaranth":
-        records, status = _run_amaranth(design, words, settings, wave, progress)
+        records, status = run_amaranth(design, job, wave, progress)
     else:
-        records, status = _run_cocotb(simulator, design, verilog or _exported(design), words, settings, wave, progress)
+        records, status = _run_cocotb(simulator, design, verilog or _exported(design), job, wave, progress)
     fault = _FAULTS[status["fault"]]
     if not fault and status["taken"] < len(words) and status["given"] <= settings["expected"]:
         fault = f"the core stopped after {status['taken']:,} of {len(words):,} inputs"
@@ -132,33 +105,41 @@ def simulate(
     return Run(simulator, (records >> 2).astype(np.int64), records & 2 > 0, records & 1 > 0, fault, first, last)
 
 
+def _connections(design: Design, verilog: Verilog, word_bits: int) -> str:
+    """The harness's net for each port. Other inputs are held low."""
+    ports = verilog.ports
+    lane_bits = ports["in_data"].width // design.lanes_in
+    lanes = (f"in_data[{lane * word_bits} +: {lane_bits}]" for lane in reversed(range(design.lanes_in)))
+    nets = {role: role for role in ("in_valid", "in_ready", "out_data", "out_valid", "out_ready", "last", "saturated")}
+    nets |= {"clock": "clk", "reset": "!reset" if verilog.interface == "axis" else "reset"}
+    nets |= {
+        "in_data": "{" + ", ".join(lanes) + "}",
+        "missing": f"in_data[{design.width}]",
+        "step": f"in_data[{word_bits} +: 32]",
+    }
+    nets |= dict.fromkeys(("write_enable", "awvalid", "wvalid"), "writing") | {"awready": "written"}
+    nets |= dict.fromkeys(("write_data", "wdata"), "order[31:0]") | {"wstrb": "4'hf", "bready": "1'b1"}
+    nets |= {role: f"order[32 +: {ports[role].width}]" for role in ("write_address", "awaddr") if role in ports}
+    idle = {role: f"{port.width}'d0" if port.is_input else "" for role, port in ports.items()}
+    return ", ".join(f".{port.name}({nets.get(role, idle[role])})" for role, port in ports.items())
+
+
 def _run_cocotb(
     simulator: str,
     design: Design,
     verilog: Verilog,
-    words: Integers,
-    settings: dict[str, int],
+    job: Job,
     wave: Path | None,
     progress: Progress | None,
 ) -> tuple[Integers, dict[str, int]]:
-    ports = verilog.ports
-    nets = {role: role for role in ports if role != "b_value"} | {"clock": "clk"}
-    word_bits, lane_bits = 32 if design.word_bits <= 32 else 64, ports["in_data"].width // design.lanes_in
-    lanes = (f"in_data[{lane * word_bits} +: {lane_bits}]" for lane in reversed(range(design.lanes_in)))
-    nets["in_data"] = "{" + ", ".join(lanes) + "}"
-    nets["reset"] = "!reset" if verilog.interface == "axis" else "reset"
-    if "b_index" in ports:
-        nets["b_index"] = f"{ports['b_index'].width}'d0"
-    if "missing" in ports:
-        nets["missing"] = f"in_data[{design.width}]"
-    if "step" in ports:
-        nets["step"] = f"in_data[{word_bits} +: {ports['step'].width}]"
-    out_bits = ports["out_data"].width // design.lanes_out
+    ports, (words, orders, settings) = verilog.ports, job
+    word_bits, out_bits = 32 if design.word_bits <= 32 else 64, ports["out_data"].width // design.lanes_out
     record_bits = 32 if out_bits <= 30 else 64
     harness = render(
         "stream_harness.v",
         name=verilog.name,
-        connections=", ".join(f".{ports[role].name}({net})" for role, net in nets.items()),
+        connections=_connections(design, verilog, word_bits),
+        answers_writes="awready" in ports,
         out_bits=out_bits,
         lanes=design.lanes_out,
         fields=words.shape[1],
@@ -170,9 +151,10 @@ def _run_cocotb(
     with tempfile.TemporaryDirectory(prefix="splinegate-") as name:
         folder = Path(name)
         words[:, ::-1].astype(f">i{word_bits // 8}").tofile(folder / "in.bin")
-        job = json.dumps({"settings": settings, "wave": wave is not None})
+        np.array([(o.after, o.before, o.address, o.value) for o in orders], ">u4").tofile(folder / "writes.bin")
+        told = json.dumps({"settings": settings, "wave": wave is not None})
         # The bench has no assert to rewrite, and starts sooner without that.
-        variables = {"SPLINEGATE_JOB": job, "COCOTB_REWRITE_ASSERTION_FILES": ""}
+        variables = {"SPLINEGATE_JOB": told, "COCOTB_REWRITE_ASSERTION_FILES": ""}
         status: dict[str, int] = {}
         reports, unread = folder / "status.jsonl", ""
         reports.touch()
@@ -190,74 +172,3 @@ def _run_cocotb(
         if wave:
             shutil.move(folder / "dump.vcd", wave)
         return np.fromfile(folder / "out.bin", f"i{record_bits // 8}"), status
-
-
-def _run_amaranth(
-    design: Design, words: Integers, settings: dict[str, int], wave: Path | None, progress: Progress | None
-) -> tuple[Integers, dict[str, int]]:
-    from amaranth import Cat, ClockDomain, Module
-
-    m = Module()
-    m.domains.sync = sync = ClockDomain()
-    m.submodules.core = core = build_core(design)
-    random = np.random.default_rng(settings["seed"])
-    records: list[int] = []
-    status = dict.fromkeys(("fault", "taken", "given", "first_taken", "first_given", "last_given"), 0)
-
-    word = Cat(core.i.payload, *(getattr(core, name) for name in ("missing", "step") if name in core.signature.members))
-    sizes = [design.word_bits] * design.lanes_in + [STEP_BITS] * (design.step is not None)
-    packed = np.zeros(len(words), object)
-    for field, size in reversed(list(zip(words.T, sizes, strict=True))):
-        packed = packed << size | field.astype(object) % (1 << size)
-
-    async def bench(ctx: SimulatorContext) -> None:
-        ctx.set(core.i.valid, 1)
-        ctx.set(core.o.ready, 1)
-        for _ in range(min(settings["junk_clocks"], 400)):
-            ctx.set(word, int.from_bytes(random.bytes(len(word))) % (1 << len(word)))
-            await ctx.tick()
-        ctx.set(sync.rst, 1)
-        await ctx.tick()
-        ctx.set(sync.rst, 0)
-        clock, idle, offered, shown = 0, 0, False, None
-        while idle <= settings["patience"] and len(records) <= settings["expected"] and not status["fault"]:
-            if clock % 128 == 0:
-                odds = random.choice([1, 1, 0.5, 0.1], 2) if settings["stalls"] and clock < 20_000 else 1
-                willing = (random.random((128, 2)) < odds).tolist()
-                if progress:
-                    progress(status["taken"], len(words))
-            offers, accepts = willing[clock % 128]
-            more = status["taken"] < len(words)
-            offered = more and (offered or offers)
-            if offered:
-                ctx.set(word, packed[status["taken"]])
-            ctx.set(core.i.valid, offered)
-            ctx.set(core.o.ready, accepts)
-            *_, ready, valid, data, last, saturated = await ctx.tick().sample(
-                core.i.ready, core.o.valid, core.o.payload, core.last, core.saturated
-            )
-            record = data << 2 | last << 1 | saturated
-            status["fault"] = int(shown is not None and (not valid or record != shown))
-            shown = record if valid and not accepts else None
-            idle += accepts and (offered or not more)
-            if offered and ready:
-                status["first_taken"] = status["first_taken"] if status["taken"] else clock
-                status["taken"] += 1
-                offered, idle = False, 0
-            if valid and accepts:
-                status["first_given"] = status["first_given"] if records else clock
-                records.append(record)
-                status["given"], status["last_given"], idle = len(records), clock, 0
-            clock += 1
-
-    simulation = Simulator(m)
-    simulation.add_clock(1e-8)
-    simulation.add_testbench(bench)
-    if wave:
-        with simulation.write_vcd(str(wave)):
-            simulation.run()
-    else:
-        simulation.run()
-    beats, top = np.array(records, object)[:, None], 1 << design.out_width - 1
-    lanes = ((beats >> 2 + design.out_width * np.arange(design.lanes_out).astype(object)) + top) % (2 * top) - top
-    return (lanes << 2 | beats & 3).astype(np.int64).ravel(), status

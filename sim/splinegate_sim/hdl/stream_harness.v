@@ -23,11 +23,23 @@ module harness__;
   assign record[{{ lane * record_bits }} +: {{ record_bits }}] = {extended{{ lane }}, last, saturated};
 {% endfor %}
   reg [{{ record_bits * lanes - 1 }}:0] shown = 0;
+  // Each of writes.bin is due once so many inputs are taken, and holds back the inputs past another count.
+  reg [31:0] writes /* verilator public_flat_rw */ = 0;
+  reg [31:0] fetched = 0;
+  reg [127:0] order = 0, next_order = 0;
+  reg ordered = 0;
+  wire writing = ordered && taken >= order[127:96];
+  wire written;
+  wire held_back = (ordered || fetched != writes) && loaded >= order[95:64];
+{% if not answers_writes %}
+  assign written = 1;
+{% endif %}
   {{ name }} core({{ connections }});
 
-  integer source, sink, count;
+  integer source, orders, sink, count;
   initial begin
     source = $fopen("in.bin", "rb");
+    orders = $fopen("writes.bin", "rb");
     sink = $fopen("out.bin", "wb");
   end
 
@@ -51,14 +63,24 @@ module harness__;
       if (in_ready || !in_valid) begin
         in_valid <= 0;
         if (stalls) in_data <= { {{- word_bits * fields // 32 -}} {noise}};
-        if (loaded != samples && (calm || offers[mood[1:0]])) begin
+        if (loaded != samples && !held_back && (calm || offers[mood[1:0]])) begin
           count = $fread(word, source);
           in_data <= word;
           in_valid <= 1;
           loaded <= loaded + 1;
         end
       end
-      if (out_ready && (in_valid || loaded == samples)) idle <= idle + 1;
+      if (out_ready && (in_valid || loaded == samples || writing)) idle <= idle + 1;
+      if (!ordered && fetched != writes) begin
+        count = $fread(next_order, orders);
+        order <= next_order;
+        fetched <= fetched + 1;
+        ordered <= 1;
+      end
+      if (writing && written) begin
+        ordered <= 0;
+        idle <= 0;
+      end
       if (in_valid && in_ready) begin
         if (taken == 0) first_taken <= clocks;
         taken <= taken + 1;
