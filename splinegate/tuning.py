@@ -4,15 +4,15 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Generic
+from typing import Any, Generic, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from splinegate_golden.arrays import Floats, Integers
-from splinegate_golden.cores import ExtrapolatorDesign, PredictorDesign
+from splinegate_golden.cores import Design, ExtrapolatorDesign, PredictorDesign
 from splinegate_golden.cores.tuning.halves import halves_of
-from splinegate_golden.cores.tuning.runs import learn_predictor
+from splinegate_golden.cores.tuning.runs import learn_predictor, relearn_predictor
 from splinegate_golden.cores.tuning.scores import Tuning, beside_rivals
 from splinegate_golden.cores.tuning.spikes import find_spikes
 from splinegate_golden.cores.tuning.validation import DesignT, Learned, Lesson, filtered, rms
@@ -23,6 +23,7 @@ from splinegate_rtl.catalogue import arithmetic_of, datasheet, latency_of, warn_
 
 from .processing import Applied, apply_scaled, as_grid, fit_range
 from .reading.grid import Grid
+from .scaling import Scaling
 
 # The next recording will not keep to this one's range.
 _HEADROOM = 1.25
@@ -40,6 +41,26 @@ RIVALS = {
     "thesis": "the thesis's weights",
     "hold": "holding the last value",
 }
+
+
+class Built(NamedTuple):
+    """A reloadable core that exists already, and the range of its inputs."""
+
+    design: ExtrapolatorDesign | PredictorDesign
+    limits: tuple[float, float] | None
+
+    @classmethod
+    def checked(cls, design: Design, limits: tuple[float, float] | None, fixed: dict[str, Any]) -> "Built":
+        if not isinstance(design, ExtrapolatorDesign | PredictorDesign) or not design.reloadable:
+            raise InputError("tune --for needs a predictor or an extrapolator that was built with --reloadable")
+        if settled := sorted(fixed.keys() - {"order", "gate"}):
+            raise InputError(f"the built core settles {', '.join(settled)}; leave that out beside --for")
+        return cls(design, limits)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        names = "width", "clocks", "missing", "n", "knots", "stride", "arch"
+        return {name: value for name, value in self.design.options.items() if name in names}
 
 
 @dataclass(frozen=True)
@@ -100,6 +121,7 @@ class Tuned:
     predictor: Fitted[PredictorDesign]
     tuning: Tuning
     spikes: Integers
+    built: Design | None = None
 
     @property
     def design(self) -> ExtrapolatorDesign:
@@ -133,6 +155,8 @@ class Tuned:
     @property
     def choice(self) -> str:
         """The name of the recommended design. The half that is scored on has no say in it."""
+        if self.built:
+            return "predictor" if isinstance(self.built, PredictorDesign) else "tuned"
         worth_it = _PREFERENCE * self.extrapolator.expected + self._floor < self.predictor.expected
         return "tuned" if worth_it.all() and self.extrapolator.optimism < _STEADY else "predictor"
 
@@ -171,14 +195,21 @@ class Tuned:
 class _Tuner:
     """A recording without its spikes, and the options that are not to be chosen."""
 
-    def __init__(self, grid: Grid, horizon: int, fixed: dict[str, Any]) -> None:
-        self.grid, self.fixed = grid, fixed
+    def __init__(self, grid: Grid, horizon: int, fixed: dict[str, Any], built: Built | None) -> None:
+        self.grid, self.built, self.reloadable = grid, built, fixed.get("reloadable", False)
+        # A reloadable design's room follows from its weights, so the search is for a plain one.
+        self.fixed = {name: value for name, value in fixed.items() if name != "reloadable"}
         shortest = len(smallest_extrapolator(horizon, fixed).basis)
         self.spikes = find_spikes(grid.values[:, 0])
         if count := len(self.spikes.at):
             places = ", ".join(grid.place(int(sample)) for sample in self.spikes.at[:_NAMED_SPIKES])
             more = " and more" if count > _NAMED_SPIKES else ""
-            note(f"spikes: {count:,}, at {places}{more}; left out of learning and scoring, and both designs get a gate")
+            cure = (
+                "but the built core has no gate"
+                if built and built.design.gate is None
+                else "and both designs get a gate"
+            )
+            note(f"spikes: {count:,}, at {places}{more}; left out of learning and scoring, {cure}")
         self.cleaned = replace(grid, values=self.spikes.cleaned[:, None])
         self.halves = halves_of(self.spikes.cleaned, horizon, shortest)
 
@@ -191,6 +222,8 @@ class _Tuner:
 
     def predictor(self, horizon: int, runs: int) -> Fitted[PredictorDesign]:
         lesson = self.lesson(horizon, 8)
+        if self.built and isinstance(core := self.built.design, PredictorDesign):
+            return self._fitted(relearn_predictor(lesson, core.shape["edges"], 2.0 ** (core.room or 0)), lesson)
         return self._fitted(learn_predictor(lesson, runs), lesson)
 
     def _fitted(self, learned: Learned[DesignT], lesson: Lesson) -> Fitted[DesignT]:
@@ -215,9 +248,29 @@ class _Tuner:
         if self.spikes.gate and "gate" not in self.fixed:
             gate = min(math.ceil(self.spikes.gate / scaling.lsb[0]), 1 << design.width)
             design = replace(design, gate=gate, misses=self.fixed.get("misses"))
+        if self.built and type(design) is type(self.built.design):
+            design, scaling = self._inside(self.built, design, scaling)
+        elif self.reloadable:
+            design = replace(design, reloadable=True)
         return Fitted(
             design, apply_scaled(design, self.grid, scaling), bits, learned.expected(lesson), learned.optimism
         )
+
+    def _inside(self, built: Built, design: DesignT, scaling: Scaling) -> tuple[DesignT, Scaling]:
+        """The core's inputs are scaled already, if its file says how."""
+        gate = None if built.design.gate is None else design.gate
+        if built.limits:
+            own, scaling = scaling, Scaling.from_range(design, *built.limits)
+            gate = gate and (
+                gate if "gate" in self.fixed else min(math.ceil(gate * own.lsb[0] / scaling.lsb[0]), 1 << design.width)
+            )
+            if not built.limits[0] <= self.cleaned.values.min() <= self.cleaned.values.max() <= built.limits[1]:
+                note(
+                    "the recording leaves the built core's range, and is clipped; widen the range in both design files"
+                )
+        design = replace(design, gate=gate, misses=None if gate is None else built.design.misses)
+        # It is scored on one channel, and fits the core whatever its channels are.
+        return design.inside(replace(cast(DesignT, built.design), channels=1)), scaling
 
 
 def _for_lead(lead: int, latency: int, clocks: int, fitted_at: Callable[[int], Fitted[DesignT]]) -> Fitted[DesignT]:
@@ -253,6 +306,8 @@ def tune(
     lead: int | None = None,
     mhz: float | None = None,
     runs: int = MAX_RUNS,
+    built: Design | None = None,
+    limits: tuple[float, float] | None = None,
     **fixed: Any,
 ) -> Tuned:
     """Learn a predictor and an extrapolator from the first half of a recording, and recommend one.
@@ -262,8 +317,11 @@ def tune(
     lead : in place of `horizon`: how many samples ahead the result must still be when it leaves the core.
     mhz : the clock rate. With the recording's step in seconds, it gives the option `clocks`.
     runs : the most that the predictor may have.
+    built, limits : learn weights for this reloadable core, whose inputs have this range. Its kind is then recommended.
     fixed : options that are not to be chosen. Unless `width` is one, it is 16, or more if quantisation would harm.
     """
+    core = None if built is None else Built.checked(built, limits, fixed | ({} if mhz is None else {"clocks": mhz}))
+    fixed |= core.options if core else {}
     grid = as_grid(samples, missing=bool(fixed.get("missing")))
     if grid.values.shape[1] != 1:
         raise InputError("tune takes one column; its design then serves any number of --channels")
@@ -278,16 +336,16 @@ def tune(
         fixed["clocks"] = _clocks_at(mhz, grid)
     if lead is None:
         assert horizon is not None
-        tuner = _Tuner(grid, horizon, fixed)
+        tuner = _Tuner(grid, horizon, fixed, core)
         extrapolator, predictor = tuner.extrapolator(horizon), tuner.predictor(horizon, runs)
     else:
-        tuner = _Tuner(grid, whole("lead", lead, 1, 2 * MAX_EDGE), fixed)
+        tuner = _Tuner(grid, whole("lead", lead, 1, 2 * MAX_EDGE), fixed, core)
         first = smallest_extrapolator(lead, fixed)
         extrapolator = _for_lead(lead, latency_of(first), first.clocks, tuner.extrapolator)
         plain = PredictorDesign(clocks=first.clocks)
         predictor = _for_lead(lead, latency_of(plain), first.clocks, lambda horizon: tuner.predictor(horizon, runs))
     tuning = beside_rivals(tuner.halves, extrapolator.design, predictor.design, lead)
-    tuned = Tuned(extrapolator, predictor, tuning, tuner.spikes.at)
+    tuned = Tuned(extrapolator, predictor, tuning, tuner.spikes.at, built)
     if tuned.scores[tuned.choice] <= 1e-12 * np.abs(grid.values).max():
         note("this signal is predicted exactly, so quantisation is the only error at any width")
     for fit in tuned.designs.values():

@@ -1,32 +1,24 @@
 """The main job: the hardware's outputs beside the bit-true model's and the float model's."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from splinegate_boards.protocol import BAUD
 from splinegate_golden.arrays import Floats, Integers
-from splinegate_golden.cores import Design, ResamplerDesign
-from splinegate_golden.cores.positions import changing_steps
+from splinegate_golden.cores import Design, ReloadableDesign, fit_into
 from splinegate_golden.errors import InputError, one_of
 from splinegate_rtl.verilog import Verilog
-from splinegate_sim.run import Progress, Run, simulate
+from splinegate_sim.job import Progress
+from splinegate_sim.run import Run, simulate
 
 from .processing import Applied, apply
 from .reading.grid import Grid
-
-_RETUNED_ROWS = 240
-
-
-class Retuned(NamedTuple):
-    """A second run, in which the step changes this many times."""
-
-    changes: int
-    faults: list[str]
+from .retuning import Retuned, in_a_simulator, on_a_board
 
 
 @dataclass(frozen=True)
@@ -136,27 +128,10 @@ class Verification:
             "mean_error_lsb": float(self.errors.mean()) if self.errors.size else 0.0,
             "error_bound_lsb": model.design.error_bound_lsb,
             **model.summary(),
-            **({"step_changes": self.retuned.changes} if self.retuned else {}),
+            **({f"{self.retuned.what}_changes": self.retuned.changes} if self.retuned else {}),
             "faults": self.faults,
             "first_mismatch": self.first_mismatch,
         }
-
-
-def _with_changing_steps(
-    design: ResamplerDesign, model: Applied, simulator: str | None, verilog: Verilog | None
-) -> Retuned:
-    codes = np.resize(model.codes_in[model.primed :], (_RETUNED_ROWS, design.channels))
-    steps = changing_steps(design.step, _RETUNED_ROWS)
-    run = simulate(design, codes, steps=steps, simulator=simulator, verilog=verilog, seed=1)
-    faults = [run.fault] if run.fault else []
-    if not np.array_equal(run.outputs, design.model().process(codes, steps).ravel()):
-        faults.append("the outputs differ from the bit-true model")
-    elif (
-        np.abs(run.outputs - design.float_model(codes, steps=steps).ravel()).max()
-        > design.error_bound_lsb + design.float_error_lsb
-    ):
-        faults.append("the error passes its bound")
-    return Retuned(int(np.count_nonzero(np.diff(steps))), [f"when the step changes, {fault}" for fault in faults])
 
 
 def verify(
@@ -173,6 +148,7 @@ def verify(
     verilog: Verilog | None = None,
     wave: Path | None = None,
     progress: Progress | None = None,
+    built: Design | None = None,
 ) -> Verification:
     """Run a recording through the hardware, scaled and primed as by `apply`, and compare it with both models.
 
@@ -180,6 +156,7 @@ def verify(
     ----------
     on : ``rtl``; ``netlist``, as synthesised for `board`; or ``board``, on the serial `port` or a ``virtual`` one.
     verilog : check this module in place of the design's own export.
+    built : run the hardware of this design, and load the weights or the step of `design` into it.
     """
     from splinegate_boards.catalogue import find_board
 
@@ -194,17 +171,23 @@ def verify(
         raise InputError("--port needs --on board, and --board needs --on board or --on netlist")
     if on == "board" and wave:
         raise InputError("--wave needs --on rtl or --on netlist")
+    design, built = (design, design) if built is None else (fit_into(design, built), built)
     model = apply(design, samples, limits=limits, raw=raw)
+    recording = model.codes_in[model.primed :]
     if port is not None:
-        from splinegate_sim.board import run_on_board
+        from splinegate_sim.board import linked
 
-        run = run_on_board(design, model.codes_in, port, baud=baud, simulator=simulator, progress=progress)
-        return Verification(model, run, "virtual board" if port == "virtual" else "board")
+        with linked(built, port, baud, simulator) as (link, simulator):
+            run = Run(simulator, link.stream(design, model.codes_in, progress), saturated_at_end=link.saturated)
+            return Verification(
+                model, run, "virtual board" if port == "virtual" else "board", on_a_board(design, recording, link)
+            )
     if board is not None:
         from splinegate_sim.netlist import synthesised
 
-        verilog = synthesised(design, board)
-    run = simulate(design, model.codes_in, simulator=simulator, verilog=verilog, wave=wave, progress=progress)
-    if isinstance(design, ResamplerDesign):
-        return Verification(model, run, on, _with_changing_steps(design, model, simulator, verilog))
-    return Verification(model, run, on)
+        verilog = synthesised(built, board)
+    # A resampler's gateware does not depend on its ratio.
+    writes = design.writes() if design is not built and isinstance(design, ReloadableDesign) else []
+    simulated = partial(simulate, built if writes else design, simulator=simulator, verilog=verilog)
+    run = simulated(model.codes_in, writes=writes, wave=wave, progress=progress)
+    return Verification(model, run, on, in_a_simulator(design, recording, writes, simulated))

@@ -2,7 +2,7 @@
 
 import click
 
-from . import boards, cores, estimate, files, proofs
+from . import boards, cores, estimate, files, proofs, reloading
 from .running import run
 
 
@@ -25,6 +25,8 @@ def splinegate() -> None:
       splinegate export interpolator --n 8 --name upsampler
       splinegate cost approximator --arch rom,adders
       splinegate build extrapolator --board icebreaker
+      splinegate weights build/design.toml --for built.toml
+      splinegate load resampler --ratio 1.5 --port virtual
       splinegate estimate fit flight.csv --column altitude --knots 40
       splinegate reproduce
       splinegate prove
@@ -33,7 +35,7 @@ def splinegate() -> None:
     """
 
 
-for _module in (cores, boards, files, estimate, proofs):
+for _module in (cores, reloading, boards, files, estimate, proofs):
     for _command in _module.COMMANDS:
         splinegate.add_command(_command)
 

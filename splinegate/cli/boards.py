@@ -1,5 +1,6 @@
 """build and cost."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -66,8 +67,9 @@ def build(out: Path, board: str, baud: int, load: bool, flash: bool, port: str |
 @opt.design_options(lists=True)
 @click.option("--part", default="ecp5", metavar="ecp5|up5k", help="The ECP5 is the 25k at speed grade 6.  [ecp5]")
 @click.option("--seeds", default=3, help="Placements behind the median clock rate; 0 counts cells only.  [3]")
+@click.option("--scheduler", metavar="ADDRESS", help="Measure on the workers of this Dask scheduler.")
 @opt.results
-def cost(out: Path, core: str, part: str, seeds: int, **options: Any) -> None:
+def cost(out: Path, core: str, part: str, seeds: int, scheduler: str | None, **options: Any) -> None:
     """Count a core's LUTs, flip-flops, DSPs and RAMs, and find its clock rate.
 
     Options with commas are swept in parallel, into a report of cost against error.
@@ -78,7 +80,7 @@ def cost(out: Path, core: str, part: str, seeds: int, **options: Any) -> None:
       splinegate cost approximator --arch rom,adders --width 12,16
     """
     from splinegate_boards.catalogue import UNTIMED
-    from splinegate_boards.cost import measure_cost, sweep_cost
+    from splinegate_boards.cost import cluster, measure_cost, sweep_cost
     from splinegate_golden.errors import note
 
     from ..design_file import load_design
@@ -97,7 +99,9 @@ def cost(out: Path, core: str, part: str, seeds: int, **options: Any) -> None:
         ", ".join(f"{k} {v}" for k, v in choice.items() if len(lists[k]) > 1) or designs[0].core for choice in choices
     ]
     with working(f"measuring {len(designs)} designs" if len(designs) > 1 else "measuring"):
-        costs = sweep_cost(designs, part, seeds) if len(designs) > 1 else [measure_cost(designs[0], part, seeds)]
+        with cluster(scheduler) if scheduler else nullcontext() as executor:
+            alone = len(designs) == 1 and not executor
+            costs = [measure_cost(designs[0], part, seeds)] if alone else sweep_cost(designs, part, seeds, executor)
     if any(cost["fmax_mhz"] and not cost["multipliers_timed"] for cost in costs):
         note(UNTIMED)
     if len(designs) > 1:

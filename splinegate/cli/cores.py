@@ -22,6 +22,7 @@ from .running import notes, print_json, print_table, say, working
 @click.option("--board", metavar="NAME", help="For --on netlist: icebreaker or ulx3s.")
 @click.option("--port", metavar="DEVICE|virtual", help="For --on board: its serial port.")
 @click.option("--baud", default=115200, help="As given to build.  [115200]")
+@opt.built
 @click.option("--wave", is_flag=True, help="Also write wave.vcd.")
 @opt.results
 def verify(out: Path, **options: Any) -> None:
@@ -37,6 +38,7 @@ def verify(out: Path, **options: Any) -> None:
 
     loaded, grid, scale = opt.job_of(options)
     how = {name: options[name] for name in ("on", "simulator", "board", "port", "baud")}
+    how["built"] = (core := opt.built_of(options)) and core.design
     with staged(out) as stage, working("verifying") as update:
         wave = stage / "wave.vcd" if options["wave"] else None
         result = verify(loaded.design, grid, **scale, **how, wave=wave, progress=update)
@@ -107,9 +109,11 @@ def apply(out: Path | None, form: str | None, output: Path | None, **options: An
 @opt.core
 @click.option("--name", help="The top module's name, and the files'.  [spline_CORE]")
 @click.option("--interface", default="axis", metavar="axis|stream", help="AXI4-Stream or plain ports.  [axis]")
+@click.option("--packet", default=1, metavar="N", help="tlast ends every N-th group of channels or knots.  [1]")
+@click.option("--align", is_flag=True, help="Keep the channels in order by the source's tlast, and flag a slip.")
 @opt.limits
 @opt.results
-def export(out: Path, name: str | None, interface: str, **options: Any) -> None:
+def export(out: Path, name: str | None, interface: str, packet: int, align: bool, **options: Any) -> None:
     """Write a core as Verilog, with datasheets, a FuseSoC file and a self-checking bench.
 
     \b
@@ -120,7 +124,15 @@ def export(out: Path, name: str | None, interface: str, **options: Any) -> None:
 
     loaded = opt.design_of(options)
     name = f"spline_{loaded.design.core}" if name is None else name
-    sheet = export(loaded.design, name, out, interface=interface, limits=options["limits"] or loaded.limits)
+    sheet = export(
+        loaded.design,
+        name,
+        out,
+        interface=interface,
+        limits=options["limits"] or loaded.limits,
+        packet=packet,
+        align=align,
+    )
     if options["as_json"]:
         return print_json(sheet)
     say(f"Wrote {out / name}.v: latency {sheet['latency']} clocks, error at most {sheet['error_bound_lsb']:.3f} LSB.")
@@ -135,7 +147,10 @@ def export(out: Path, name: str | None, interface: str, **options: Any) -> None:
 @click.option("--lead", type=int, metavar="L", help="Or: be this many samples ahead after the core's own latency.")
 @click.option("--mhz", type=float, metavar="F", help="The clock rate, which gives --clocks from the recording's step.")
 @click.option("--runs", default=MAX_RUNS, metavar="R", help=f"The most runs that the predictor may have.  [{MAX_RUNS}]")
-@opt.design_options(["clocks", "width", "gate", "misses", "missing", "n", "knots", "order", "stride", "arch"])
+@opt.design_options(
+    ["clocks", "width", "gate", "misses", "missing", "n", "knots", "order", "stride", "arch", "reloadable"]
+)
+@opt.built
 @opt.results
 def tune(out: Path, lead: int | None, mhz: float | None, runs: int, **options: Any) -> None:
     """Learn a predictor and an extrapolator from a recording, score them beside their rivals, and recommend one.
@@ -146,15 +161,19 @@ def tune(out: Path, lead: int | None, mhz: float | None, runs: int, **options: A
     Examples:
       splinegate tune flight.csv --column altitude --horizon 4
       splinegate tune flight.csv --column altitude --lead 4 --mhz 100
+      splinegate tune later.csv --column altitude --horizon 8 --for built.toml
     """
     from ..output import staged
     from ..reading import even_grid
     from ..reports.tuning import FILES, HEAD, score_rows, verdict, write_results
     from ..tuning import tune
 
-    grid = even_grid(opt.read(options), strict=options["strict"], period=options["period"])
+    built = opt.built_of(options)
+    core: dict[str, Any] = {"built": built.design, "limits": built.limits} if built else {}
+    period = built.period if built and options["period"] is None else options["period"]
+    grid = even_grid(opt.read(options), strict=options["strict"], period=period)
     with staged(out) as stage, working("tuning"):
-        tuned = tune(grid, lead=lead, mhz=mhz, runs=runs, **opt.chosen(options))
+        tuned = tune(grid, lead=lead, mhz=mhz, runs=runs, **core, **opt.chosen(options))
         write_results(tuned, stage, notes)
     paths = {name: out / file for name, file in FILES.items()}
     if options["as_json"]:

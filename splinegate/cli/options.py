@@ -115,6 +115,15 @@ scaling = together(limits, click.option("--raw", is_flag=True, help="Take intege
 rate = click.option("--rate", type=float, metavar="HZ", help="The resampler's output rate, in place of --ratio.")
 
 
+built = click.option("--for", "built", metavar="BUILT", help="The design file of a core that is already built.")
+
+
+def built_of(options: Options) -> DesignFile | None:
+    from ..design_file import load_design
+
+    return None if options.get("built") is None else load_design(options["built"])
+
+
 def read(options: Options, columns: Sequence[str] | None = None, **how: Any) -> Recording:
     from ..reading import Dialect, read_recording
 
@@ -154,14 +163,20 @@ def job_of(options: Options) -> tuple[DesignFile, Grid, Options]:
     """The design, the samples, and how they are scaled. The file sets the channels, and its integers the width."""
     from ..reading import even_grid
 
-    loaded = design_of(options)
+    loaded, core = design_of(options), built_of(options)
+    if core:
+        # The core settles the channels and the width, and its file the range unless the design has its own.
+        options = options | {
+            name: getattr(core.design, name) for name in ("channels", "width") if options[name] is None
+        }
+        loaded = design_of(options)._replace(limits=loaded.limits or core.limits)
     samples = read(options, count=loaded.design.channels, whole_sound="channels" not in loaded.given)
     implied: Options = {"channels": len(samples.columns)} if options["channels"] is None else {}
     if samples.bits and "width" not in loaded.given and not (options["raw"] and any(samples.middles)):
         implied["width"] = min(max(samples.bits, 4), 32)
     period = loaded.period if options["period"] is None else options["period"]
     scale = {"raw": options["raw"], "limits": options["limits"] or (None if options["raw"] else loaded.limits)}
-    grid = even_grid(samples, strict=options["strict"], period=period, flagged=loaded.design.takes_missing)
+    grid = even_grid(samples, strict=options["strict"], period=period, flagged=(core or loaded).design.takes_missing)
     if options["rate"] is not None:
         implied["ratio"] = _ratio_for(options, loaded, grid)
     return design_of(options, **implied), grid, scale

@@ -8,6 +8,7 @@ import numpy as np
 
 from splinegate_golden.arrays import Floats
 from splinegate_golden.cores import FilterDesign
+from splinegate_golden.errors import counted
 from splinegate_rtl import datasheet
 from splinegate_rtl.catalogue import warn_of_lead
 
@@ -37,7 +38,11 @@ def verdict(result: Verification) -> str:
         f"all {result.summary()['samples_out']:,} outputs. "
         f"Its largest error is {result.max_error_lsb:.3f} LSB, "
         f"and the bound is {result.model.design.error_bound_lsb:.3f}."
-        + (f" It also follows {result.retuned.changes} changes of the step." if result.retuned else "")
+        + (
+            f" It also follows {counted(again.changes, 'change')} of the {again.what}."
+            if (again := result.retuned)
+            else ""
+        )
     )
 
 
@@ -194,7 +199,9 @@ def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) 
         repairs = [(kind, len(times), str(as_axis(times.min(), grid.dated))) for kind, times in grid.repairs.items()]
         page.table("Repairs", "Red ticks mark them in the plot of the input.", ["kind", "count", "first at"], repairs)
     sheet = {
-        name: value for name, value in sheet.items() if name not in ("taps", "format", "tones") and value is not None
+        name: value
+        for name, value in sheet.items()
+        if name not in ("taps", "format", "tones", "registers") and value is not None
     }
     sheet["options"] = ", ".join(f"{name} = {value}" for name, value in sheet["options"].items())
     sheet["scaling"] = [

@@ -30,7 +30,7 @@ def test_default_cores_keep_their_budget(name):
 
 
 @pytest.mark.slow
-def test_channels_and_clocks_share_multipliers_on_a_dask_cluster():
+def test_channels_and_clocks_share_multipliers_on_a_dask_cluster(command):
     from distributed import Client
 
     from splinegate_golden.published.thesis import wiener_hopf
@@ -42,6 +42,9 @@ def test_channels_and_clocks_share_multipliers_on_a_dask_cluster():
     ]
     with Client(n_workers=1, threads_per_worker=1, dashboard_address=None, host="127.0.0.1") as client:
         costs = sweep_cost(designs, seeds=0, executor=client.get_executor())
+        swept = command("cost predictor --width 8,12 --seeds 0 --json --scheduler", client.scheduler.address).json
+        assert swept["designs"][0]["lut"] < swept["designs"][1]["lut"]
+        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) == 5
         assert list(wiener_hopf(client.get_executor().map)) == list(wiener_hopf(map))
     assert [cost["dsp"] for cost in costs] == [6, 1, 1]
 
