@@ -1,5 +1,6 @@
-"""The top module of an export, written for people: a header, and ANSI ports around the generated logic."""
+"""The top module of an export, written for people: a header, and ANSI ports."""
 
+import re
 import textwrap
 from collections.abc import Mapping
 
@@ -69,12 +70,19 @@ def header(design: Design, name: str, latency: int, scaling: str | None) -> str:
     return "".join(f"// {line}".rstrip() + "\n" for line in lines)
 
 
-def top_module(name: str, inner: str, ports: Mapping[str, Port], meanings: Mapping[str, str], signed: set[str]) -> str:
+def with_ansi_ports(
+    text: str, name: str, ports: Mapping[str, Port], meanings: Mapping[str, str], signed: set[str]
+) -> str:
+    """Yosys's Verilog, with the first module's ports declared in its header. Its logic stays as it is."""
     declared = []
     for role, port in ports.items():
         size = f"[{port.width - 1}:0]" if port.width > 1 else ""
         comma = "" if role == list(ports)[-1] else ","
         kind = f"{'input ' if port.is_input else 'output'} wire {'signed' if role in signed else '':6} {size:7}"
         declared.append(f"  {kind} {port.name + comma:14} // {meanings[role]}\n")
-    links = ",\n".join(f"    .{port.name}({port.name})" for port in ports.values())
-    return f"module {name} (\n{''.join(declared)});\n  \\{inner} generated (\n{links}\n  );\nendmodule\n"
+    top, rest = text.split("endmodule\n", 1)
+    for port in ports.values():
+        top, found = re.subn(rf"^  (input|output|wire) (\[\d+:0\] )?{port.name};\n", "", top, flags=re.MULTILINE)
+        assert found == 2, port
+    heading = f"module {name} (\n{''.join(declared)});\n  // From here on, all is generated.\n"
+    return re.sub(r"^module [^;]*;\n", lambda _: heading, top, count=1, flags=re.MULTILINE) + "endmodule\n" + rest

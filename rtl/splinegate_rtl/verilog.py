@@ -16,7 +16,7 @@ from .core import Core
 from .framing import Aligner, Packets
 from .ports import ROLES, Port
 from .programs import environment
-from .top import header, sizes, top_module
+from .top import header, sizes, with_ansi_ports
 
 INTERFACES = ("axis", "stream")
 
@@ -155,6 +155,6 @@ def to_verilog(
             m.d.comb += own.eq(~outer if axis and role == "reset" else outer) if is_input else outer.eq(own)
     check_module_name(name, ports.values())
     signed = {role for role in ports if inner[role].shape().signed}
-    top = top_module(name, f"{name}.generated", ports, port_meanings(design, ports, interface, packet), signed)
-    text = _as_file(f"\n{top}\n{_generated(m, f'{name}.generated', pins)}")
+    meanings = port_meanings(design, ports, interface, packet)
+    text = _as_file(with_ansi_ports(_generated(m, name, pins), name, ports, meanings, signed))
     return Verilog(name, interface, header(design, name, core.latency + align, scaling) + text, ports)

@@ -44,7 +44,7 @@ def test_verify_loads_the_weights_and_changes_them_again(command, files, verilat
 def test_a_core_that_ignores_writes_fails(simulator):
     design = design_core("predictor", reloadable=True)
     good = to_verilog(design, "spline_core", "stream")
-    deaf = good._replace(text=good.text.replace(".write_enable(write_enable)", ".write_enable(1'b0)", 1))
+    deaf = good._replace(text=re.sub(r"\(write_enable\)", "(1'b0)", good.text, count=1))
     assert "do not switch" in verify(design, np.sin(np.arange(99.0)), verilog=deaf, simulator=simulator).faults[0]
 
 
