@@ -78,7 +78,6 @@ class SkidBuffer(wiring.Component):
             m.d.sync += spare.eq(self.i.payload)
         with m.If(self.o.ready | ~self.o.valid):
             m.d.sync += [shown.eq(Mux(empty, self.i.payload, spare)), self.o.valid.eq(self.i.valid | ~empty)]
-            m.d.sync += empty.eq(1)
-        with m.Elif(self.i.valid):
-            m.d.sync += empty.eq(0)
+        # As plain logic, this is one LUT. As a set, it would wait for the enable of the whole word.
+        m.d.sync += empty.eq(self.o.ready | ~self.o.valid | (empty & ~self.i.valid))
         return m
