@@ -1,5 +1,6 @@
 """The gate: what it does to signals, and its gateware against its model."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -70,7 +71,8 @@ def test_gated_cores_match_bit_for_bit_and_keep_their_bound(seed, simulator):
 def test_the_flag_reaches_the_core_in_the_exported_bench_and_over_the_link(width, interface, tmp_path, icarus):
     design = design_core("predictor", width=width, channels=2, missing=True)
     export(design, "c", tmp_path, interface=interface)
-    assert {"axis": "input s_axis_tuser;", "stream": "input i__missing;"}[interface] in (tmp_path / "c.v").read_text()
+    flag = {"axis": "s_axis_tuser", "stream": "i__missing"}[interface]
+    assert re.search(rf"input +wire +{flag},", (tmp_path / "c.v").read_text())
     run_tool(["iverilog", "-g2005", "-o", "sim", "c_tb.v", "c.v"], tmp_path)
     assert "PASS" in run_tool(["vvp", "-n", "sim"], tmp_path)
     x = with_holes(design, stress(design))

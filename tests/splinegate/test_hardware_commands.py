@@ -44,7 +44,10 @@ def test_the_main_job(command, core, verilator):
 
 
 def test_demo(command):
-    assert [result["passed"] for result in command("demo --json").json.values()] == [True] * 5
+    passed = {core: result["passed"] for core, result in command("demo --json").json.items()}
+    assert passed == dict.fromkeys(
+        ["predictor", "extrapolator", "interpolator", "fir", "approximator", "resampler"], True
+    )
 
 
 @pytest.mark.parametrize("name", ["verilator", "icarus", "amaranth"])
