@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from amaranth.sim import Simulator
 
+from seeds import seeds
 from signals import CORES, random_design, stress
 from splinegate import verify
 from splinegate_golden import design_core
@@ -12,7 +13,7 @@ from splinegate_rtl import build_core, datasheet
 from splinegate_sim import simulate
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(40, quick=range(10)))
 def test_random_designs_match_bit_for_bit(seed, simulator):
     design = random_design(seed)
     result = verify(design, stress(design, seed), raw=True, simulator=simulator)
@@ -41,6 +42,7 @@ def test_rate_and_latency_are_the_datasheets(core, options, simulator):
         assert run.first_output == design.down - 1 + sheet["latency"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("core", "n"), [("interpolator", 1000), ("approximator", 4096), ("extrapolator", 777)])
 def test_long_intervals(core, n, verilator):
     design = design_core(core, n=n)

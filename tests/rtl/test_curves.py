@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 
+from seeds import seeds
 from signals import random_curve, stress
 from splinegate import verify
 from splinegate_golden import design_core
 from splinegate_rtl import datasheet
 from splinegate_sim import simulate
 
-SEEDS = [pytest.param(seed, marks=[] if seed in (0, 1, 3, 5) else pytest.mark.slow) for seed in range(18)]
+SEEDS = seeds(18, quick=(0, 1, 3))
 
 
 @pytest.mark.parametrize("core", ["resampler", "interpolator"])

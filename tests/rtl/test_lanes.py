@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from seeds import seeds
 from signals import random_curve, random_decimator, random_design, stress
 from splinegate import export, verify
 from splinegate_golden import design_core
@@ -13,7 +14,7 @@ from splinegate_rtl import datasheet
 from splinegate_sim import simulate
 
 SHAPES = [(4, 2), (8, 8), (16, 4), (6, 3), (16, 16), (12, 6), (2, 2), (10, 5)]
-SEEDS = [pytest.param(seed, marks=[] if seed < 3 else pytest.mark.slow) for seed in range(16)]
+SEEDS = seeds(16, quick=range(3))
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -5,6 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from seeds import seeds
 from signals import random_predictor, stress
 from splinegate import verify
 from splinegate_golden import InputError, design_core
@@ -30,7 +31,7 @@ def test_with_no_coefficients_ramps_are_exact(horizon):
     assert np.array_equal(design.model().process(7 * k - 9000)[settled], (7 * (k + horizon) - 9000)[settled])
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", seeds(20, quick=range(7)))
 def test_random_predictors_match_bit_for_bit(seed, simulator):
     design = random_predictor(seed)
     assert not verify(design, stress(design, seed), raw=True, simulator=simulator).faults, design

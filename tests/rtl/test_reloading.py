@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 
+from seeds import seeds
 from signals import random_reloadable, stress
 from splinegate_golden import design_core
 from splinegate_golden.cores.registers import COMMIT
@@ -24,7 +25,7 @@ def owners(outputs, design, x, banks):
     return sure[np.diff(sure, prepend=-1) != 0].tolist()
 
 
-@pytest.mark.parametrize("seed", [pytest.param(seed, marks=[] if seed < 4 else pytest.mark.slow) for seed in range(24)])
+@pytest.mark.parametrize("seed", seeds(24, quick=range(4)))
 def test_every_result_is_wholly_one_banks_and_no_words_wrap(seed, simulator):
     design = random_reloadable(seed, **({"width": 12, "out_width": 12} if seed < 4 else {}))
     own, top = design.bank.words, 1 << design.bank.bits - 1
