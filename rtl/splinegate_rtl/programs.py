@@ -9,9 +9,14 @@ import sysconfig
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
+from filelock import FileLock
+
 from splinegate_golden.errors import ToolError
+
+from .cache import cache_folder
 
 
 def search_path() -> str:
@@ -24,9 +29,24 @@ def find_tool(name: str) -> str | None:
 
 
 def require_tool(name: str, extra: str) -> str:
-    if path := find_tool(name):
-        return path
-    raise ToolError(f"{name} is missing; install splinegate with its extra: pip install '.[{extra}]'")
+    """The path of a program that one of our extras installs, ready to run beside other copies of itself."""
+    path = find_tool(name)
+    if not path:
+        raise ToolError(f"{name} is missing; install splinegate with its extra: pip install '.[{extra}]'")
+    if name.startswith("yowasp-"):
+        _compile_alone(path)
+    return path
+
+
+@cache
+def _compile_alone(program: str) -> None:
+    """A YoWASP tool compiles itself on its first run, and writes the code over any that is there.
+
+    A copy that is running from that file dies of a bus error. So first runs take turns, among threads and processes.
+    """
+    # Without a writable cache there is no lock, and the tool may still work.
+    with suppress(OSError), FileLock(cache_folder() / f"{Path(program).name}.lock"):
+        start_fault([program, "--help"])
 
 
 @contextmanager
@@ -87,8 +107,9 @@ def run_tool(
 ) -> str:
     """Run a program to its end, and return what it printed."""
     with started(command, folder, log, env) as process:
-        if process.wait():
-            raise ToolError(f"{Path(command[0]).name} failed:\n{log_tail(folder / log)}")
+        if status := process.wait():
+            last_words = log_tail(folder / log) or f"it printed nothing, and ended with status {status}"
+            raise ToolError(f"{Path(command[0]).name} failed:\n{last_words}")
     return (folder / log).read_text(errors="replace")
 
 

@@ -10,10 +10,10 @@ from splinegate_boards.flow import synthesise
 from splinegate_golden.cores import Design
 from splinegate_golden.errors import InputError
 from splinegate_rtl import to_verilog
+from splinegate_rtl.cache import cached
 from splinegate_rtl.programs import require_tool
 from splinegate_rtl.verilog import Verilog
 
-from .cache import cached
 from .harness import render
 
 

@@ -18,12 +18,12 @@ from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design
 from splinegate_golden.errors import ToolError
 from splinegate_rtl import to_verilog
+from splinegate_rtl.cache import cached
 from splinegate_rtl.ports import Port
 from splinegate_rtl.programs import log_tail
 from splinegate_rtl.verilog import Verilog
 
 from .amaranth_bench import run_amaranth
-from .cache import cached
 from .harness import render
 from .job import Job, Progress
 from .simulators import build, choose_simulator

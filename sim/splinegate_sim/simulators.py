@@ -18,9 +18,8 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 
 from splinegate_golden.errors import CheckFailed, ToolError, note, one_of
+from splinegate_rtl.cache import cached
 from splinegate_rtl.programs import log_tail, run_tool, started
-
-from .cache import cached
 
 SIMULATORS = ("verilator", "icarus", "amaranth")
 OLDEST_VERILATOR = (5, 36)  # for cocotb 2

@@ -43,7 +43,7 @@ def doctor(as_json: bool) -> None:
     Example:
       splinegate doctor
     """
-    from splinegate_sim.cache import cache_folder
+    from splinegate_rtl.cache import cache_folder
 
     from ..doctor import survey
 
