@@ -141,8 +141,8 @@ def _ratio_rules(m: Module, core: Core, design: FilterDesign) -> int:
 def stalls_change_nothing(design: Design, slack: int) -> Harness:
     """One core never stalls and another may at any clock. On the same samples, their outputs agree.
 
-    The depth is `slack` clocks past the first output. The samples are free; for a window core or a resampler
-    each is one of the two rails, since the solver takes many minutes over more.
+    The depth is `slack` clocks past the first output. The samples are free; for a window core, a resampler or
+    several lanes each is one of the two rails, since the solver takes many minutes over more.
     """
     m = Module()
     m.domains.sync = sync = ClockDomain()
@@ -164,7 +164,8 @@ def stalls_change_nothing(design: Design, slack: int) -> Harness:
     sample, known = recorded(steady.i, stalling.i)
     junk, free, top = Signal.like(steady.i.payload), Signal(len(steady.i.payload)), 1 << design.width - 1
     rails = Cat(Mux(bit, top - 1, top)[: design.width] for bit in free[: design.lanes_in])
-    m.d.comb += steady.i.payload.eq(rails if len(steady.datapaths) > 1 or design.step else free)
+    too_hard = len(steady.datapaths) > 1 or design.step or design.lanes_out > 1
+    m.d.comb += steady.i.payload.eq(rails if too_hard else free)
     if isinstance(steady, Resampler) and isinstance(stalling, Resampler):
         # A sample's sign chooses its step, so both get the same steps, and junk between them.
         m.d.comb += [core.step.eq(Mux(core.i.payload[-1], ONE // 2, 3 * ONE // 2)) for core in (steady, stalling)]
