@@ -42,7 +42,7 @@ def _job(design: Design) -> str:
     if design.predicts:
         job = f"predicts the signal's {what} {design.predicts} samples after the newest"
     elif design.up > 1:
-        return f"gives {design.up} {what}s of a curve for each input, {design.delay} of them behind the newest input"
+        return f"gives {design.up} {what}s of a curve for each input, with a delay of {design.delay} outputs"
     elif design.curves > 1:
         job = f"gives the smoothed signal's {what} at {design.curves} knots, the oldest first"
     else:

@@ -20,8 +20,9 @@ HEAD = ["", "RMS error", "ratio", "horizon", "latency", "lead", "size", "setting
 
 def verdict(tuned: Tuned) -> str:
     scores, choice, horizon = tuned.scores, tuned.choice, tuned.tuning.horizon(tuned.choice)
+    reason = ", which fits the built core" if tuned.built else ""
     text = (
-        f"Take {RIVALS[choice]}. {horizon} {'sample' if horizon == 1 else 'samples'} ahead, its RMS error is "
+        f"Take {RIVALS[choice]}{reason}. {horizon} {'sample' if horizon == 1 else 'samples'} ahead, its RMS error is "
         f"{scores[choice]:.4g}; holding the last value gives {scores['hold']:.4g}. "
     )
     if not (winners := tuned.better_than(choice)):

@@ -93,6 +93,7 @@ def test_tune_learns_for_a_built_core(command, core, file):
     )
     result = command("tune", case("prediction/sine.csv"), "--horizon 4 --for built.toml --json").json
     own = result["predictor"] if core == "predictor" else result
+    assert f"Take the {core}, which fits the built core." in Path("build/report.html").read_text()
     assert Path(result["recommended"]).name == file and own["rms_hardware"] < 0.2 * result["rms_hold"]
     assert (
         own["range"] == pytest.approx([-4, 4])
