@@ -110,7 +110,7 @@ def export(
 
 def weights_header(name: str, design: ReloadableDesign) -> str:
     """C: the writes that load this design, as an array called `name`_weights."""
-    check_module_name(name, ())
+    check_module_name(name)
     return render("weights.h", name=name, design=design, writes=design.writes())
 
 

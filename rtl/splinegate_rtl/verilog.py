@@ -64,7 +64,7 @@ class Verilog(NamedTuple):
     ports: dict[str, Port]
 
 
-def check_module_name(name: str, ports: Iterable[Port]) -> None:
+def check_module_name(name: str, ports: Iterable[Port] = ()) -> None:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,63}", name):
         raise InputError(f"the name {name!r} must be a letter followed by at most 63 letters, digits or underscores")
     if name in _RESERVED.split() or any(name == port.name for port in ports):
@@ -128,17 +128,15 @@ def to_verilog(
     scaling : how a value becomes a code, in words for the header.
     """
     one_of("interface", interface, INTERFACES)
+    check_module_name(name)
+    packet = whole("packet", packet, 1, MAX_PACKET)
     if align and design.channels == 1:
         raise InputError("--align keeps several channels in order, and this core has one; give --channels")
     axis = interface == "axis"
     m = Module()
     m.submodules.core = core = build_core(design)
     m.domains.sync = sync = ClockDomain()
-    inner = {
-        "clock": sync.clk,
-        "reset": sync.rst,
-        **_signals(m, core, axis, whole("packet", packet, 1, MAX_PACKET), align),
-    }
+    inner = {"clock": sync.clk, "reset": sync.rst, **_signals(m, core, axis, packet, align)}
     inner["in_ready"] &= ~sync.rst  # a source that leaves reset first must wait
     ports, pins = {}, []
     for role, (plain, axi, is_input, _) in ROLES.items():
@@ -153,8 +151,9 @@ def to_verilog(
             own = signal.word_select(lane, bits).as_signed() if lanes > 1 else signal
             outer = pin.word_select(lane, padded)
             m.d.comb += own.eq(~outer if axis and role == "reset" else outer) if is_input else outer.eq(own)
-    check_module_name(name, ports.values())
+    generated = _generated(m, name, pins)
+    check_module_name(name, ports.values())  # only now: Amaranth warns of every part that is left unelaborated
     signed = {role for role in ports if inner[role].shape().signed}
     meanings = port_meanings(design, ports, interface, packet)
-    text = _as_file(with_ansi_ports(_generated(m, name, pins), name, ports, meanings, signed))
+    text = _as_file(with_ansi_ports(generated, name, ports, meanings, signed))
     return Verilog(name, interface, header(design, name, core.latency + align, scaling) + text, ports)

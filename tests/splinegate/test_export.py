@@ -1,14 +1,17 @@
+import gc
 import os
 import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
+from amaranth.hdl import UnusedElaboratable
 from scipy.signal import upfirdn
 
 from signals import CORES, random_design
 from splinegate import export
-from splinegate_golden import ToolError, design_core
+from splinegate_golden import InputError, ToolError, design_core
+from splinegate_rtl import to_verilog
 from splinegate_rtl.programs import find_tool, run_tool
 from splinegate_sim.simulators import find_verilator
 
@@ -88,3 +91,13 @@ def test_icarus_finds_a_time_unit_in_the_core(tmp_path, icarus):
     export(design_core("fir", n=2), "c", tmp_path)
     run_tool(["iverilog", "-g2005", "-o", "sim", "c.v"], tmp_path)
     assert ":vpi_time_precision - 12;" in (tmp_path / "sim").read_text()
+
+
+@pytest.mark.parametrize("wrong", [{"name": "a;b"}, {"name": "module"}, {"name": "aclk"}, {"packet": 0}])
+def test_a_refused_export_draws_no_warnings_from_amaranth(wrong, recwarn):
+    gc.collect()
+    recwarn.clear()
+    with pytest.raises(InputError, match=r"name|packet"):
+        to_verilog(design_core("predictor"), **{"name": "c"} | wrong)
+    gc.collect()
+    assert [str(warning.message) for warning in recwarn if warning.category is UnusedElaboratable] == []
