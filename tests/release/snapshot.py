@@ -18,12 +18,13 @@ from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
+from amaranth import Fragment
 
 import splinegate
 from splinegate.cli import splinegate as cli
 from splinegate_boards.protocol import identity
 from splinegate_golden import design_core, ode_gradient
-from splinegate_rtl import datasheet, to_verilog
+from splinegate_rtl import build_core, datasheet, to_verilog
 
 RECORDINGS = Path(__file__).parents[2] / "examples" / "recordings.py"
 PACKAGES = ("splinegate", "splinegate_sim", "splinegate_boards", "splinegate_rtl", "splinegate_golden")
@@ -31,17 +32,24 @@ PACKAGES = ("splinegate", "splinegate_sim", "splinegate_boards", "splinegate_rtl
 
 def stimulus(design):
     """Noise of three sizes and both rails. It comes from a hash, so no library's version can change it."""
-    rows, top = 3 * len(design.responses[0]) // design.up + 200, 1 << design.width - 1
+    length = 3 * len(design.responses[0]) // design.up if hasattr(design, "responses") else 3 * design.span
+    rows, top = length + 200, 1 << design.width - 1
     digest = hashlib.shake_256(b"splinegate").digest(8 * rows * design.channels)
     noise = np.frombuffer(digest, "<i8").reshape(rows, -1) >> 64 - design.width
     return np.concatenate([noise // 8, noise, noise // 2, np.full_like(noise, top - 1), np.full_like(noise, -top)])
 
 
 def design_facts(design):
-    outputs = design.model().process(stimulus(design)).astype("<i8")
+    samples = stimulus(design)
+    if design.takes_missing:
+        samples = np.ma.array(samples, mask=samples % 7 == 0)
+    steps = [(1 << 26) * (1 + np.arange(len(samples)) // 9 % 7) + 12345] if design.step else []
+    outputs = design.model().process(samples, *steps).astype("<i8")
     sheet = datasheet(design)
-    taps = np.ravel(sheet.pop("taps"))
+    taps = np.ravel(sheet.pop("taps", []))
+    writes = design.writes() if "registers" in sheet else []
     return {
+        "writes": hashlib.sha256(json.dumps(writes).encode()).hexdigest()[:16],
         "outputs": hashlib.sha256(outputs.tobytes()).hexdigest()[:16],
         "identity": identity(design).hex(),
         "taps": [len(taps), float(np.abs(taps) @ np.arange(len(taps)))],
@@ -54,8 +62,17 @@ def named_design(options):
 
 
 def ports(options):
-    design = design_core(**options)
-    return {kind: sorted(map(list, to_verilog(design, "core", kind).ports.values())) for kind in ("axis", "stream")}
+    framing = {name: options.pop(name) for name in ("packet", "align") if name in options}
+    modules = {kind: to_verilog(design_core(**options), "core", kind, **framing) for kind in ("axis", "stream")}
+    return {kind: sorted(map(list, module.ports.values())) for kind, module in modules.items()}
+
+
+def component(options):
+    """An Amaranth component's class, latency and ports."""
+    core = build_core(design_core(**options))
+    Fragment.get(core, None)
+    members = {"__".join(path): [str(port.flow), repr(port.shape)] for path, port, _ in core.signature.flatten(core)}
+    return {"class": type(core).__name__, "latency": core.latency, "ports": members}
 
 
 def design_file(path):
@@ -133,7 +150,8 @@ def record(folder):
         commands = {line: printed(line) for line in asked["commands"] + asked["slow commands"]}
     promises = {
         "designs": {json.dumps(options): named_design(options) for options in asked["designs"]},
-        "ports": {json.dumps(options): ports(options) for options in asked["ports"]},
+        "ports": {json.dumps(options): ports(dict(options)) for options in asked["ports"]},
+        "components": {json.dumps(options): component(options) for options in asked["components"]},
         "design files": {path.name: design_file(path) for path in sorted(folder.glob("designs/*.toml"))},
         "problem files": {path.name: problem_file(path) for path in sorted(folder.glob("problems/*.toml"))},
         "commands": commands,

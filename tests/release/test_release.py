@@ -18,7 +18,7 @@ def promised(section):
     cases = []
     for folder, promises in sorted(RELEASES.items()):
         slow = json.loads((folder / "asked.json").read_text())["slow commands"]
-        for key, promise in promises[section].items():
+        for key, promise in promises.get(section, {}).items():
             marks = [pytest.mark.slow] if key in slow else []
             cases.append(pytest.param(folder, key, promise, id=f"{folder.name}: {key}", marks=marks))
     return pytest.mark.parametrize(("folder", "key", "promise"), cases)
@@ -49,6 +49,11 @@ def test_designs_keep_their_bits_fingerprint_and_datasheet(folder, key, promise)
 @promised("ports")
 def test_cores_keep_exactly_their_ports(folder, key, promise):
     assert snapshot.ports(json.loads(key)) == promise
+
+
+@promised("components")
+def test_components_keep_their_class_latency_and_ports(folder, key, promise):
+    assert snapshot.component(json.loads(key)) == promise
 
 
 @promised("design files")
