@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+import splinegate_golden.cores
 import splinegate_rtl
 from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design
@@ -53,16 +54,19 @@ class Run:
     saturated_at_end: bool | None = None
 
 
+def generator_source() -> list[bytes]:
+    """All the code that decides what Verilog a design gives."""
+    folders = Path(splinegate_rtl.__path__[0]), Path(splinegate_golden.cores.__path__[0])
+    return [path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py"))]
+
+
 def _exported(design: Design) -> Verilog:
     """`to_verilog`, remembered for as long as the design and the generator stay the same."""
-    import splinegate_golden.cores
 
     def export(folder: Path) -> None:
         (folder / "core.json").write_text(json.dumps(to_verilog(design, "spline_core")))
 
-    packages = [Path(package.__path__[0]) for package in (splinegate_rtl, splinegate_golden.cores)]
-    code = [path.read_bytes() for package in packages for path in sorted(package.glob("*.py"))]
-    key = design, design.fingerprint, code, importlib.metadata.version("amaranth")
+    key = design, design.fingerprint, generator_source(), importlib.metadata.version("amaranth")
     name, interface, text, ports = json.loads((cached("verilog", key, export) / "core.json").read_text())
     return Verilog(name, interface, text, {role: Port(*port) for role, port in ports.items()})
 

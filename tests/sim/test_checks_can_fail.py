@@ -70,3 +70,12 @@ def test_the_command_exits_with_1_and_shows_the_first_mismatch(command, monkeypa
     assert result.status == 1
     assert "first to differ" in result.out
     assert "FAIL" in (tmp_path / "build" / "report.html").read_text()
+
+
+def test_a_change_in_a_subfolder_of_the_generator_makes_the_cached_verilog_stale(monkeypatch, tmp_path):
+    monkeypatch.setattr(run.splinegate_rtl, "__path__", [str(tmp_path)])
+    (tmp_path / "rates").mkdir()
+    (tmp_path / "rates" / "block.py").write_text("one")
+    before = run.generator_source()
+    (tmp_path / "rates" / "block.py").write_text("two")
+    assert run.generator_source() != before
