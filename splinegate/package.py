@@ -10,7 +10,7 @@ import numpy as np
 
 from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design, ReloadableDesign, ResamplerDesign, fit_into
-from splinegate_golden.cores.positions import changing_steps
+from splinegate_golden.cores.rates.positions import changing_steps
 from splinegate_golden.errors import InputError
 from splinegate_rtl import datasheet, to_verilog
 from splinegate_rtl.catalogue import warn_of_lead

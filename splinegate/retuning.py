@@ -9,8 +9,8 @@ from splinegate_boards.host import BoardLink
 from splinegate_boards.protocol import STEP
 from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design, ReloadableDesign, ResamplerDesign
-from splinegate_golden.cores.positions import ONE, changing_steps
-from splinegate_golden.cores.registers import Write
+from splinegate_golden.cores.rates.positions import ONE, changing_steps
+from splinegate_golden.cores.reloading.registers import Write
 from splinegate_sim.job import Order
 from splinegate_sim.run import Run
 

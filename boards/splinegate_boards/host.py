@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design
-from splinegate_golden.cores.registers import Write
+from splinegate_golden.cores.reloading.registers import Write
 from splinegate_golden.errors import ToolError, note
 
 from . import protocol

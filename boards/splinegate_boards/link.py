@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from splinegate_golden.cores import Design
 from splinegate_rtl import Core, Resampler, build_core
-from splinegate_rtl.lanes import Gatherer, Scatterer
+from splinegate_rtl.stages.lanes import Gatherer, Scatterer
 
 from .frames import FrameReceiver, FrameSender
 from .protocol import EXCHANGE, MAX_DATA, OPEN, STEP, WRITE, WRITE_FORMAT, identity, sample_bytes

@@ -5,7 +5,7 @@ import zlib
 from typing import NamedTuple
 
 from splinegate_golden.cores import Design, ReloadableDesign
-from splinegate_golden.cores.registers import Write
+from splinegate_golden.cores.reloading.registers import Write
 
 BAUD = 115_200
 FLAG, ESCAPE, FLIP = 0x7E, 0x7D, 0x20

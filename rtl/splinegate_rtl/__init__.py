@@ -2,13 +2,13 @@
 
 from .catalogue import build_core, datasheet
 from .core import Core
-from .decimator import BsplineApproximator
-from .fir import Fir
-from .interpolator import Interpolator
-from .predictor import Predictor
-from .resampler import Resampler
+from .prediction.predictor import Predictor
+from .rates.decimator import BsplineApproximator
+from .rates.interpolator import Interpolator
+from .rates.resampler import Resampler
+from .smoothing.fir import Fir
+from .smoothing.window import Approximator, Extrapolator
 from .verilog import component_to_verilog, to_verilog
-from .window import Approximator, Extrapolator
 
 __all__ = [
     "Approximator",

@@ -13,12 +13,12 @@ from splinegate_golden.cores import Design
 from splinegate_golden.errors import note
 
 from .core import Core
-from .decimator import BsplineApproximator
-from .fir import Fir
-from .interpolator import Interpolator
-from .predictor import Predictor
-from .resampler import Resampler
-from .window import Approximator, Extrapolator
+from .prediction.predictor import Predictor
+from .rates.decimator import BsplineApproximator
+from .rates.interpolator import Interpolator
+from .rates.resampler import Resampler
+from .smoothing.fir import Fir
+from .smoothing.window import Approximator, Extrapolator
 
 _GATEWARE: dict[type[Design], Callable[[Any], Core]] = {
     cores.InterpolatorDesign: Interpolator,

@@ -8,12 +8,12 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from splinegate_golden.cores import Design, ReloadableDesign
-from splinegate_golden.cores.gate import GatedDesign
+from splinegate_golden.cores.stages.gate import GatedDesign
 
-from .gate import Gate
-from .output import SkidBuffer
-from .registers import Registers, register_ports
-from .sequencer import Datapath
+from .arithmetic.rounding import SkidBuffer
+from .arithmetic.sequencer import Datapath
+from .reloading.registers import Registers, register_ports
+from .stages.gate import Gate
 
 
 def _samples(width: int, lanes: int) -> stream.Signature:

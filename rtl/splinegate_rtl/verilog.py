@@ -10,13 +10,13 @@ from amaranth.back import verilog
 from splinegate_golden.cores import Design, ReloadableDesign
 from splinegate_golden.errors import InputError, one_of, whole
 
-from .axi_lite import AxiLite
 from .catalogue import build_core
 from .core import Core
-from .framing import Aligner, Packets
-from .ports import ROLES, Port
+from .ports.framing import Aligner, Packets
+from .ports.roles import ROLES, Port
+from .ports.top import header, sizes, with_ansi_ports
 from .programs import environment
-from .top import header, sizes, with_ansi_ports
+from .reloading.axi_lite import AxiLite
 
 INTERFACES = ("axis", "stream")
 

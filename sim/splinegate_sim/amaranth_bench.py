@@ -9,7 +9,7 @@ from amaranth.sim import Simulator, SimulatorContext
 
 from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design
-from splinegate_golden.cores.positions import STEP_BITS
+from splinegate_golden.cores.rates.positions import STEP_BITS
 from splinegate_rtl import build_core
 
 from .job import Job, Progress

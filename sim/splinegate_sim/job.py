@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design
-from splinegate_golden.cores.positions import checked_steps, positions
+from splinegate_golden.cores.rates.positions import checked_steps, positions
 from splinegate_golden.errors import InputError
 
 Progress = Callable[[int, int], None]

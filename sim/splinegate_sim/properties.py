@@ -7,9 +7,9 @@ from amaranth import Array, Assert, Cat, ClockDomain, Module, Mux, ResetSignal, 
 from amaranth.lib.wiring import In
 
 from splinegate_golden.cores import Design, FilterDesign
-from splinegate_golden.cores.positions import LEAST_STEP, ONE, STEP_BITS
+from splinegate_golden.cores.rates.positions import LEAST_STEP, ONE, STEP_BITS
 from splinegate_rtl import Core, Resampler, build_core
-from splinegate_rtl.sequencer import Datapath, Sequencer, counter
+from splinegate_rtl.arithmetic.sequencer import Datapath, Sequencer, counter
 
 Harness = tuple[Module, list[Any], int]
 

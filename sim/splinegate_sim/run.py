@@ -20,7 +20,7 @@ from splinegate_golden.cores import Design
 from splinegate_golden.errors import ToolError
 from splinegate_rtl import to_verilog
 from splinegate_rtl.cache import cached
-from splinegate_rtl.ports import Port
+from splinegate_rtl.ports.roles import Port
 from splinegate_rtl.programs import log_tail
 from splinegate_rtl.verilog import Verilog
 

@@ -11,7 +11,7 @@ from scipy import interpolate, signal
 
 from signals import random_curve, stress
 from splinegate_golden import InputError, design_core
-from splinegate_golden.cores.positions import changing_steps
+from splinegate_golden.cores.rates.positions import changing_steps
 from splinegate_rtl import datasheet
 
 X = np.random.default_rng(0).integers(-20000, 20000, 300)

@@ -9,7 +9,7 @@ from predictors import against_the_optimum
 from signals import recording
 from splinegate import read_recording
 from splinegate_golden import InputError, Note, design_core
-from splinegate_golden.cores.integers import signed_digits
+from splinegate_golden.cores.arithmetic.integers import signed_digits
 from splinegate_golden.cores.tuning import tune_extrapolator
 from splinegate_golden.cores.tuning.runs import learn_predictor
 from splinegate_golden.cores.tuning.spikes import find_spikes

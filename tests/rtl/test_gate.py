@@ -9,7 +9,7 @@ import pytest
 from signals import random_design, random_gate, random_predictor, stress, with_holes
 from splinegate import export
 from splinegate_golden import InputError, design_core
-from splinegate_golden.cores.gate import GateModel
+from splinegate_golden.cores.stages.gate import GateModel
 from splinegate_rtl.programs import run_tool
 from splinegate_sim import simulate
 from splinegate_sim.board import run_on_board

@@ -8,7 +8,7 @@ import pytest
 from seeds import seeds
 from signals import random_reloadable, stress
 from splinegate_golden import design_core
-from splinegate_golden.cores.registers import COMMIT
+from splinegate_golden.cores.reloading.registers import COMMIT
 from splinegate_rtl import to_verilog
 from splinegate_sim import simulate
 from splinegate_sim.job import Order

@@ -13,7 +13,8 @@ from cocotb.triggers import ClockCycles, RisingEdge, Timer, with_timeout
 from signals import stress
 from splinegate_boards import protocol
 from splinegate_golden import design_core
-from splinegate_golden.cores import fit_into, registers
+from splinegate_golden.cores import fit_into
+from splinegate_golden.cores.reloading import registers
 from splinegate_sim import Driver, Monitor, Scoreboard, Stream
 
 

@@ -2,9 +2,10 @@ import pytest
 from amaranth import Module, Signal
 
 from splinegate_golden import design_core
-from splinegate_rtl import core, storage
-from splinegate_rtl.output import SkidBuffer
-from splinegate_rtl.sequencer import Datapath
+from splinegate_rtl import core
+from splinegate_rtl.arithmetic import storage
+from splinegate_rtl.arithmetic.rounding import SkidBuffer
+from splinegate_rtl.arithmetic.sequencer import Datapath
 from splinegate_sim import prove
 
 pytestmark = pytest.mark.slow

@@ -4,15 +4,15 @@ from dataclasses import fields
 from typing import Any
 
 from ..errors import InputError, one_of
-from .decimator import BsplineApproximatorDesign
 from .design import Design
 from .filters import FilterDesign
-from .fir import FirDesign
-from .interpolator import InterpolatorDesign
-from .predictor import PredictorDesign
-from .reloading import ReloadableDesign, fit_into
-from .resampler import ResamplerDesign
-from .window import ApproximatorDesign, ExtrapolatorDesign, WindowDesign
+from .prediction.predictor import PredictorDesign
+from .rates.decimator import BsplineApproximatorDesign
+from .rates.interpolator import InterpolatorDesign
+from .rates.resampler import ResamplerDesign
+from .reloading.banks import ReloadableDesign, fit_into
+from .smoothing.fir import FirDesign
+from .smoothing.window import ApproximatorDesign, ExtrapolatorDesign, WindowDesign
 
 CORES: dict[str, type[Design]] = {
     kind.core: kind

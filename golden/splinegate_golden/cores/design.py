@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats, Integers
 from ..options import OPTIONS, Rule
 from .model import BitTrueModel
-from .tones import ToneWeights
+from .rates.tones import ToneWeights
 
 # The first release's options, which fingerprints count at any value. Never add to these: any other option counts
 # only when it differs from its default, so a design that does not use it keeps its fingerprint.

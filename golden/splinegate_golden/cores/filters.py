@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Integers
+from .arithmetic.integers import BLOCK, windowed_product
 from .design import Design
-from .integers import BLOCK, windowed_product
 from .model import BitTrueModel
-from .tones import ToneWeights
+from .rates.tones import ToneWeights
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Integers
 from ..errors import InputError
-from .integers import round_half_even
+from .arithmetic.integers import round_half_even
 
 
 def missing_flags(samples: ArrayLike) -> NDArray[np.bool_]:

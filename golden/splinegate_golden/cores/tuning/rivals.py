@@ -13,8 +13,8 @@ import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...arrays import Floats
-from ..predictor import PredictorDesign
-from ..window import ApproximatorDesign, ExtrapolatorDesign
+from ..prediction.predictor import PredictorDesign
+from ..smoothing.window import ApproximatorDesign, ExtrapolatorDesign
 from .validation import Lesson, filtered, rms, solved, triangle
 from .window import SPACINGS, best_agility
 

@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...arrays import Floats, Integers
 from ...options import MAX_EDGE
-from ..predictor import WEIGHT_FRACTION, PredictorDesign
+from ..prediction.predictor import WEIGHT_FRACTION, PredictorDesign
 from .short_weights import short_weights
 from .validation import Blocks, Learned, Lesson, error_of, rms, solved, surely, triangle
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from ...arrays import Floats
 from ...errors import InputError
 from ...samples import numbers
-from ..predictor import PredictorDesign
-from ..window import ExtrapolatorDesign
+from ..prediction.predictor import PredictorDesign
+from ..smoothing.window import ExtrapolatorDesign
 from .halves import Halves, halves_of
 from .rivals import Hold, Predictor, Window, best_kalman, best_polynomial, best_thesis, free_linear, runs_of
 from .validation import rms

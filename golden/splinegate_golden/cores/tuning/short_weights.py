@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Integers
-from ..integers import signed_digits
-from ..predictor import MAX_WEIGHT, WEIGHT_FRACTION
+from ..arithmetic.integers import signed_digits
+from ..prediction.predictor import MAX_WEIGHT, WEIGHT_FRACTION
 from .validation import triangle
 
 # The part of the RMS error that one more adder must save, and one more fraction bit in all of them.

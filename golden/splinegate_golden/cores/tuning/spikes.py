@@ -9,7 +9,7 @@ import scipy
 
 from ...arrays import Floats, Integers
 from ...options import OPTIONS
-from ..gate import GateModel
+from ..stages.gate import GateModel
 
 # A spike is as long as the gate holds out by default.
 _LONGEST = int(str(OPTIONS["misses"].default))

@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from ...arrays import Floats, Integers
-from ..reloading import ReloadableDesign
+from ..reloading.banks import ReloadableDesign
 
 DesignT = TypeVar("DesignT", bound=ReloadableDesign)
 

@@ -11,8 +11,8 @@ import scipy
 
 from ...arrays import Floats, Integers
 from ...errors import whole
-from ..weights import tuned_weights
-from ..window import ExtrapolatorDesign
+from ..smoothing.weights import tuned_weights
+from ..smoothing.window import ExtrapolatorDesign
 from .validation import Blocks, Learned, Lesson, error_of, filtered
 
 SPACINGS = sorted({*(2**k for k in range(1, 13)), *(3 * 2**k for k in range(11))})

@@ -1,0 +1,117 @@
+"""Exact integer arithmetic on arrays, at floating-point speed where that loses nothing."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from ...arrays import Floats, Integers
+
+# Samples handled at a time, so that intermediate arrays stay in the cache.
+BLOCK = 1 << 16
+
+
+def signed_bits(values: Iterable[int]) -> int:
+    """The width of the narrowest two's complement word that holds all the values."""
+    return max((~v if v < 0 else v).bit_length() for v in map(int, values)) + 1
+
+
+def signed_digits(number: int) -> list[tuple[int, bool]]:
+    """(shift, negative) for the fewest powers of two that make up the number."""
+    digits, shift = [], 0
+    while number:
+        if number & 1:
+            digit = number if abs(number) == 1 else (1 if number == 3 else 2 - (number & 3))
+            digits.append((shift, digit < 0))
+            number -= digit
+        number >>= 1
+        shift += 1
+    return digits
+
+
+def reach(taps: Iterable[int], width: int) -> tuple[int, int]:
+    """The least and the greatest sum that these taps give on any `width`-bit input."""
+    words = [int(tap) for tap in taps]
+    plus, minus = sum(w for w in words if w > 0), sum(w for w in words if w < 0)
+    low, high = -(1 << width - 1), (1 << width - 1) - 1
+    return plus * low + minus * high, plus * high + minus * low
+
+
+def windowed_product(samples: Floats, columns: Floats, step: int) -> Floats:
+    """Each window of len(columns) samples, `step` apart, times the columns."""
+    if step == 1 and len(columns) > 4 * columns.shape[1]:
+        return np.stack([np.correlate(samples, column, "valid") for column in columns.T], axis=1)
+    windows = sliding_window_view(samples, len(columns))[::step]
+    rows = max(1, BLOCK // len(columns))
+    result = np.empty((len(windows), columns.shape[1]))
+    for i in range(0, len(windows), rows):
+        np.matmul(np.ascontiguousarray(windows[i : i + rows]), columns, out=result[i : i + rows])
+    return result
+
+
+def _limbs(values: Integers, bits: int, size: int) -> list[Floats]:
+    *lower, top = range(0, bits, size)
+    parts = [(values >> shift) & ((1 << size) - 1) for shift in lower]
+    return [np.asarray(part, float) for part in (*parts, values >> top if top else values)]
+
+
+def exactly(product: Callable[[Floats, Floats], Floats], x: Integers, x_bits: int, taps: Integers) -> Integers:
+    """Evaluate a sum of products of `x` with each column of `taps`, with no rounding.
+
+    A float64 holds integers below 2**53 exactly, so wide words are cut into limbs whose sums stay below that.
+    The result is int64 where it fits with a bit to spare, and Python integers otherwise.
+    """
+    tap_bits = signed_bits((taps.min(), taps.max()))
+    room = 53 - len(taps).bit_length()
+    x_size = min(x_bits, max(room // 2, room - tap_bits))
+    tap_size = room - x_size
+    fits = x_bits + tap_bits + len(taps).bit_length() <= 63
+    total = None
+    for i, x_limb in enumerate(_limbs(x, x_bits, x_size)):
+        for j, tap_limb in enumerate(_limbs(taps, tap_bits, tap_size)):
+            part = product(x_limb, tap_limb).astype(np.int64)
+            part = part if fits else part.astype(object)
+            total = part if total is None else total + (part << i * x_size + j * tap_size)
+    assert total is not None
+    return total
+
+
+def round_half_even(total: Integers, fraction: int) -> Integers:
+    """Drop `fraction` bits; a negative count appends zeros."""
+    if fraction <= 0:
+        return total.astype(object) << -fraction
+    if fraction > 61:
+        total = total.astype(object)
+    result = total >> fraction
+    result &= 1
+    result += total
+    result += (1 << fraction - 1) - 1
+    result >>= fraction
+    return result
+
+
+def round_to_odd(total: Integers, bits: int) -> Integers:
+    """Drop these low bits, and set the lowest that stays if any was set. That has no bias, and takes no adder.
+
+    The error is under one new LSB. A negative count appends zeros.
+    """
+    if bits <= 0:
+        return total << -bits
+    total = total.astype(object) if bits > 61 else total
+    return (total >> bits) | ((total & (1 << bits) - 1) != 0).astype(total.dtype)
+
+
+def round_keeping_sum(rows: NDArray[Any], total: int) -> Integers:
+    """Integers near these numbers, such that each row sums to `total`. The largest remainders are rounded up."""
+    words = np.array([[math.floor(value) for value in row] for row in rows], object)
+    ranks = np.argsort(np.argsort((words - rows).astype(float), kind="stable"))
+    each, more = (np.array([divmod(total - row.sum(), len(row))[k] for row in words], object)[:, None] for k in (0, 1))
+    return np.asarray(words + each + (ranks < more).astype(int))
+
+
+def wide_enough(values: Integers, bits: int) -> Integers:
+    """As Python's integers, if what is made from them has more `bits` than int64 holds."""
+    return values.astype(object) if bits > 62 else values

@@ -1,0 +1,1 @@
+"""The cores that change a sample rate."""

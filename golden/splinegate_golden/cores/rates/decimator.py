@@ -1,0 +1,149 @@
+"""The approximator with the B-spline kernel: a CIC filter, and five short weights that undo its droop."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Floats, Integers
+from ...errors import InputError
+from ..arithmetic.integers import exactly, round_to_odd, signed_digits, wide_enough, windowed_product
+from ..design import option
+from ..smoothing.smoother import LanedDesign
+from ..stages.gate import GatedDesign
+
+# Up to this part of the output's rate, the gain stays within so many dB of 1.
+FLAT_BAND, RIPPLE_DB = 0.2, 0.09
+WEIGHT_BITS = 8
+
+
+def boxcars(length: int, stages: int) -> Integers:
+    """The taps of so many moving sums in a row: the discrete B-spline."""
+    taps = np.zeros(stages * (length - 1) + 1, object)
+    taps[0] = 1
+    for _ in range(stages):
+        taps = taps.cumsum()
+        taps[length:] = taps[length:] - taps[:-length]
+    return taps
+
+
+def _padded(taps: Integers, before: int, after: int) -> Integers:
+    """With Python's zeros; NumPy's own would overflow beside these words."""
+    return np.concatenate([np.zeros(before, object), taps, np.zeros(after, object)])
+
+
+@lru_cache(maxsize=64)
+def _corrections(n: int, stages: int) -> tuple[int, int, float]:
+    """The words p and q of 1 - p δ² + q δ⁴ with the fewest binary digits that are flat enough; and their ripple."""
+    f = np.linspace(0, FLAT_BAND, 101)
+    droop, bend = (np.sinc(f) / np.sinc(f / n)) ** stages, 4 * np.sin(np.pi * f) ** 2
+    p, q = np.indices((128, 64)).reshape(2, -1, 1)
+    ripples = np.abs(20 * np.log10(droop * (1 + (p * bend + q * bend**2) / 2**WEIGHT_BITS))).max(axis=1)
+    flat = [(int(p[k, 0]), int(q[k, 0]), float(ripples[k])) for k in np.flatnonzero(ripples <= RIPPLE_DB)]
+    return min(flat, key=lambda one: (len(signed_digits(one[0])) + len(signed_digits(one[1])), one[2]))
+
+
+@dataclass(frozen=True, kw_only=True)
+class BsplineApproximatorDesign(GatedDesign, LanedDesign):
+    """Thins n to 1, with a flat passband and the rejection of a CIC filter of `degree` + 1 stages.
+
+    Each knot's B-spline sum is exact. It is scaled to a gain of 1 and cut to `knot_fraction` bits below the input's
+    LSB, rounding to odd. The weights on five knots are exact again.
+    """
+
+    core = "approximator"
+
+    kernel: str = option("kernel")
+
+    def _check(self) -> None:
+        super()._check()
+        if self.kernel != "bspline" or self.degree == 1:
+            raise InputError("the approximator's kernel 'bspline' has degree 3 or 5")
+
+    @property
+    def stages(self) -> int:
+        return self.degree + 1
+
+    @property
+    def down(self) -> int:
+        return self.n
+
+    @property
+    def delays(self) -> tuple[int, ...]:
+        return (self.stages * (self.n - 1) // 2 + 2 * self.n,)
+
+    @property
+    def corrections(self) -> tuple[int, int]:
+        """Of the second and the fourth difference of the knots, with `WEIGHT_BITS` fraction bits."""
+        return _corrections(self.n, self.stages)[:2]
+
+    @property
+    def weights(self) -> Integers:
+        p, q = self.corrections
+        return np.array([q, -p - 4 * q, (1 << WEIGHT_BITS) + 2 * p + 6 * q, -p - 4 * q, q])
+
+    @cached_property
+    def _spline(self) -> Integers:
+        return boxcars(self.n, self.stages)
+
+    @cached_property
+    def responses(self) -> Floats:
+        spread = (
+            weight * _padded(self._spline, k * self.n, (4 - k) * self.n)
+            for k, weight in enumerate(self.weights.tolist())
+        )
+        return np.array([sum(spread) / (self.gain << WEIGHT_BITS)], float)
+
+    @property
+    def gain(self) -> int:
+        """Of a knot's sum."""
+        return int(self.n**self.stages)
+
+    @property
+    def sum_bits(self) -> int:
+        return self.width + (self.gain - 1).bit_length()
+
+    @property
+    def scaling(self) -> tuple[int, int, int] | None:
+        """If the gain is no power of two, a sum is cut by some bits, multiplied by a word, and cut by more bits."""
+        if not self.gain & (self.gain - 1):
+            return None
+        octaves, bits = self.gain.bit_length() - 1, self.width + self.knot_fraction
+        return octaves - self.knot_fraction - 1, ((2 << octaves + bits) + self.gain) // (2 * self.gain), bits + 1
+
+    def _error(self, fraction: int) -> float:
+        """In output LSB. Of a scaling's three roundings, the first two each add half as much as the last."""
+        cuts = 2 if self.gain & (self.gain - 1) else int(self.gain > 1 << fraction)
+        return float(cuts * np.abs(self.weights).sum() * 2.0 ** (self.out_width - self.width - fraction - WEIGHT_BITS))
+
+    @cached_property
+    def knot_fraction(self) -> int:
+        # Under half an LSB, a constant rounds to itself.
+        return next(bits for bits in count() if self._error(bits) <= min(self.tolerance - 0.5, 0.499))
+
+    @property
+    def fraction(self) -> int:
+        return self.knot_fraction + WEIGHT_BITS + self.width - self.out_width
+
+    @property
+    def error_bound_lsb(self) -> float:
+        return 0.5 + self._error(self.knot_fraction)
+
+    def facts(self) -> dict[str, Any]:
+        return {"ripple_db": round(_corrections(self.n, self.stages)[2], 3), **super().facts()}
+
+    def _words(self) -> object:
+        return self.corrections, self.knot_fraction
+
+    def totals(self, samples: Integers) -> Integers:
+        taps = _padded(self._spline, self.span - 4 * self.n - len(self._spline), 0)
+        sums = exactly(lambda x, h: windowed_product(x, h, self.n), samples, self.width, taps[:, None])[:, 0]
+        sums = wide_enough(sums, (2 if self.scaling else 1) * (self.width + self.knot_fraction) + WEIGHT_BITS + 3)
+        if self.scaling:
+            first, word, second = self.scaling
+            knots = round_to_odd(round_to_odd(sums, first) * word, second)
+        else:
+            knots = round_to_odd(sums, self.gain.bit_length() - 1 - self.knot_fraction)
+        return np.asarray(sum(weight * knots[k : len(knots) - 4 + k] for k, weight in enumerate(self.weights.tolist())))

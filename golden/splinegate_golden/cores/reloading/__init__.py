@@ -1,0 +1,1 @@
+"""Coefficient reload: banks of coefficients, and the registers that write them."""

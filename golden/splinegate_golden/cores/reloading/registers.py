@@ -1,0 +1,67 @@
+"""The registers of a reloadable core: 32 bits each, at byte addresses."""
+
+from typing import Any, NamedTuple
+
+from ...arrays import Integers
+
+BITS, BYTES = 32, 4
+FINGERPRINT, STRUCTURE, STATUS, GATE, COMMIT, WORDS = 0x00, 0x08, 0x10, 0x14, 0x18, 0x40
+SATURATED = 1
+Write = tuple[int, int]
+
+
+class RegisterMap(NamedTuple):
+    """The weights are `rows` of `columns` signed words. A word takes `parts` registers, the lowest first."""
+
+    rows: int
+    columns: int
+    word_bits: int
+    has_limit: bool
+
+    @property
+    def part_bits(self) -> int:
+        return ((self.word_bits - 1) // BITS).bit_length()
+
+    @property
+    def parts(self) -> int:
+        return 1 << self.part_bits
+
+    @property
+    def column_bits(self) -> int:
+        """A row starts at a multiple of this power of two."""
+        return (self.columns - 1).bit_length()
+
+    def address(self, row: int, column: int) -> int:
+        return WORDS + BYTES * self.parts * ((row << self.column_bits) + column)
+
+    @property
+    def end(self) -> int:
+        return self.address(self.rows - 1, self.columns)
+
+    @property
+    def address_bits(self) -> int:
+        return max(8, (self.end - 1).bit_length())
+
+    def writes(self, words: Integers, limit: int | None) -> list[Write]:
+        """All the words, the gate's limit, and then the commit."""
+        found = [
+            (self.address(row, column) + BYTES * part, (int(word) >> BITS * part) % (1 << BITS))
+            for row, own in enumerate(words)
+            for column, word in enumerate(own)
+            for part in range(self.parts)
+        ]
+        return [*found, *([] if limit is None else [(GATE, limit)]), (COMMIT, 1)]
+
+    def listing(self) -> list[dict[str, Any]]:
+        """For a datasheet."""
+        words = f"{self.rows * self.columns} weights of {self.word_bits} bits, in the shadow bank; low registers first"
+        entries = [
+            ("fingerprint", FINGERPRINT, 2, "read", "of the design that was built; its first byte is the lowest"),
+            ("structure", STRUCTURE, 2, "read", "the same for all designs that this core can run"),
+            ("status", STATUS, 1, "read", "bit 0 is the saturated flag"),
+            ("gate", GATE, 1, "read, write", "the gate's limit in force; one that is written waits for the commit"),
+            ("commit", COMMIT, 1, "write", "1 switches to all that was written, between two results"),
+            ("words", WORDS, (self.end - WORDS) // BYTES, "write", words),
+        ]
+        keys = "name", "address", "count", "access", "meaning"
+        return [dict(zip(keys, entry, strict=True)) for entry in entries if entry[0] != "gate" or self.has_limit]

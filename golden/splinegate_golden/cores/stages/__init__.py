@@ -1,0 +1,1 @@
+"""The stages that a design is made of, and the streams between them."""

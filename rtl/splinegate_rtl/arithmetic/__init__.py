@@ -1,0 +1,1 @@
+"""What every datapath is made of: pipelined arithmetic, control, storage and rounding."""

@@ -1,0 +1,178 @@
+"""Pipelined arithmetic. Each value knows its stage, so the registers that line values up place themselves."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple, TypeVar
+
+from amaranth import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
+from amaranth.build import Platform
+from amaranth.hdl import ValueLike
+from amaranth.lib.memory import Memory
+
+from splinegate_golden.cores.arithmetic.integers import signed_bits, signed_digits
+
+BlockT = TypeVar("BlockT", bound=Elaboratable)
+
+# A memory deeper than this lands in block RAM, whose slow output needs a register of its own.
+LOGIC_RAM_DEPTH = 64
+
+
+class Timed(NamedTuple):
+    """A value, and how many clocks it lags the sequencer's counters."""
+
+    value: Value
+    stage: int
+
+    def trimmed(self, bits: int) -> "Timed":
+        """The same number in at most `bits` bits. The design has shown that it fits."""
+        return Timed(self.value[:bits].as_signed(), self.stage) if len(self.value) > bits else self
+
+
+class _Addend(NamedTuple):
+    word: Timed
+    shift: int
+    negative: bool
+
+
+def _limb_bits(bits: int) -> list[int]:
+    """How an operand is cut for 18-bit multipliers, lowest limb first; for 16-bit ones too where that is free.
+
+    All limbs but the top one are unsigned, and so take one more bit as signed operands.
+    """
+    if bits <= 18:
+        return [bits]
+    if bits == 19:
+        return [3, 16]
+    lower = -(-(bits - 18) // 17)
+    size = min(17, max(15, -(-(bits - 16) // lower)))
+    return [size] * lower + [bits - size * lower]
+
+
+def multipliers(a_bits: int, b_bits: int) -> int:
+    """How many hard multipliers `Block.multiply` takes for these operands."""
+    return sum(a > 3 and b > 3 for a in _limb_bits(a_bits) for b in _limb_bits(b_bits))
+
+
+class Block(Elaboratable):
+    """A named piece of a pipeline. It is built on construction, so the stages of its outputs are known at once."""
+
+    def __init__(self) -> None:
+        self.m = Module()
+        self._delayed: dict[int, list[Value]] = {}
+
+    def elaborate(self, platform: Platform | None) -> Elaboratable:
+        # Made here, so that a delay never falls under the condition of the statement that asked for it.
+        while self._delayed:
+            _, chain = self._delayed.popitem()
+            self.m.d.sync += [later.eq(earlier) for earlier, later in pairwise(chain)]
+        return self.m
+
+    def add(self, name: str, block: BlockT) -> BlockT:
+        self.m.submodules[name] = block
+        return block
+
+    def flag(self, name: str, value: ValueLike, stage: int) -> Timed:
+        """A bit that says that something happens. Its delayed copies are reset; those of other values are not."""
+        signal = Signal(name=name)
+        self.m.d.comb += signal.eq(value)
+        return Timed(signal, stage)
+
+    def register(self, name: str, value: ValueLike, stage: int, init: int = 0) -> Timed:
+        """`value`, which belongs to `stage`, one clock later."""
+        signal = Signal(Value.cast(value).shape(), name=name, reset_less=True, init=init)
+        self.m.d.sync += signal.eq(value)
+        return Timed(signal, stage + 1)
+
+    def at(self, word: Timed, stage: int) -> Value:
+        """The word's value, delayed to `stage`."""
+        assert stage >= word.stage
+        if isinstance(word.value, Const):
+            return word.value
+        chain = self._delayed.setdefault(id(word.value), [word.value])
+        while len(chain) <= stage - word.stage:
+            name = f"{getattr(word.value, 'name', 'word')}_d{len(chain)}"
+            chain.append(Signal(word.value.shape(), name=name, reset_less=getattr(word.value, "reset_less", True)))
+        return chain[stage - word.stage]
+
+    def cut(self, name: str, word: Timed, bits: int) -> Timed:
+        """Without these low bits, rounded to odd: the lowest that stays is set if any of them was."""
+        if bits <= 0:
+            return Timed(word.value.shift_left(-bits), word.stage)
+        value = word.value | Const(0, signed(bits + 2)) if len(word.value) < bits + 2 else word.value
+        return self.register(name, Cat(value[: bits + 1].any(), value[bits + 1 :]).as_signed(), word.stage)
+
+    def combine(self, name: str, *terms: tuple[int, Timed], constant: int = 0) -> Timed:
+        """The sum of constant multiples of words, by shifts and one adder per stage."""
+        addends = [_Addend(word, *digit) for factor, word in terms for digit in signed_digits(int(factor))]
+        if constant or all(addend.negative for addend in addends):
+            zeros = (constant & -constant).bit_length() - 1 if constant else min(a.shift for a in addends)
+            last = max(addend.word.stage for addend in addends)
+            addends.append(_Addend(Timed(Const(constant >> zeros), last), zeros, False))
+        while len(addends) > 1:
+            addends.sort(key=lambda addend: addend.word.stage)
+            addends[:2] = [self._add(name, *addends[:2])]
+        word, shift, _ = addends[0]
+        return Timed(word.value.shift_left(shift), word.stage) if shift else word
+
+    def _add(self, name: str, first: _Addend, second: _Addend) -> _Addend:
+        """One adder and its register. An addend stands for ±word × 2**shift.
+
+        The result has the smaller shift, and one bit more than the two words span. It is negative only if both are.
+        """
+        stage = max(first.word.stage, second.word.stage)
+        low, high = sorted((first, second), key=lambda addend: (addend.shift, addend.negative))
+        a, b, gap = self.at(low.word, stage), self.at(high.word, stage), high.shift - low.shift
+        if low.negative and not high.negative:
+            total = b.shift_left(gap) - a
+        else:
+            # The bits below the other word need no adder.
+            a = (a | Const(0, signed(gap + 1))) if len(a) <= gap else a
+            upper = a.shift_right(gap) + b if low.negative == high.negative else a.shift_right(gap) - b
+            total = Cat(a[:gap], upper).as_signed() if upper.shape().signed else Cat(a[:gap], upper)
+        return _Addend(self.register(name, total, stage), low.shift, low.negative and high.negative)
+
+    def multiply(self, name: str, a: Timed, b: Timed) -> Timed:
+        """The product of two signed words. Each hard multiplier is followed directly by a register."""
+        stage = max(a.stage, b.stage)
+        parts = []
+        for a_shift, x, x_bits in self._limbs(self.at(a, stage)):
+            for b_shift, y, y_bits in self._limbs(self.at(b, stage)):
+                if min(x_bits, y_bits) > 3:
+                    parts.append((1 << a_shift + b_shift, self.register(name, x * y, stage)))
+                    continue
+                narrow, wide, bits = (x, y, x_bits) if x_bits <= y_bits else (y, x, y_bits)
+                for bit in range(bits):
+                    weight = (-1 if bit == len(narrow) - 1 else 1) << a_shift + b_shift + bit
+                    parts.append((weight, self.register(name, Mux(narrow[bit], wide, 0), stage)))
+        return self.combine(name, *parts).trimmed(len(a.value) + len(b.value))
+
+    @staticmethod
+    def _limbs(value: Value) -> list[tuple[int, Value, int]]:
+        limbs, shift = [], 0
+        for bits in _limb_bits(len(value)):
+            part = value[shift : shift + bits]
+            limbs.append((shift, (part if shift + bits == len(value) else Cat(part, 0)).as_signed(), bits))
+            shift += bits
+        return limbs
+
+    def select(self, name: str, index: Timed, words: Sequence[Timed]) -> Timed:
+        """The word with this index; 0 past the end."""
+        if isinstance(index.value, Const):
+            return words[index.value.value]
+        stage = max(word.stage for word in (index, *words))
+        choices = [self.at(word, stage) for word in words]
+        choices += [Const(0)] * ((1 << len(index.value)) - len(choices))
+        for bit in self.at(index, stage):
+            choices = [Mux(bit, odd, even) for even, odd in zip(choices[::2], choices[1::2], strict=True)]
+        return self.register(name, choices[0], stage)
+
+    def lookup(self, name: str, address: Timed, words: Sequence[int], *, quick: bool = False) -> Timed:
+        """A ROM of signed words. If `quick`, it takes one clock however deep it is."""
+        words = [int(word) for word in words]
+        shape = signed(signed_bits(words))
+        if len(set(words)) == 1:
+            return Timed(Const(words[0], shape), address.stage)
+        port = self.add(name, Memory(shape=shape, depth=len(words), init=words)).read_port()
+        self.m.d.comb += port.addr.eq(address.value)
+        word = Timed(port.data[:].as_signed(), address.stage + 1)
+        return word if quick or len(words) <= LOGIC_RAM_DEPTH else self.register(f"{name}_word", *word)

@@ -1,0 +1,55 @@
+"""Packets on the way out, and the channels' order on the way in."""
+
+from collections.abc import Mapping
+
+from amaranth import Cat, Mux, Signal, Value
+
+from ..arithmetic.pipeline import Block
+from ..arithmetic.sequencer import counter
+from ..arithmetic.storage import DelayLine
+from ..core import Core
+
+
+class Packets(Block):
+    """`last` is high with the result that ends every `groups`-th group."""
+
+    def __init__(self, core: Core, groups: int) -> None:
+        super().__init__()
+        self.last = core.last & counter(self.m, "group", groups, core.o.valid & core.o.ready & core.last)[1]
+
+
+class Aligner(Block):
+    """A register before the core, which keeps the channels in their order. `ports` take the place of the core's.
+
+    A sample that is marked as the last channel's, and comes too soon, waits while the channels before it get their
+    previous samples again. The mark may be left out, so a source that marks only some groups will do.
+    """
+
+    def __init__(self, core: Core, beside: Mapping[str, Signal]) -> None:
+        """`beside` holds the core's other inputs that go with a sample."""
+        super().__init__()
+        m, channels, inputs = self.m, core.design.channels, {"in_data": core.i.payload, **beside}
+        given = {role: Signal.like(signal, name=role) for role, signal in inputs.items()}
+        valid, marked, slipped, early = Signal(), Signal(), Signal(), Signal()
+        held, held_mark = Signal(len(Cat(*given.values())), reset_less=True), Signal(reset_less=True)
+        passes = core.i.valid & core.i.ready
+        last_channel = counter(m, "channel", channels, passes)[1]
+        ready = ~core.i.valid | (core.i.ready & ~early)
+        with m.If(ready):
+            m.d.sync += [core.i.valid.eq(valid), held.eq(Cat(*given.values())), held_mark.eq(marked)]
+        previous, width = self.add("previous", DelayLine(core.i.payload, passes, channels)).q, len(core.i.payload)
+        m.d.comb += [
+            early.eq(held_mark & ~last_channel),
+            Cat(*inputs.values()).eq(Cat(Mux(early, previous, held)[:width], held[width:])),
+        ]
+        if "missing" in beside:
+            with m.If(early):
+                m.d.comb += beside["missing"].eq(1)
+        m.d.sync += slipped.eq(slipped | (core.i.valid & early))
+        self.ports: dict[str, Value] = {
+            **given,
+            "in_valid": valid,
+            "in_ready": ready,
+            "in_last": marked,
+            "slipped": slipped,
+        }

@@ -1,0 +1,88 @@
+"""The top module of an export, written for people: a header, and ANSI ports."""
+
+import re
+import textwrap
+from collections.abc import Mapping
+
+from splinegate_golden.cores import Design, FilterDesign
+from splinegate_golden.errors import counted
+
+from .roles import Port
+
+
+def _samples(noun: str, bits: int, lanes: int, port: Port, rest: str) -> str:
+    if lanes > 1:
+        return f"{lanes} signed {noun}s of {bits} bits, one in every {port.width // lanes}, the oldest lowest"
+    return f"{noun} of {bits} bits" + (f", {rest}" if port.width > bits else "")
+
+
+def sizes(design: Design, ports: Mapping[str, Port], axis: bool, packet: int) -> dict[str, str]:
+    """For the ports' meanings."""
+    group = design.channels * design.curves
+    ends = (
+        f"the last of every {packet * group} words"
+        if packet * group > 1
+        else "every word, which would end a DMA transfer at once"
+    )
+    return {
+        "level": "low" if axis else "high",
+        "samples": _samples("sample", design.width, design.lanes_in, ports["in_data"], "in the low bits"),
+        "results": _samples("result", design.out_width, design.lanes_out, ports["out_data"], "sign-extended"),
+        "last": f"high with {ends}",
+    }
+
+
+def _job(design: Design) -> str:
+    if design.step is not None:
+        return (
+            f"gives a curve of its inputs at places `step` apart, {(design.memory + 1) // 2} inputs behind the newest"
+        )
+    assert isinstance(design, FilterDesign)
+    what = "slope" if design.rate_scale else "value"
+    if design.predicts:
+        job = f"predicts the signal's {what} {design.predicts} samples after the newest"
+    elif design.up > 1:
+        return f"gives {design.up} {what}s of a curve for each input, with a delay of {design.delay} outputs"
+    elif design.curves > 1:
+        job = f"gives the smoothed signal's {what} at {design.curves} knots, the oldest first"
+    else:
+        job = f"gives the smoothed signal's {what} with a delay of {design.delay} samples"
+    return f"{job}, " + ("for each input" if design.down == 1 else f"once for every {design.down} inputs")
+
+
+def header(design: Design, name: str, latency: int, scaling: str | None) -> str:
+    lanes, shift = max(design.lanes_in, design.lanes_out), design.out_width - design.width
+    speed = f"{lanes} samples each clock" if lanes > 1 else f"one sample in {counted(design.clocks, 'clock')}"
+    scale = f"One input LSB is 2^{shift} output LSB." if shift else "Input and output have the same LSB."
+    facts = [
+        f"{name} {_job(design)}.",
+        f"Channels: {design.channels}, interleaved on both ports, 0 first." if design.channels > 1 else "",
+        f"Speed: {speed}, on the faster side.",
+        f"Latency: {latency} clocks from the input that completes a result to that result.",
+        f"Scaling: two's complement. {scale}",
+        f"The slope is per sample of the faster side, times {design.rate_scale}." if design.rate_scale else "",
+        f"Input: {scaling}." if scaling else "",
+        f"Error: at most {design.error_bound_lsb:.3f} output LSB for any input. Results saturate.",
+    ]
+    options = ", ".join(f"{option} = {value}" for option, value in design.options.items())
+    lines = [f"splinegate {design.core}, fingerprint {design.fingerprint.hex()}", options, ""]
+    lines += [line for fact in facts for line in textwrap.wrap(fact, 116)]
+    return "".join(f"// {line}".rstrip() + "\n" for line in lines)
+
+
+def with_ansi_ports(
+    text: str, name: str, ports: Mapping[str, Port], meanings: Mapping[str, str], signed: set[str]
+) -> str:
+    """Yosys's Verilog, with the first module's ports declared in its header. Its logic stays as it is."""
+    declared = []
+    for role, port in ports.items():
+        size = f"[{port.width - 1}:0]" if port.width > 1 else ""
+        comma = "" if role == list(ports)[-1] else ","
+        kind = f"{'input ' if port.is_input else 'output'} wire {'signed' if role in signed else '':6} {size:7}"
+        declared.append(f"  {kind} {port.name + comma:14} // {meanings[role]}\n")
+    top, rest = text.split("endmodule\n", 1)
+    for port in ports.values():
+        top, found = re.subn(rf"^  (input|output|wire) (\[\d+:0\] )?{port.name};\n", "", top, flags=re.MULTILINE)
+        assert found == 2, port
+    heading = f"module {name} (\n{''.join(declared)});\n  // From here on, all is generated.\n"
+    return re.sub(r"^module [^;]*;\n", lambda _: heading, top, count=1, flags=re.MULTILINE) + "endmodule\n" + rest

@@ -1,0 +1,51 @@
+"""An AXI4-Lite slave before a reloadable core's registers. No input reaches an output without a clock."""
+
+from amaranth import Const, Mux, Signal, Value
+
+from splinegate_golden.cores.reloading.registers import BITS, BYTES, COMMIT, GATE, WORDS, RegisterMap
+
+from ..arithmetic.pipeline import Block
+from ..core import Core
+
+_SLVERR = 2
+
+
+class AxiLite(Block):
+    """`ports`: its signals, by their names in the standard. It serves one write and one read at a time."""
+
+    def __init__(self, core: Core, layout: RegisterMap) -> None:
+        super().__init__()
+        m = self.m
+        awaddr, araddr = Signal(layout.address_bits), Signal(layout.address_bits)
+        wdata, wstrb, rdata, bresp = Signal(BITS), Signal(BYTES), Signal(BITS), Signal(2)
+        awvalid, wvalid, accept, bvalid, bready = Signal(), Signal(), Signal(), Signal(), Signal()
+        arvalid, arready, fetching, rvalid, rready = Signal(), Signal(), Signal(), Signal(), Signal()
+
+        place = awaddr[2:]
+        known = (place == COMMIT // BYTES) | ((place >= WORDS // BYTES) & (place < layout.end // BYTES))
+        allowed = wstrb.all() & (known | (layout.has_limit & (place == GATE // BYTES)))
+        m.d.sync += [accept.eq(awvalid & wvalid & ~accept & ~bvalid), bvalid.eq(accept | (bvalid & ~bready))]
+        with m.If(accept):
+            m.d.sync += bresp.eq(Mux(allowed, 0, _SLVERR))
+        m.d.comb += [
+            core.write_enable.eq(accept & wstrb.all()),
+            core.write_address.eq(awaddr),
+            core.write_data.eq(wdata),
+        ]
+
+        m.d.comb += core.read_address.eq(araddr)
+        m.d.sync += [
+            arready.eq(arvalid & ~arready & ~fetching & ~rvalid),
+            fetching.eq(arready),
+            rvalid.eq(fetching | (rvalid & ~rready)),
+        ]
+        with m.If(fetching):
+            m.d.sync += rdata.eq(core.read_data)
+
+        self.ports: dict[str, Value] = {
+            **{"awaddr": awaddr, "awvalid": awvalid, "awready": accept},
+            **{"wdata": wdata, "wstrb": wstrb, "wvalid": wvalid, "wready": accept},
+            **{"bresp": bresp, "bvalid": bvalid, "bready": bready},
+            **{"araddr": araddr, "arvalid": arvalid, "arready": arready},
+            **{"rdata": rdata, "rresp": Const(0, 2), "rvalid": rvalid, "rready": rready},
+        }

@@ -1,0 +1,151 @@
+"""The second half of a window core: the B memory and the matrix multiplier."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+from amaranth import Cat, Const, Mux, Signal, signed
+from amaranth.lib import stream
+
+from splinegate_golden.cores import WindowDesign
+from splinegate_golden.cores.arithmetic.integers import signed_bits
+
+from ..arithmetic.pipeline import Block, Timed, multipliers
+from ..arithmetic.rounding import Rounder, half_lsb
+from ..arithmetic.sequencer import Datapath, Sequencer
+from ..arithmetic.storage import Accumulator, Replay, WindowMemory
+from ..reloading.registers import Registers
+
+
+class Folding(NamedTuple):
+    """Each of `lanes` multipliers takes `terms` terms, once for each of `passes` digits of the weights."""
+
+    lanes: int
+    terms: int
+    passes: int
+    digit_bits: int
+
+    def digits(self, word: int) -> list[int]:
+        """Signed digits, lowest first. The last takes what is left."""
+        digits, half = [], 1 << self.digit_bits - 1
+        for _ in range(self.passes - 1):
+            digits.append((word + half) % (2 * half) - half)
+            word = (word - digits[-1]) >> self.digit_bits
+        return [*digits, word]
+
+    def in_steps(self, words: Sequence[int]) -> list[int]:
+        """One lane's digits, pass by pass."""
+        digits = [self.digits(word) for word in (*words, *[0] * (self.terms - len(words)))]
+        return [digit for one_pass in zip(*digits, strict=True) for digit in one_pass]
+
+
+def fold(design: WindowDesign) -> Folding:
+    """The fewest multipliers that finish each result in the clocks that it has. With many clocks, none."""
+    outputs, bits = len(design.delays), signed_bits(design.product.rom.ravel())
+    clocks = design.clocks * max(design.stride // design.lanes_in, outputs) // outputs
+    if design.reloadable:
+        # Written words are not split into digits, so that their addresses do not depend on the folding.
+        lanes = -(-design.knots // clocks)
+        return Folding(lanes, -(-design.knots // lanes), 1, design.bank.bits)
+    choices = []
+    for passes in range(1, min(clocks, bits) + 1):
+        lanes = -(-design.knots // (clocks // passes))
+        # One bit to spare, since signed digits carry into the top one.
+        digit_bits = -(-(bits + (passes > 1)) // passes)
+        if digit_bits > 3 or lanes == 1 or passes == 1:
+            choices.append(Folding(lanes, -(-design.knots // lanes), passes, digit_bits))
+    return min(choices, key=lambda f: (f.lanes * multipliers(design.term_bits, f.digit_bits), 16 < f.digit_bits < 19))
+
+
+class DigitAccumulator(Block):
+    """Sums passes of growing weight. After each pass the finished low bits leave the adder.
+
+    With d = `folding.digit_bits`, `word` is signed and its LSB in pass p weighs 2**(p d) of `total`'s.
+    `carried` is the sum of the earlier passes over 2**(p d), signed, and `lower` holds the d bits that each left.
+    So `total` is Cat(lower, the last pass's sum), signed, and no adder is wider than one pass needs.
+    """
+
+    def __init__(self, word: Timed, slots: Sequencer, folding: Folding, preload: int, most: int) -> None:
+        """`most` bounds the magnitude of one pass's sum."""
+        super().__init__()
+        m, size, bits = self.m, folding.digit_bits, signed_bits([most])
+        ends = self.lookup("pass_ends", slots.step, [-((step + 1) % folding.terms == 0) for step in range(slots.steps)])
+        ends = Timed(Const(1) if folding.terms == 1 else ends.value[0], ends.stage)
+        one_pass = self.add("pass", Accumulator(word, slots.valid, ends, bits=bits)).total
+        carried = Signal(signed(signed_bits([most + abs(preload) + (2 * most >> size) + 2])), init=preload)
+        lower = Signal(size * (folding.passes - 1), reset_less=True)
+        total = Timed((carried + one_pass.value)[: len(carried)].as_signed(), one_pass.stage)
+        held = self.register("sum", *total)
+        # A pass of two steps or more leaves a clock for the way back, and the adder then feeds one register only.
+        back = held if folding.terms > 1 else total
+        with m.If(self.at(slots.valid, back.stage) & self.at(ends, back.stage)):
+            m.d.sync += carried.eq(Mux(self.at(slots.last_step, back.stage), preload, back.value >> size))
+        with m.If(self.at(ends, held.stage)):
+            m.d.sync += lower.eq(Cat(lower[size:], held.value[:size]))
+        self.total = Timed(Cat(lower, held.value).as_signed(), held.stage)
+
+
+class MatrixMultiplier(Block):
+    """`total`: the weight ROM's row for this round, times the window's terms."""
+
+    def __init__(
+        self, design: WindowDesign, slots: Sequencer, folding: Folding, window: list[Timed], registers: Registers | None
+    ) -> None:
+        super().__init__()
+        count, products = folding.terms, []
+        index = Timed(Const(0), 0)
+        if count > 1:
+            order = self.lookup("order", slots.step, [step % count for step in range(slots.steps)])
+            index = Timed(order.value[: (count - 1).bit_length()], order.stage)
+        for lane in range(folding.lanes):
+            if registers:
+                weight = registers.weight(lane * count, count, slots.step, slots.round)
+            else:
+                rows = [folding.in_steps(row) for row in design.product.rom[:, lane * count : (lane + 1) * count]]
+                weight = self.lookup(f"weight_rom{lane}", *slots.table(rows))
+            term = self.select("term", index, window[lane * count : (lane + 1) * count])
+            products.append((1, self.multiply("product", term, weight)))
+        word = self.combine("sum", *products)
+
+        constants = [int(offset) + half_lsb(design) for offset in design.product.offsets]
+        preload = constants[0] if len(constants) == 1 else 0
+        accumulator: Accumulator | DigitAccumulator
+        if folding.passes > 1:
+            passes = (one for row in design.product.rom for one in zip(*map(folding.digits, row), strict=True))
+            most = max(sum(abs(int(digit)) for digit in one) for one in passes) << design.term_bits - 1
+            accumulator = DigitAccumulator(word, slots, folding, preload, most)
+        else:
+            accumulator = Accumulator(word, slots.valid, slots.last_step, bits=design.total_bits, preload=preload)
+        self.total = self.add("accumulator", accumulator).total
+        if len(constants) > 1:
+            self.total = self.combine("total", (1, self.total), (1, self.lookup("offsets", slots.round, constants)))
+
+
+class KnotSolver(Datapath[Sequencer]):
+    """Takes the newest terms from `IntervalSums`, and gives the rounded knots.
+
+    Attributes
+    ----------
+    window : all the terms of the slot, oldest first.
+    """
+
+    def __init__(self, design: WindowDesign, source: stream.Interface, registers: Registers | None) -> None:
+        folding, rounds = fold(design), len(design.delays)
+        steps = folding.terms * folding.passes
+        super().__init__(
+            partial(Sequencer, source, rounds=rounds, channels=design.channels, steps=steps, expanding=True)
+        )
+        slots, bits = self.slots, design.term_bits
+        if registers:
+            registers.serve(self)
+        complete, *newest = (
+            Timed(slots.word.value.word_select(j, bits).as_signed(), 1) for j in range(len(design.edge))
+        )
+        streams = design.channels * design.n // design.stride
+        memory = WindowMemory(complete, slots.take, design.knots - len(newest), streams)
+        self.window = self.add("b_memory", memory).words + [self.register("open", *word) for word in newest]
+        if rounds > 1 and design.channels > 1:
+            self.window = self.add("replay", Replay(self.window, slots)).words
+        total = self.add("matrix_multiplier", MatrixMultiplier(design, slots, folding, self.window, registers)).total
+        last = Timed(slots.last_channel.value & slots.last_round.value, 0)
+        self.deliver(self.add("rounder", Rounder(design, total, last)).result)

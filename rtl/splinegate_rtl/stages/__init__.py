@@ -1,0 +1,1 @@
+"""A component for each stage of a design."""
