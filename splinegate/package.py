@@ -9,11 +9,10 @@ import jinja2
 import numpy as np
 
 from splinegate_golden.arrays import Integers
-from splinegate_golden.cores import Design, ReloadableDesign, ResamplerDesign, fit_into
-from splinegate_golden.cores.rates.positions import changing_steps
+from splinegate_golden.cores import Design, fit_into
 from splinegate_golden.errors import InputError
 from splinegate_rtl import datasheet, to_verilog
-from splinegate_rtl.catalogue import warn_of_lead
+from splinegate_rtl.facts import warn_of_lead
 from splinegate_rtl.verilog import check_module_name, port_meanings
 
 from .output import staged
@@ -30,12 +29,13 @@ def render(template: str, /, **facts: Any) -> str:
 
 def _stimulus(design: Design) -> Integers:
     """Noise, then the worst case and both rails. It comes from a hash, so no library's version can change it."""
-    span, top = design.span, 1 << design.width - 1
+    span, form = design.span, design.takes.format
     faster, slower = math.ceil(design.ratio), math.ceil(1 / design.ratio)
     rows = max(2 * span, 256 // faster)
     counts = np.arange(1, rows * design.channels + 1, dtype=np.uint64).reshape(rows, -1)
     noise = (counts * counts * np.uint64(0x9E3779B97F4A7C15)).view(np.int64) >> 65 - design.width
-    loud = np.concatenate([design.worst_case(), np.full(span, top - 1), np.full(span, -top)])
+    noise = noise if form.bits > 1 else form.rails(np.cumsum(counts**3 % 251 % 2).reshape(rows, -1) % 2 > 0)
+    loud = np.concatenate([design.worst_case(), form.rails(np.repeat([True, False], span))])
     stimulus = np.concatenate([noise, np.repeat(loud[:, None], design.channels, axis=1)])
     if design.takes_missing:
         stimulus = np.ma.array(stimulus, mask=np.pad(noise % 8 == 0, ((0, len(loud)), (0, 0))))
@@ -51,14 +51,13 @@ def _hex(words: Integers, lane_bits: int, lanes: int = 1) -> str:
 
 
 def _vectors(design: Design, in_bits: int) -> tuple[Integers, Integers]:
-    """The bench's inputs, with a resampler's step above their `in_bits`; and its outputs."""
+    """The bench's inputs, with any control above their `in_bits`; and its outputs."""
     inputs = _stimulus(design)
-    words = design.model().port_words(inputs)
-    if not isinstance(design, ResamplerDesign):
-        return words, design.model().process(inputs)
-    steps = changing_steps(design.step, len(inputs))
-    words = words.astype(object) % (1 << in_bits) | np.repeat(steps, design.channels).astype(object) << in_bits
-    return words, design.model().process(inputs, steps)
+    words, values = design.model().port_words(inputs), None
+    if design.control:
+        values = design.control.changing(len(inputs))
+        words = words.astype(object) % (1 << in_bits) | np.repeat(values, design.channels).astype(object) << in_bits
+    return words, design.gives.format.encoded(design.model().process(inputs, values))
 
 
 def export(
@@ -86,7 +85,7 @@ def export(
     verilog = to_verilog(design, name, interface, packet=packet, align=align, scaling=in_words)
     lane_bits = max(verilog.ports["in_data"].width // design.lanes_in, design.word_bits)
     inputs, outputs = _vectors(design, lane_bits)
-    lane_bits += verilog.ports["step"].width if design.step else 0
+    lane_bits += design.control.bits if design.control else 0
     files = {
         f"{name}.v": verilog.text,
         f"{name}.json": json.dumps(sheet, indent=1) + "\n",
@@ -99,7 +98,7 @@ def export(
         "meanings": port_meanings(design, verilog.ports, interface, packet),
         "group": design.channels * design.curves,
     }
-    if isinstance(design, ReloadableDesign) and design.reloadable:
+    if design.reloading:
         files[f"{name}.h"] = render("registers.h", **facts) + "\n" + weights_header(name, design)
     files |= {pattern.format(name): render(file, **facts) for file, pattern in _TEMPLATES.items()}
     with staged(Path(out)) as stage:
@@ -108,15 +107,18 @@ def export(
     return sheet
 
 
-def weights_header(name: str, design: ReloadableDesign) -> str:
+def weights_header(name: str, design: Design) -> str:
     """C: the writes that load this design, as an array called `name`_weights."""
     check_module_name(name)
-    return render("weights.h", name=name, design=design, writes=design.writes())
+    return render("weights.h", name=name, design=design, writes=design.settings)
 
 
-def _loaded(design: Design, built: Design) -> ReloadableDesign:
-    if not isinstance(loaded := fit_into(design, built), ReloadableDesign):
-        raise InputError(f"a resampler has no weights to write; drive its port step with {loaded.step}")
+def _loaded(design: Design, built: Design) -> Design:
+    loaded = fit_into(design, built)
+    if control := loaded.control:
+        raise InputError(
+            f"this {loaded.core} has no weights to write; drive its port {control.name} with {control.usual}"
+        )
     return loaded
 
 
@@ -124,7 +126,7 @@ def weights_of(design: Design, built: Design) -> dict[str, Any]:
     """The datasheet of `design` inside the reloadable core `built`, with the `writes` that put it there."""
     loaded = _loaded(design, built)
     warn_of_lead(sheet := datasheet(loaded))
-    return {"writes": [list(write) for write in loaded.writes()], **sheet}
+    return {"writes": [list(write) for write in loaded.settings], **sheet}
 
 
 def export_weights(design: Design, built: Design, name: str, out: str | Path) -> dict[str, Any]:

@@ -1,16 +1,16 @@
 """A second run for `verify`, in which the step or the weights change in mid-stream."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from splinegate_boards.host import BoardLink
-from splinegate_boards.protocol import STEP
 from splinegate_golden.arrays import Integers
-from splinegate_golden.cores import Design, ReloadableDesign, ResamplerDesign
-from splinegate_golden.cores.rates.positions import ONE, changing_steps
-from splinegate_golden.cores.reloading.registers import Write
+from splinegate_golden.cores import Design
+from splinegate_golden.cores.reloading.registers import Reloading, Write
+from splinegate_golden.cores.stages.streams import Control
 from splinegate_sim.job import Order
 from splinegate_sim.run import Run
 
@@ -27,21 +27,23 @@ class Retuned(NamedTuple):
     faults: list[str]
 
 
-def _stepped(
-    design: ResamplerDesign, codes: Integers, steps: Integers, outputs: Integers, fault: str | None
+def _controlled(
+    design: Design, control: Control, codes: Integers, values: Integers, outputs: Integers, fault: str | None
 ) -> Retuned:
     faults, bound = [fault] if fault else [], design.error_bound_lsb + design.float_error_lsb
-    if not np.array_equal(outputs, design.model().process(codes, steps).ravel()):
+    exact = design.float_model(codes, steps=values).ravel()
+    if not np.array_equal(outputs, design.model().process(codes, values).ravel()):
         faults.append("the outputs differ from the bit-true model")
-    elif np.abs(outputs - design.float_model(codes, steps=steps).ravel()).max() > bound:
+    elif (np.abs(design.gives.format.difference(outputs, exact)) > bound).any():
         faults.append("the error passes its bound")
-    return Retuned("step", int(np.count_nonzero(np.diff(steps))), [f"when the step changes, {text}" for text in faults])
+    changes = int(np.count_nonzero(np.diff(values)))
+    return Retuned(control.name, changes, [f"when the {control.name} changes, {text}" for text in faults])
 
 
-def _reloaded(design: ReloadableDesign, codes: Integers, outputs: Integers, fault: str | None) -> Retuned:
+def _reloaded(design: Design, reloading: Reloading, codes: Integers, outputs: Integers, fault: str | None) -> Retuned:
     """The results must be the design's up to some point, and from there on those of its negated words."""
     shape = -1, design.channels * design.curves
-    old, new = (design.model_with(sign * design.bank.words).process(codes).reshape(shape) for sign in (1, -1))
+    old, new = (design.model_with(sign * reloading.bank.words).process(codes).reshape(shape) for sign in (1, -1))
     faults = [fault] if fault else []
     if outputs.size != old.size:
         faults.append(f"{outputs.size:,} outputs came where {old.size:,} were due")
@@ -54,7 +56,7 @@ def _reloaded(design: ReloadableDesign, codes: Integers, outputs: Integers, faul
 
 def _stimulus(design: Design, recording: Integers) -> Integers:
     """The recording's start. For a reload it is long enough for the commit to pass what waits inside the core."""
-    rows = _ROWS if design.step else 2 * design.span + 128 * int(1 / design.ratio)
+    rows = _ROWS if design.control else 2 * design.span + 128 * math.ceil(1 / design.ratio)
     return np.resize(np.asarray(recording), (rows, design.channels))
 
 
@@ -62,31 +64,34 @@ def in_a_simulator(
     design: Design, recording: Integers, first: Sequence[Write], run: Callable[..., Run]
 ) -> Retuned | None:
     """`run` is `simulate` for the hardware, and `first` makes that run the design."""
-    if isinstance(design, ResamplerDesign):
-        codes, steps = _stimulus(design, recording), changing_steps(design.step, _ROWS)
-        result = run(codes, steps=steps, seed=1)
-        return _stepped(design, codes, steps, result.outputs, result.fault)
-    if isinstance(design, ReloadableDesign) and design.reloadable:
+    if control := design.control:
         codes = _stimulus(design, recording)
-        later = [Order(*write, codes.size // 3, codes.size // 2) for write in design.writes(-design.bank.words)]
+        result = run(codes, steps=(values := control.changing(len(codes))), seed=1)
+        return _controlled(design, control, codes, values, result.outputs, result.fault)
+    if reloading := design.reloading:
+        codes = _stimulus(design, recording)
+        words = codes.size // design.lanes_in
+        later = [Order(*write, words // 3, words // 2) for write in reloading.writes(-reloading.bank.words)]
         result = run(codes, writes=[*first, *later], seed=1)
-        return _reloaded(design, codes, result.outputs, result.fault)
+        return _reloaded(design, reloading, codes, result.outputs, result.fault)
     return None
 
 
 def on_a_board(design: Design, recording: Integers, link: BoardLink) -> Retuned | None:
     if not design.structure:
         return None
-    codes, outputs = _stimulus(design, recording), []
+    codes, outputs, model = _stimulus(design, recording), [], design.model()
     link.open(design)
-    if isinstance(design, ResamplerDesign):
-        steps, model = np.maximum(changing_steps(design.step, _ROWS)[::_HELD], ONE // 8), design.model()
-        for step, part in zip(steps.tolist(), np.split(codes, len(steps)), strict=True):
-            link.write([(STEP, step)])
-            outputs.append(link.exchange(design, model.port_words(part), model.process(part, step).size))
-        return _stepped(design, codes, np.repeat(steps, _HELD), np.concatenate(outputs), None)
-    assert isinstance(design, ReloadableDesign)
-    for part in np.split(codes, [len(codes) // 2 // design.down * design.down]):
-        outputs.append(link.exchange(design, design.model().port_words(part), design.output_count(part.size)))
-        link.write(design.writes(-design.bank.words))
-    return _reloaded(design, codes, np.concatenate(outputs), None)
+    if control := design.control:
+        # The smallest values would give more results than a serial link should carry.
+        values = np.maximum(control.changing(len(codes))[::_HELD], control.usual // 8)
+        for value, part in zip(values.tolist(), np.split(codes, len(values)), strict=True):
+            link.write([(control.address, value)])
+            outputs.append(link.exchange(design, model.port_words(part), model.process(part, value).size))
+        return _controlled(design, control, codes, np.repeat(values, _HELD), np.concatenate(outputs), None)
+    reloading, cycle = design.reloading, design.ratio.denominator
+    assert reloading
+    for part in np.split(codes, [len(codes) // 2 // cycle * cycle]):
+        outputs.append(link.exchange(design, model.port_words(part), design.output_count(part.size)))
+        link.write(reloading.writes(-reloading.bank.words))
+    return _reloaded(design, reloading, codes, np.concatenate(outputs), None)

@@ -19,7 +19,7 @@ from splinegate_golden.cores.tuning.validation import DesignT, Learned, Lesson, 
 from splinegate_golden.cores.tuning.window import learn_extrapolator, smallest_extrapolator
 from splinegate_golden.errors import InputError, finite, note, whole
 from splinegate_golden.options import MAX_CLOCKS, MAX_EDGE, MAX_RUNS
-from splinegate_rtl.catalogue import arithmetic_of, datasheet, latency_of, warn_of_lead
+from splinegate_rtl.facts import arithmetic_of, datasheet, latency_of, warn_of_lead
 
 from .processing import Applied, apply_scaled, as_grid, fit_range
 from .reading.grid import Grid

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from splinegate_boards.protocol import BAUD
 from splinegate_golden.arrays import Floats, Integers
-from splinegate_golden.cores import Design, ReloadableDesign, fit_into
+from splinegate_golden.cores import Design, fit_into
 from splinegate_golden.errors import InputError, one_of
 from splinegate_rtl.verilog import Verilog
 from splinegate_sim.job import Progress
@@ -45,8 +45,8 @@ class Verification:
     @cached_property
     def errors(self) -> Floats:
         """Hardware minus float, in output LSB."""
-        limit = 2.0 ** (self.model.design.out_width - 1)
-        return self.hardware - np.clip(self.exact[: len(self.hardware)], -limit, limit - 1)
+        form = self.model.design.gives.format
+        return np.asarray(form.difference(self.hardware, form.limited(self.exact[: len(self.hardware)])))
 
     @cached_property
     def differing(self) -> Integers:
@@ -63,7 +63,7 @@ class Verification:
         design, run = self.model.design, self.run
         model = design.model()
         first = len(run.outputs)
-        if np.abs(self.exact).max() >= 2.0 ** (design.out_width - 1) - 1 - design.error_bound_lsb:
+        if np.abs(self.exact).max() >= design.gives.format.high - design.error_bound_lsb:
             model.process(self.model.codes_in)
             first = first if model.first_clipped is None else model.first_clipped
             first -= first % design.lanes_out
@@ -187,7 +187,7 @@ def verify(
 
         verilog = synthesised(built, board)
     # A resampler's gateware does not depend on its ratio.
-    writes = design.writes() if design is not built and isinstance(design, ReloadableDesign) else []
+    writes = design.reloading.writes() if design is not built and design.reloading else []
     simulated = partial(simulate, built if writes else design, simulator=simulator, verilog=verilog)
     run = simulated(model.codes_in, writes=writes, wave=wave, progress=progress)
     return Verification(model, run, on, in_a_simulator(design, recording, writes, simulated))

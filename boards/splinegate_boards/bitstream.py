@@ -131,12 +131,7 @@ def build_bitstream(
         try:
             cells, fmax = _implement(folder, entry.part, mhz, step)
         except DoesNotFit as shortage:
-            if (
-                not fold
-                or shortage.resource != "multipliers"
-                or design.clocks >= _MOST_FOLDING
-                or "lanes" in design.options
-            ):
+            if not fold or shortage.resource != "multipliers" or design.clocks >= _MOST_FOLDING or design.lanes > 1:
                 raise
             folded = replace(design, clocks=min(_MOST_FOLDING, design.clocks * 2 * math.ceil(shortage.excess)))
             note(f"the {board} has too few multipliers for --clocks {design.clocks}; trying --clocks {folded.clocks}")

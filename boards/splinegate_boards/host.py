@@ -94,7 +94,7 @@ class BoardLink:
                 f"the board holds another bitstream: {found.label!r} with fingerprint {found.fingerprint.hex()}, "
                 f"not {design.label!r} with {design.fingerprint.hex()}; run build --program with the same options{cure}"
             )
-        self.write(protocol.settings_of(design))
+        self.write(design.settings)
 
     def write(self, writes: Sequence[Write]) -> None:
         """(address, value) pairs, in order. They hold until the next `open`."""
@@ -140,4 +140,4 @@ class BoardLink:
             note(f"{self.retries} requests to the board had to be repeated")
         padded = np.zeros((len(received) // out_bytes, 8), np.uint8)
         padded[:, 8 - out_bytes :] = np.frombuffer(received, np.uint8).reshape(-1, out_bytes)
-        return np.asarray(padded.view("<i8")[:, 0] >> 8 * (8 - out_bytes))
+        return design.gives.format.decoded(padded.view("<i8")[:, 0] >> 8 * (8 - out_bytes), design.out_width)

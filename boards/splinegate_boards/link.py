@@ -8,11 +8,13 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from splinegate_golden.cores import Design
-from splinegate_rtl import Core, Resampler, build_core
-from splinegate_rtl.stages.lanes import Gatherer, Scatterer
+from splinegate_golden.cores.stages import stage
+from splinegate_golden.cores.stages.streams import Stream
+from splinegate_rtl import Core, build_core
+from splinegate_rtl.stages.formats import Repack
 
 from .frames import FrameReceiver, FrameSender
-from .protocol import EXCHANGE, MAX_DATA, OPEN, STEP, WRITE, WRITE_FORMAT, identity, sample_bytes
+from .protocol import EXCHANGE, MAX_DATA, OPEN, WRITE, WRITE_FORMAT, identity, sample_bytes
 from .uart import Receiver, Transmitter
 
 _FIFO_DEPTH = 257
@@ -159,13 +161,18 @@ def _take_writes(m: Module, reader: RequestReader, core: Core) -> None:
             core.write_address.eq(address),
             core.write_data.eq(value),
         ]
-    if isinstance(core, Resampler):
-        step = Signal.like(core.step, init=core.design.step)
-        m.d.comb += core.step.eq(step)
+    if control := core.design.control:
+        held = Signal(control.bits, name=control.name, init=control.usual)
+        m.d.comb += getattr(core, control.name).eq(held)
         with m.If(reader.restart):
-            m.d.sync += step.eq(step.init)
-        with m.Elif(reader.write & (address == STEP)):
-            m.d.sync += step.eq(value)
+            m.d.sync += held.eq(control.usual)
+        with m.Elif(reader.write & (address == control.address)):
+            m.d.sync += held.eq(value)
+
+
+def _joined(m: Module, source: stream.Interface, sink: stream.Interface) -> None:
+    """As `wiring.connect`, for payloads of the same bits but another shape."""
+    m.d.comb += [sink.payload.eq(source.payload), sink.valid.eq(source.valid), source.ready.eq(sink.ready)]
 
 
 class LinkedCore(wiring.Component):
@@ -200,20 +207,20 @@ class LinkedCore(wiring.Component):
         wiring.connect(m, reader.o, inputs.w_stream)
         source, results = inputs.r_stream, core.o
         if design.lanes_in > 1:
-            m.submodules.gatherer = ResetInserter(reader.restart)(gatherer := Gatherer(design.width, design.lanes_in))
-            wiring.connect(m, source, gatherer.i)
+            gatherer = Repack(stage.Repack(Stream(design.takes.format), design.lanes_in))
+            m.submodules.gatherer = ResetInserter(reader.restart)(gatherer)
+            _joined(m, source, gatherer.i)
             source = gatherer.o
         if design.lanes_out > 1:
-            m.submodules.scatterer = ResetInserter(reader.restart)(
-                scatterer := Scatterer(design.out_width, design.lanes_out)
-            )
-            wiring.connect(m, results, scatterer.i)
+            scatterer = Repack(stage.Repack(Stream(design.gives.format, lanes=design.lanes_out), 1))
+            m.submodules.scatterer = ResetInserter(reader.restart)(scatterer)
+            _joined(m, results, scatterer.i)
             results = scatterer.o
-        m.d.comb += [core.i.payload.eq(source.payload), core.i.valid.eq(source.valid), source.ready.eq(core.i.ready)]
+        _joined(m, source, core.i)
         _take_writes(m, reader, core)
         if design.takes_missing:
             m.d.comb += core.missing.eq(inputs.r_data[-1])
-        wiring.connect(m, results, outputs.w_stream)
+        _joined(m, results, outputs.w_stream)
         wiring.connect(m, outputs.r_stream, writer.i)
         wiring.connect(m, reply.o, transmitter.i)
 

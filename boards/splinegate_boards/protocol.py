@@ -4,14 +4,13 @@ import struct
 import zlib
 from typing import NamedTuple
 
-from splinegate_golden.cores import Design, ReloadableDesign
-from splinegate_golden.cores.reloading.registers import Write
+from splinegate_golden.cores import Design
 
 BAUD = 115_200
 FLAG, ESCAPE, FLIP = 0x7E, 0x7D, 0x20
 OPEN, EXCHANGE, WRITE = 1, 2, 3
-# A write holds an address and a value. The link itself has the register for a resampler's step.
-WRITE_FORMAT, STEP = struct.Struct("<HI"), 0x1C
+# A write holds an address and a value.
+WRITE_FORMAT = struct.Struct("<HI")
 OPENED, SATURATED = 1, 2
 MAX_DATA = 240
 MAX_FRAME = 255
@@ -39,13 +38,6 @@ class Identity(NamedTuple):
         version = data[0] if data else 0
         structure, label = (data[9:17], data[17:]) if version == 2 else (None, data[9:])
         return cls(version, data[1:9], structure, label.decode("ascii", "replace"))
-
-
-def settings_of(design: Design) -> list[Write]:
-    """The writes that make a board of this design's structure run it."""
-    if design.step is not None:
-        return [(STEP, design.step)]
-    return design.writes() if isinstance(design, ReloadableDesign) and design.reloadable else []
 
 
 def encode(payload: bytes) -> bytes:

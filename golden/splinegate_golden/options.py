@@ -49,15 +49,22 @@ class Limits:
 class Whole(Limits):
     low: int
     high: int | Rule
+    # One more value, below the range.
+    also: int | None = None
 
     def parse(self, text: str) -> Setting:
         return int(text)
 
     def checked(self, name: str, value: Any, design: Any) -> int:
-        return whole(name, value, self.low, _resolved(self.high, design))
+        low = self.also if self.also is not None and value == self.also else self.low
+        try:
+            return whole(name, value, low, _resolved(self.high, design))
+        except InputError as error:
+            raise error if self.also is None else InputError(f"{error}; it may also be {self.also}") from None
 
     def __str__(self) -> str:
-        return f"{self.low} {'or' if self.high == self.low + 1 else 'to'} {self.high}"
+        span = f"{self.low} {'or' if self.high == self.low + 1 else 'to'} {self.high}"
+        return span if self.also is None else f"{self.also}, or {span}"
 
 
 class Stride(Limits):
@@ -310,13 +317,13 @@ _TABLE = [
         routine=True,
     ),
     Option("derivative", "D", "1 gives the rate instead of the value", Whole(0, 1), 0, routine=True),
-    Option("width", "BITS", "input bits", Whole(4, 32), 16),
+    Option("width", "BITS", "input bits; 1 is a bit stream", Whole(4, 32, also=1), 16),
     Option(
         "out_width",
         "BITS",
         "output bits over the same full scale",
         Whole(4, 48),
-        Rule("the width", lambda design: design.width),
+        Rule("the width; 16 for a bit stream", lambda design: 16 if design.width == 1 else design.width),
         routine=True,
     ),
     Option("tolerance", "LSB", "the largest error allowed, in output LSB", Above(0.5), 1.0, routine=True),
@@ -373,6 +380,13 @@ _TABLE = [
         needs=Needs("gate", lambda gate: gate is not None, "a gate"),
     ),
     Option("missing", "", "add an input that flags a sample as missing", Switch(), False),
+    Option("wrap", "", "full scale is one turn, as from an encoder or a phase detector", Switch(), False),
+    Option(
+        "offset_binary",
+        "PORT",
+        "this port carries the value plus half the range, as many converters do",
+        Choice("in", "out", "both"),
+    ),
     Option("reloadable", "", "let other weights be written at run time", Switch(), False),
     Option(
         "room",

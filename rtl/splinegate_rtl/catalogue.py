@@ -1,26 +1,75 @@
-"""From a design to its gateware and its datasheet."""
+"""The class of each core's component."""
 
-import math
-import re
-from collections.abc import Callable
-from typing import Any
-
-from amaranth import Fragment
-from amaranth.back import rtlil
+from amaranth import Signal, signed
+from amaranth.lib.wiring import In, Out
 
 from splinegate_golden import cores
-from splinegate_golden.cores import Design
-from splinegate_golden.errors import note
+from splinegate_golden.cores import Design, ExtrapolatorDesign
 
 from .core import Core
-from .prediction.predictor import Predictor
-from .rates.decimator import BsplineApproximator
-from .rates.interpolator import Interpolator
-from .rates.resampler import Resampler
-from .smoothing.fir import Fir
-from .smoothing.window import Approximator, Extrapolator
+from .smoothing.matrix import KnotSolver
+from .smoothing.window import ReadPort, b_bits
 
-_GATEWARE: dict[type[Design], Callable[[Any], Core]] = {
+
+class Interpolator(Core):
+    """Takes a knot for each channel, and gives n samples for each. See `Core` for the ports."""
+
+
+class Fir(Core):
+    """Gives one result for each stride of each channel. See `Core` for the ports."""
+
+
+class Approximator(Core):
+    """Gives one knot, or the whole window, for each stride of each channel. See `Core` for the ports."""
+
+
+class BsplineApproximator(Core):
+    """Gives one knot for every n samples of each channel. See `Core` for the ports."""
+
+
+class Predictor(Core):
+    """Gives one prediction for each sample of each channel. See `Core` for the ports."""
+
+
+class Resampler(Core):
+    """Gives the curve at positions that lie `step` apart. See `Core` for the other ports.
+
+    `step` is taken with each sample of channel 0, and is the distance in input samples times 2**28.
+    """
+
+    step: Signal
+
+
+class Extrapolator(Core):
+    """Gives one prediction for each stride of each channel. See `Core` for the ports.
+
+    With `read_port`, `b_value` is the sum B[`b_index`] behind the prediction that stood on `o` when the index
+    was given, `read_latency` clocks before. Hold `o.ready` low for as long as the reading takes.
+    """
+
+    b_index: Signal
+    b_value: Signal
+
+    def __init__(self, design: ExtrapolatorDesign, *, paced: bool = False) -> None:
+        self._facts: dict[str, object] = {}
+        if not design.read_port:
+            super().__init__(design, paced=paced)
+            return
+        own = design.filters[0].design
+        assert isinstance(own, ExtrapolatorDesign)
+        super().__init__(design, paced=paced, b_index=In(range(design.knots)), b_value=Out(signed(b_bits(own))))
+        solver = self.datapaths[-1]
+        assert isinstance(solver, KnotSolver)
+        self.m.submodules.read_port = port = ReadPort(own, solver, self.b_index, self.o.valid & self.o.ready)
+        self.m.d.comb += self.b_value.eq(port.value)
+        self.read_latency = port.latency
+        self._facts["read_port"] = {"latency": port.latency, "width": b_bits(own), "lsb": own.b_lsb}
+
+    def facts(self) -> dict[str, object]:
+        return self._facts
+
+
+_CLASSES: dict[type[Design], type[Core]] = {
     cores.InterpolatorDesign: Interpolator,
     cores.FirDesign: Fir,
     cores.ApproximatorDesign: Approximator,
@@ -31,72 +80,12 @@ _GATEWARE: dict[type[Design], Callable[[Any], Core]] = {
 }
 
 
-def build_core(design: Design) -> Core:
-    """The Amaranth component for a design.
+def build_core(design: Design, *, paced: bool = False) -> Core:
+    """The Amaranth component for a design. `Core` explains `paced`.
 
+    >>> from amaranth.back import rtlil
     >>> from splinegate_golden import design_core
     >>> "b_memory" in rtlil.convert(build_core(design_core("approximator", n=10)))
     True
     """
-    return next(gateware for kind, gateware in _GATEWARE.items() if isinstance(design, kind))(design)
-
-
-def _elaborated(design: Design) -> Core:
-    core = build_core(design)
-    Fragment.get(core, None)  # Amaranth warns of components that are never elaborated.
-    return core
-
-
-def latency_of(design: Design) -> int:
-    return _elaborated(design).latency
-
-
-def arithmetic_of(design: Design) -> dict[str, int]:
-    """A core's size, without synthesis: ``multipliers`` of 18 bits, and ``adder_bits``, of about a LUT each."""
-    size = {"multipliers": 0, "adder_bits": 0}
-    for kind, cell in re.findall(r"cell \$(mul|add|sub) (.*?)\n *end\n", rtlil.convert(build_core(design)), re.S):
-        bits = {port: int(width) for port, width in re.findall(r"([ABY])_WIDTH (\d+)", cell)}
-        if kind == "mul":
-            size["multipliers"] += math.ceil(bits["A"] / 18) * math.ceil(bits["B"] / 18)
-        else:
-            size["adder_bits"] += bits["Y"]
-    return size
-
-
-def warn_of_lead(sheet: dict[str, Any]) -> None:
-    """A `Note` if this datasheet is of a prediction that comes too late."""
-    if sheet.get("lead", 1) <= 0:
-        horizon, latency = sheet["options"]["horizon"], sheet["latency"]
-        note(
-            f"the {sheet['core']} is not ahead: at full rate its lead is {sheet['lead']:.3g} samples, as it looks "
-            f"{horizon} ahead and takes {latency} clocks; give --clocks if samples come more slowly, or use tune --lead"
-        )
-
-
-def datasheet(design: Design, *, waits: int = 0) -> dict[str, Any]:
-    """The facts about a core, as JSON types. Per-knot entries are lists for ``knot="all"``.
-
-    `waits` are the clocks that a sample spends before it reaches the core.
-    """
-    core = _elaborated(design)
-    facts = design.facts()
-    taps = {"taps": facts.pop("taps")} if "taps" in facts else {}
-    return {
-        "format": 1,
-        "core": design.core,
-        "width": design.width,
-        "out_width": design.out_width,
-        "channels": design.channels,
-        **facts,
-        "latency": core.latency + waits,
-        "clocks_per_sample": design.clocks,
-        **({"lead": design.predicts - (core.latency + waits) / design.clocks} if design.predicts else {}),
-        "warmup": design.warmup,
-        "peak_gain": design.peak_gain,
-        "error_bound_lsb": design.error_bound_lsb,
-        "rate_scale": design.rate_scale,
-        "fingerprint": design.fingerprint.hex(),
-        "options": design.options,
-        **core.facts(),
-        **taps,  # last, since they are long
-    }
+    return next((core for kind, core in _CLASSES.items() if isinstance(design, kind)), Core)(design, paced=paced)

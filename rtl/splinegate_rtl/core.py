@@ -1,32 +1,31 @@
-"""The ports that all cores share."""
+"""A design's stages in a row, behind the ports that all cores share."""
 
 from typing import Any
 
-from amaranth import Cat, Const, Module, Signal, signed
+from amaranth import Module, Signal
 from amaranth.build import Platform
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from splinegate_golden.cores import Design, ReloadableDesign
-from splinegate_golden.cores.stages.gate import GatedDesign
+from splinegate_golden.cores import Design
 
-from .arithmetic.rounding import SkidBuffer
 from .arithmetic.sequencer import Datapath
 from .reloading.registers import Registers, register_ports
-from .stages.gate import Gate
-
-
-def _samples(width: int, lanes: int) -> stream.Signature:
-    return stream.Signature(signed(width) if lanes == 1 else width * lanes)
+from .stages.assembly import components
+from .stages.buffers import SkidBuffer
+from .stages.filter import Filter
+from .stages.stage import in_a_row, samples_shape
 
 
 class Core(wiring.Component):
     """A core in the `sync` domain. Only `o` and the flags depend on the past; no input reaches an output unclocked.
 
+    If it is `paced`, inputs that come evenly are never kept waiting, and if it raises the rate, results leave evenly.
+
     Ports
     -----
-    i, o : streams of signed samples, channels interleaved. With lanes, a word holds several, the oldest lowest.
-    missing : if the design takes missing samples, high with each of them on `i`.
+    i, o : streams of samples, channels interleaved. With lanes, a word holds several, the oldest lowest.
+    missing, step : each field of the design's input stream, beside `i`.
     last : high with the output that ends a group of channels or knots.
     saturated : high from the first clipped result until reset.
     write_enable, write_address, write_data : if the design is reloadable, a write to its registers in any clock.
@@ -34,7 +33,8 @@ class Core(wiring.Component):
 
     Attributes
     ----------
-    source : the stream that the datapath takes: the gate's output, or else `i`.
+    stages : their components. The last is the output's register.
+    source : the stream that the first datapath takes.
     latency : clocks from the input that completes a result to that result's `valid`, with no stall.
     """
 
@@ -49,47 +49,38 @@ class Core(wiring.Component):
     read_address: Signal
     read_data: Signal
     registers: Registers | None = None
-    datapaths: list[Datapath[Any]]
-    latency: int
 
-    def __init__(self, design: Design, **ports: wiring.Member) -> None:
-        self.design = design
-        self.m = Module()
-        streams = {
-            "i": In(_samples(design.width, design.lanes_in)),
-            "o": Out(_samples(design.out_width, design.lanes_out)),
+    def __init__(self, design: Design, *, paced: bool = False, **ports: wiring.Member) -> None:
+        self.design, self.m = design, Module()
+        m, takes, reloading = self.m, design.takes, design.reloading
+        members = {
+            "i": In(stream.Signature(samples_shape(takes))),
+            "o": Out(stream.Signature(samples_shape(design.gives))),
+            **{field.name: In(field.bits) for field in takes.fields},
+            **(register_ports(reloading) if reloading else {}),
         }
-        if design.takes_missing:
-            streams["missing"] = In(1)
-        reloadable = design if isinstance(design, ReloadableDesign) and design.reloadable else None
-        streams |= register_ports(reloadable) if reloadable else {}
-        super().__init__({**streams, "last": Out(1), "saturated": Out(1), **ports})
-        self.source, self.latency = self.i, 0
-        if reloadable:
-            self.m.submodules.registers = self.registers = Registers(reloadable, self)
-        if isinstance(design, GatedDesign) and design.has_gate:
-            limit = self.registers.limit if self.registers else min(design.gate or 0, (1 << design.width) - 1)
-            self.m.submodules.gate = gate = Gate(design, self.i, self.missing if design.missing else Const(0), limit)
-            self.source, self.latency = gate.o, 1
+        super().__init__({**members, "last": Out(1), "saturated": Out(1), **ports})
+        if reloading:
+            m.submodules.registers = self.registers = Registers(design, reloading, vars(self))
+        self.stages = [*components(design.pipeline, self.registers, paced), SkidBuffer(design.gives)]
+        in_a_row(m, self.stages)
 
-    def _send(self, datapath: Datapath[Any], name: str) -> None:
-        """Join the datapath that ends in a `Rounder` to the output."""
-        m = self.m
-        m.submodules[name] = datapath
-        m.submodules.output = self.output = output = SkidBuffer(len(datapath.payload))
-        clipped, was_clipped = Signal(), Signal()
+        first, result, was_clipped = self.stages[0].i, self.stages[-1].o, Signal()
+        m.d.comb += [first.payload[field.name].eq(getattr(self, field.name)) for field in takes.fields]
         m.d.comb += [
-            datapath.advance.eq(output.i.ready),
-            output.i.valid.eq(datapath.valid),
-            output.i.payload.eq(datapath.payload),
-            self.o.valid.eq(output.o.valid),
-            Cat(self.o.payload, clipped, self.last).eq(output.o.payload),
-            output.o.ready.eq(self.o.ready),
-            self.saturated.eq(was_clipped | (self.o.valid & clipped)),
+            first.payload.samples.eq(self.i.payload),
+            first.valid.eq(self.i.valid),
+            self.i.ready.eq(first.ready),
         ]
+        m.d.comb += [self.o.payload.eq(result.payload.samples), self.last.eq(result.payload.last)]
+        m.d.comb += [self.o.valid.eq(result.valid), result.ready.eq(self.o.ready)]
+        m.d.comb += self.saturated.eq(was_clipped | (result.valid & result.payload.clipped))
         m.d.sync += was_clipped.eq(self.saturated)
-        self.datapaths = [datapath]
-        self.latency += datapath.latency + 1
+
+        self.filters = [part for stage in self.stages for part in stage.parts if isinstance(part, Filter)]
+        self.datapaths: list[Datapath[Any]] = [datapath for one in self.filters for datapath in one.datapaths]
+        self.source = self.filters[0].source
+        self.latency = sum(stage.latency for stage in self.stages)
 
     def facts(self) -> dict[str, object]:
         """The datasheet's entries on ports that only this core has."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from amaranth import ClockDomain, Elaboratable, Module, Signal, Value
 from amaranth.back import verilog
 
-from splinegate_golden.cores import Design, ReloadableDesign
+from splinegate_golden.cores import Design
 from splinegate_golden.errors import InputError, one_of, whole
 
 from .catalogue import build_core
@@ -97,11 +97,11 @@ def _signals(m: Module, core: Core, axis: bool, packet: int, align: bool) -> dic
         found["last"] = packets.last
     if align:
         m.submodules.aligner = aligner = Aligner(
-            core, {role: getattr(core, role) for role in ("missing", "step") if role in own}
+            core, {field.name: getattr(core, field.name) for field in design.takes.fields}
         )
         found |= aligner.ports
-    if axis and core.registers and isinstance(design, ReloadableDesign):
-        m.submodules.axi_lite = slave = AxiLite(core, design.registers)
+    if axis and design.reloading:
+        m.submodules.axi_lite = slave = AxiLite(core, design.reloading.registers)
         found |= slave.ports
     return found
 

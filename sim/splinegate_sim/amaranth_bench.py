@@ -9,7 +9,7 @@ from amaranth.sim import Simulator, SimulatorContext
 
 from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design
-from splinegate_golden.cores.rates.positions import STEP_BITS
+from splinegate_golden.cores.arithmetic.formats import Format
 from splinegate_rtl import build_core
 
 from .job import Job, Progress
@@ -26,8 +26,8 @@ def run_amaranth(
     records: list[int] = []
     status = dict.fromkeys(("fault", "taken", "given", "first_taken", "first_given", "last_given"), 0)
 
-    word = Cat(core.i.payload, *(getattr(core, name) for name in ("missing", "step") if name in core.signature.members))
-    sizes = [design.word_bits] * design.lanes_in + [STEP_BITS] * (design.step is not None)
+    word = Cat(core.i.payload, *(getattr(core, field.name) for field in design.takes.fields))
+    sizes = [design.word_bits] * design.lanes_in + ([design.control.bits] if design.control else [])
     packed = np.zeros(len(words), object)
     for field, size in reversed(list(zip(words.T, sizes, strict=True))):
         packed = packed << size | field.astype(object) % (1 << size)
@@ -86,6 +86,6 @@ def run_amaranth(
             simulation.run()
     else:
         simulation.run()
-    beats, top = np.array(records, object)[:, None], 1 << design.out_width - 1
-    lanes = ((beats >> 2 + design.out_width * np.arange(design.lanes_out).astype(object)) + top) % (2 * top) - top
+    beats = np.array(records, object)[:, None]
+    lanes = Format(design.out_width, wraps=True).limited(beats >> 2 + design.out_width * np.arange(design.lanes_out))
     return (lanes << 2 | beats & 3).astype(np.int64).ravel(), status

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design
-from splinegate_golden.cores.rates.positions import checked_steps, positions
 from splinegate_golden.errors import InputError
 
 Progress = Callable[[int, int], None]
@@ -25,7 +24,7 @@ class Order(NamedTuple):
 
 
 class Job(NamedTuple):
-    """`words` [word, field] hold each lane's sample, and then the step if there is one."""
+    """`words` [word, field] hold each lane's sample, and then the control if there is one."""
 
     words: Integers
     orders: list[Order]
@@ -42,7 +41,7 @@ class Job(NamedTuple):
         seed: int,
     ) -> "Job":
         words, outputs = _input_words(design, samples, steps)
-        if writes and (design.structure is None or design.step is not None):
+        if writes and not design.reloading:
             raise InputError(f"this {design.core} has no registers to write")
         window = design.span * max(1, int(design.ratio * design.curves)) * design.channels
         settings = {
@@ -59,13 +58,14 @@ class Job(NamedTuple):
 
 def _input_words(design: Design, samples: ArrayLike, steps: ArrayLike | None) -> tuple[Integers, int]:
     """The words, and how many outputs they give."""
-    words = design.model().port_words(samples)
-    if design.step is None:
-        if steps is not None:
-            raise InputError(f"the {design.core} takes no steps")
-        whole = len(words) // design.lanes_in * design.lanes_in
-        return words[:whole].reshape(-1, design.lanes_in), design.output_count(whole)
-    steps = checked_steps(design.step if steps is None else steps, len(words) // design.channels)
-    # Only channel 0's step may count, so the others get nonsense.
-    fields = np.where(np.arange(design.channels), steps[:, None] ^ 0x5555_5555, steps[:, None])
-    return np.column_stack([words, fields.ravel()]), len(positions(0, steps)[0]) * design.channels
+    model, control = design.model(), design.control
+    words = model.port_words(samples)
+    whole = len(words) // design.lanes_in * design.lanes_in
+    outputs = design.output_count(whole) if steps is None else model.process(samples, steps).size
+    words = words[:whole].reshape(-1, design.lanes_in)
+    if control is None:
+        return words, outputs
+    settings = control.checked(steps, whole // design.channels)[:: design.lanes_in, None]
+    # Only channel 0's may count, so the others get nonsense.
+    fields = np.where(np.arange(design.channels), settings ^ (1 << control.bits) // 3, settings)
+    return np.column_stack([words, fields.ravel()]), outputs

@@ -99,14 +99,17 @@ def simulate(
     job = words, _, settings = Job.of(design, samples, steps, writes, stalls, seed)
     simulator = choose_simulator(simulator, ("verilator", "icarus", "amaranth")[: 2 if verilog else 3])
     if simulator == "amaranth":
-        records, status = run_amaranth(design, job, wave, progress)
+        (records, status), out_bits = run_amaranth(design, job, wave, progress), design.out_width
     else:
-        records, status = _run_cocotb(simulator, design, verilog or _exported(design), job, wave, progress)
+        verilog = verilog or _exported(design)
+        records, status = _run_cocotb(simulator, design, verilog, job, wave, progress)
+        out_bits = verilog.ports["out_data"].width // design.lanes_out
     fault = _FAULTS[status["fault"]]
     if not fault and status["taken"] < len(words) and status["given"] <= settings["expected"]:
         fault = f"the core stopped after {status['taken']:,} of {len(words):,} inputs"
     first, last = (status[name] - status["first_taken"] for name in ("first_given", "last_given"))
-    return Run(simulator, (records >> 2).astype(np.int64), records & 2 > 0, records & 1 > 0, fault, first, last)
+    outputs = design.gives.format.decoded((records >> 2).astype(np.int64), out_bits)
+    return Run(simulator, outputs, records & 2 > 0, records & 1 > 0, fault, first, last)
 
 
 def _connections(design: Design, verilog: Verilog, word_bits: int) -> str:
@@ -119,8 +122,9 @@ def _connections(design: Design, verilog: Verilog, word_bits: int) -> str:
     nets |= {
         "in_data": "{" + ", ".join(lanes) + "}",
         "missing": f"in_data[{design.width}]",
-        "step": f"in_data[{word_bits} +: 32]",
     }
+    if control := design.control:
+        nets[control.name] = f"in_data[{word_bits * design.lanes_in} +: {control.bits}]"
     nets |= dict.fromkeys(("write_enable", "awvalid", "wvalid"), "writing") | {"awready": "written"}
     nets |= dict.fromkeys(("write_data", "wdata"), "order[31:0]") | {"wstrb": "4'hf", "bready": "1'b1"}
     nets |= {role: f"order[32 +: {ports[role].width}]" for role in ("write_address", "awaddr") if role in ports}

@@ -53,7 +53,6 @@ def load(port: str, baud: int, board: str | None, **options: Any) -> None:
       splinegate load resampler --ratio 160/147 --port /dev/ttyUSB1
     """
     from splinegate_boards.catalogue import find_board
-    from splinegate_boards.protocol import settings_of
     from splinegate_golden.cores import fit_into
     from splinegate_sim.board import linked
 
@@ -66,8 +65,8 @@ def load(port: str, baud: int, board: str | None, **options: Any) -> None:
         link.open(design)
     if options["as_json"]:
         facts = {"fingerprint": design.fingerprint.hex(), "error_bound_lsb": design.error_bound_lsb}
-        return print_json({"writes": settings_of(design), **facts, "step": design.step})
-    what = "its weights" if design.step is None else f"the step {design.step}"
+        return print_json({"writes": design.settings, **facts, "step": design.step})
+    what = f"the {design.control.name} {design.control.usual}" if design.control else "its weights"
     say(f"The {'virtual ' if port == 'virtual' else ''}board runs the {design.core} with {what}.")
 
 

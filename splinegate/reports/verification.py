@@ -10,7 +10,7 @@ from splinegate_golden.arrays import Floats
 from splinegate_golden.cores import FilterDesign
 from splinegate_golden.errors import counted
 from splinegate_rtl import datasheet
-from splinegate_rtl.catalogue import warn_of_lead
+from splinegate_rtl.facts import warn_of_lead
 
 from ..output import named_columns, write_csv
 from ..reading.grid import Grid

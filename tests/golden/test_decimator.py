@@ -52,7 +52,7 @@ def test_the_longest_interval():
         ("interpolator", {"lanes": 4, "channels": 2}, "lanes exclude channels"),
         ("interpolator", {"lanes": 4, "clocks": 2}, "lanes exclude clocks"),
         ("approximator", {"lanes": 4, "gate": 9}, "lanes exclude gate"),
-        ("fir", {"lanes": 2}, "no option 'lanes'"),
+        ("fir", {"lanes": 2}, "no lanes: it shares"),
     ],
 )
 def test_refusals(core, options, words):

@@ -4,8 +4,8 @@ from amaranth import Module, Signal
 from splinegate_golden import design_core
 from splinegate_rtl import core
 from splinegate_rtl.arithmetic import storage
-from splinegate_rtl.arithmetic.rounding import SkidBuffer
 from splinegate_rtl.arithmetic.sequencer import Datapath
+from splinegate_rtl.stages.buffers import SkidBuffer
 from splinegate_sim import prove
 
 pytestmark = pytest.mark.slow
@@ -38,8 +38,8 @@ def test_a_broken_output_register_fails_the_induction(fault, monkeypatch):
 def test_a_lost_result_fails_the_induction(monkeypatch):
     deliver = Datapath.deliver
 
-    def losing(self, result):
-        deliver(self, result)
+    def losing(self, *words):
+        deliver(self, *words)
         seen = Signal(2)
         self.m.d.sync += seen.eq(seen + self.valid)
         self.valid = self.valid & (seen != 3)

@@ -4,17 +4,27 @@ import hashlib
 import json
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
 from fractions import Fraction
-from functools import cached_property
-from typing import Any, ClassVar
+from functools import cached_property, partial
+from typing import Any, ClassVar, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Integers
+from ..errors import InputError
 from ..options import OPTIONS, Rule
-from .model import BitTrueModel
+from .arithmetic.formats import Format
+from .model import BitTrueModel, flow_of
 from .rates.tones import ToneWeights
+from .reloading.registers import Bank, Reloading, Write
+from .stages.angles import Unwrap
+from .stages.filter import Filter
+from .stages.gate import Gate, GateModel
+from .stages.stage import Limit, Process, Recode, Stage, error_of, in_turn
+from .stages.streams import MISSING, Control, Flow, Stream
 
 # The first release's options, which fingerprints count at any value. Never add to these: any other option counts
 # only when it differs from its default, so a design that does not use it keeps its fingerprint.
@@ -35,19 +45,36 @@ def option(name: str) -> Any:
     return None if varies else entry.default
 
 
+# Those that put stages around the core's own.
+PORT_OPTIONS = "gate", "misses", "missing", "wrap", "offset_binary"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Design(ABC):
-    """One core, described once. Its fields are its options, which `splinegate_golden.options` explains and checks."""
+    """One core, described once. Its fields are its options, which `splinegate_golden.options` explains and checks.
+
+    The options give its `pipeline` of stages, and those give its models, its error bound and its gateware. A subclass
+    states the arithmetic of the `Filter` among them, for two's complement samples of `width` bits. Where the options
+    make that stage wider than the ports, it holds a resized copy of the design.
+    """
 
     core: ClassVar[str]
     # Options of the first release that this core has gained since.
     gained: ClassVar[tuple[str, ...]] = ()
+    # Why it cannot have lanes, unless it can.
+    single_lane: ClassVar[str | None] = None
 
     width: int = option("width")
     out_width: int = option("out_width")
     tolerance: float = option("tolerance")
     channels: int = option("channels")
     clocks: int = option("clocks")
+    lanes: int = option("lanes")
+    gate: int | None = option("gate")
+    misses: int | None = option("misses")
+    missing: bool = option("missing")
+    wrap: bool = option("wrap")
+    offset_binary: str | None = option("offset_binary")
 
     def __post_init__(self) -> None:
         own = {field.name for field in fields(self)}
@@ -55,9 +82,35 @@ class Design(ABC):
             if name in own:
                 object.__setattr__(self, name, entry.of(self.core).settled(getattr(self, name), self))
         self._check()
+        self._check_ports()
 
     def _check(self) -> None:  # noqa: B027
-        """Refuse options that are within their limits, but do not go together."""
+        """Refuse the core's own options, if they are within their limits but do not go together."""
+
+    def _check_ports(self) -> None:
+        if self.lanes > 1:
+            if self.single_lane:
+                raise InputError(f"the {self.core} has no lanes: {self.single_lane}")
+            if (samples := max(self.ratio, 1 / self.ratio)) % self.lanes:
+                raise InputError(f"lanes must divide the ratio, and {self.lanes} does not divide {samples}")
+            for name in ("channels", "clocks"):
+                if getattr(self, name) > 1:
+                    raise InputError(f"lanes exclude {name}: those share a datapath in time, and lanes need all of it")
+        if self.lanes_in > 1 and self.has_gate:
+            raise InputError("input lanes exclude gate and missing: the gate judges each sample by the one before it")
+        if self.width == 1:
+            for clash, reason in (
+                (self.has_gate, "gate and missing: its samples are all at the rails, and head nowhere"),
+                (self.wrap, "wrap: each of its steps would be half a turn"),
+                (self.takes.format.offset, "offset binary on the input: its one bit has a coding already"),
+            ):
+                if clash:
+                    raise InputError(f"a bit stream excludes {reason}")
+        if self.wrap and not self.keeps_level:
+            raise InputError(
+                f"wrap needs a gain for a constant of exactly {0 if self.rate_scale else 1} in every output, or the "
+                f"error would grow with each turn; this {self.core} has about {self.dc_gains[0]:.6g}"
+            )
 
     @property
     def options(self) -> dict[str, Any]:
@@ -69,6 +122,80 @@ class Design(ABC):
             if value is not None and (field.name in _FIRST_OPTIONS - {*self.gained} or value != field.default)
         }
 
+    def resized(self, **changes: Any) -> Self:
+        """A copy for a stage. It is not checked again, since a stage may be wider or narrower than any port."""
+        other = object.__new__(type(self))
+        vars(other).update({field.name: getattr(self, field.name) for field in fields(self)}, **changes)
+        return other
+
+    # Its stages.
+
+    @cached_property
+    def takes(self) -> Stream:
+        """The input port's type."""
+        form = Format(self.width, self.offset_binary in ("in", "both"), self.wrap)
+        beside = (*[MISSING] * self.missing, *filter(None, [self.control]))
+        return Stream(form, self.channels, self.lanes_in, beside)
+
+    @property
+    def gives(self) -> Stream:
+        """The output port's type."""
+        return self.pipeline[-1].gives
+
+    @cached_property
+    def pipeline(self) -> tuple[Stage, ...]:
+        stages: list[Stage] = []
+
+        def stream() -> Stream:
+            return stages[-1].gives if stages else self.takes
+
+        result = Format(self.out_width, wraps=self.wrap and not self.rate_scale)
+        if not self.takes.format.signed:
+            stages.append(Recode(stream(), Format(max(self.width, 2), wraps=self.wrap)))
+        if self.has_gate:
+            stages.append(Gate(stream(), self.gate_limit, self.misses))
+        if self.control:
+            stages.append(Limit(stream()))
+        if self.wrap:
+            tap_bits = self.tap_bits if result.wraps else None
+            stages.append(Unwrap.around(stream(), partial(self._filters, result=result), self.span, tap_bits))
+        else:
+            stages += self._filters(stream(), result)
+        if self.offset_binary in ("out", "both"):
+            stages.append(Recode(stream(), replace(result, offset=True)))
+        return tuple(stages)
+
+    def _filters(self, takes: Stream, result: Format) -> Sequence[Filter]:
+        """The core's own stages. The bits that `takes` has beyond `width` are headroom."""
+        headroom = takes.format.bits - self.width
+        design = self.resized(width=self.width + headroom, out_width=self.out_width + headroom) if headroom else self
+        return [Filter(takes, design, result, clips=not result.wraps)]
+
+    @property
+    def filters(self) -> list[Filter]:
+        return [part for stage in self.pipeline for part in stage.parts if isinstance(part, Filter)]
+
+    def model(self) -> BitTrueModel:
+        """A bit-true model, fresh from reset."""
+        return BitTrueModel(self)
+
+    def float_model(self, samples: ArrayLike, *, clip: bool = True, steps: ArrayLike | None = None) -> Floats:
+        """The exact results from zero history, in output LSB, in the order that they leave the core.
+
+        A gate rounds the samples to integers. Without `clip`, an angle is right but for whole turns.
+        """
+        given = np.asarray(np.ma.filled(samples, 0) if self.missing else samples, float)
+        results = in_turn(stage.exact for stage in self.pipeline)(flow_of(self.takes, given, samples, steps)).samples
+        results = results if given.ndim == 2 else results[:, 0]
+        return np.asarray(self.gives.format.limited(results)) if clip else results
+
+    @cached_property
+    def error_bound_lsb(self) -> float:
+        """The most that any output can differ from the float model's exact result, for any input."""
+        return error_of(self.pipeline)
+
+    # What names it.
+
     @abstractmethod
     def _words(self) -> object:
         """The constants that decide the output bits."""
@@ -77,7 +204,45 @@ class Design(ABC):
     def fingerprint(self) -> bytes:
         """Eight bytes that differ between designs whose outputs differ. Folding and lanes do not change them."""
         options = {name: value for name, value in self.options.items() if name not in ("clocks", "lanes")}
-        return digest(self.core, options, self._words())
+        return digest(self.core, options, *(stage.design._words() for stage in self.filters))
+
+    @property
+    def label(self) -> str:
+        """A few words of ASCII, by which a board names the design that it holds."""
+        return f"{self.core} width={self.width}"
+
+    @property
+    @abstractmethod
+    def description(self) -> str:
+        """What it does, to follow its name in a sentence."""
+
+    @abstractmethod
+    def _facts(self) -> dict[str, Any]: ...
+
+    def facts(self) -> dict[str, Any]:
+        """The datasheet's entries that belong to this kind of core, as JSON types."""
+        own = self.filters[0].design._facts()
+        if self.reloading and self.structure:
+            return {"structure": self.structure.hex(), "registers": self.reloading.registers.listing(), **own}
+        return own
+
+    # What can be set at run time.
+
+    @property
+    def control(self) -> Control | None:
+        """The setting that comes with each sample, if there is one."""
+        return None
+
+    @property
+    def written_bank(self) -> Bank | None:
+        """The coefficients of its arithmetic, if they can be written."""
+        return None
+
+    @cached_property
+    def reloading(self) -> Reloading | None:
+        """How its coefficients are written, if they can be."""
+        bank = self.filters[-1].design.written_bank
+        return Reloading(bank, self.gate_limit) if bank else None
 
     @property
     def structure(self) -> bytes | None:
@@ -85,13 +250,24 @@ class Design(ABC):
         return None
 
     @property
-    def label(self) -> str:
-        """A few words of ASCII, by which a board names the design that it holds."""
-        return f"{self.core} width={self.width}"
+    def settings(self) -> list[Write]:
+        """The writes that make a board of its structure run it."""
+        held = [(self.control.address, self.control.usual)] if self.control else []
+        return held + (self.reloading.writes() if self.reloading else [])
 
-    @abstractmethod
-    def facts(self) -> dict[str, Any]:
-        """The datasheet's entries that belong to this kind of core, as JSON types."""
+    def inside(self, built: Self) -> Self:
+        """This design as the core `built` runs it. Raises `InputError` if it does not fit."""
+        loaded = replace(self, **{name: getattr(built, name) for name in ("clocks", *PORT_OPTIONS)})
+        if loaded.structure != built.structure:
+            raise InputError(f"it does not fit: the built {built.core} has another kernel, width or number of channels")
+        return loaded
+
+    def model_with(self, words: Integers) -> BitTrueModel:
+        """The bit-true model of a reloadable core with other words."""
+        assert self.reloading
+        other = self.resized()
+        vars(other.filters[-1].design)["bank"] = self.reloading.bank._replace(words=words)
+        return other.model()
 
     # What the core is able to do.
 
@@ -107,12 +283,20 @@ class Design(ABC):
 
     @property
     def has_gate(self) -> bool:
-        return False
+        return self.gate is not None or self.missing
+
+    @property
+    def gate_limit(self) -> int | None:
+        """No two samples are further apart than the largest."""
+        return None if self.gate is None else min(self.gate, self.takes.format.codes - 1)
+
+    def gates(self, channels: int) -> list[GateModel]:
+        return Gate(self.takes, self.gate, self.misses).gates(channels)
 
     @property
     def takes_missing(self) -> bool:
         """Whether each sample comes with a flag that may mark it as missing."""
-        return False
+        return self.missing
 
     @property
     def step(self) -> int | None:
@@ -122,11 +306,11 @@ class Design(ABC):
     @property
     def lanes_in(self) -> int:
         """Samples in each word of the input."""
-        return 1
+        return self.lanes if self.ratio <= 1 else 1
 
     @property
     def lanes_out(self) -> int:
-        return 1
+        return self.lanes if self.ratio > 1 else 1
 
     @property
     def tone_weights(self) -> ToneWeights | None:
@@ -136,7 +320,7 @@ class Design(ABC):
     @property
     def word_bits(self) -> int:
         """Bits of a sample with its flag."""
-        return self.width + self.takes_missing
+        return self.width + self.missing
 
     @property
     def knot_spacing(self) -> int | None:
@@ -154,6 +338,11 @@ class Design(ABC):
     @abstractmethod
     def ratio(self) -> Fraction:
         """Results of one curve for each input."""
+
+    @property
+    def input_clocks(self) -> Fraction:
+        """From one word of the input to the next, at full rate."""
+        return self.clocks * max(Fraction(1), self.gives.rate)
 
     @property
     @abstractmethod
@@ -187,8 +376,18 @@ class Design(ABC):
 
     @property
     @abstractmethod
-    def error_bound_lsb(self) -> float:
-        """The most that any output can differ from the float model's exact result, for any input."""
+    def own_error_lsb(self) -> float:
+        """The most that a rounded sum can differ from the exact one, for any input."""
+
+    @property
+    def tap_bits(self) -> int | None:
+        """If its sums are exact, for taps that are binary fractions: their fraction bits."""
+        return None
+
+    @property
+    def keeps_level(self) -> bool:
+        """Whether a constant that is added to the input is added to every result; or for a rate, changes none."""
+        return True
 
     @property
     @abstractmethod
@@ -217,13 +416,13 @@ class Design(ABC):
     @property
     def total_bits(self) -> int:
         """Bits that hold the final sum and its rounding constant, for any input."""
-        peak = self.peak_gain * (1 + 1e-9) * 2.0 ** (self.out_width - 1) + self.error_bound_lsb + 1
+        peak = self.peak_gain * (1 + 1e-9) * 2.0 ** (self.out_width - 1) + self.own_error_lsb + 1
         return int(peak).bit_length() + 1 + self.fraction
 
     @abstractmethod
-    def model(self) -> BitTrueModel:
-        """A bit-true model, fresh from reset."""
+    def filtering(self, rounded: Callable[[Integers], Integers]) -> Process:
+        """The final sums from reset, each passed through `rounded`."""
 
     @abstractmethod
-    def float_model(self, samples: ArrayLike, *, clip: bool = True) -> Floats:
-        """The exact results from zero history, in output LSB, in the order that they leave the core."""
+    def filtered(self, flow: Flow) -> Flow:
+        """The exact sums from zero history, in output LSB."""

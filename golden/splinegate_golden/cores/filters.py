@@ -1,19 +1,20 @@
 """Cores that are linear filters at a whole ratio. Their taps define them, and give both models."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Integers
 from .arithmetic.integers import BLOCK, windowed_product
 from .design import Design
-from .model import BitTrueModel
 from .rates.tones import ToneWeights
+from .stages.stage import Process
+from .stages.streams import Flow
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +73,11 @@ class FilterDesign(Design):
         return self.responses.sum(axis=1) / self.up
 
     @property
+    def keeps_level(self) -> bool:
+        gains = self.responses.reshape(self.curves, -1, self.up).sum(axis=1)
+        return bool(np.abs(gains - (not self.rate_scale)).max() < 1e-13 * self.peak_gain)
+
+    @property
     def noise_gains(self) -> Floats:
         """Output variance for white input noise of variance 1."""
         return np.square(self.responses).sum(axis=1) / self.up
@@ -85,13 +91,12 @@ class FilterDesign(Design):
         taps = self.responses.reshape(len(self.delays), -1, self.up)
         knot, phase = np.unravel_index(np.abs(taps).sum(axis=1).argmax(), taps.shape[::2])
         rising = np.pad(taps[knot, :, phase] > 0, (0, self.span - taps.shape[1]))[::-1]
-        top = 1 << self.width - 1
-        return np.where(np.concatenate([rising, ~rising]), top - 1, -top)
+        return self.takes.format.rails(np.concatenate([rising, ~rising]))
 
     @property
     def float_error_lsb(self) -> float:
         terms = self.responses.shape[1] / self.up + 2
-        return float(terms * self.peak_gain * 2.0 ** (self.out_width - 53))
+        return float(terms * self.peak_gain * 2.0 ** (self.filters[0].design.out_width - 53))
 
     @property
     def ratio(self) -> Fraction:
@@ -112,7 +117,20 @@ class FilterDesign(Design):
         newest = np.arange(self.down - 1, inputs * self.up, self.down, dtype=float)
         return (newest[:, None] - self.delays).ravel() / self.up
 
-    def facts(self) -> dict[str, Any]:
+    @property
+    def description(self) -> str:
+        what = "slope" if self.rate_scale else "value"
+        if self.predicts:
+            job = f"predicts the signal's {what} {self.predicts} samples after the newest"
+        elif self.up > 1:
+            return f"gives {self.up} {what}s of a curve for each input, with a delay of {self.delay} outputs"
+        elif self.curves > 1:
+            job = f"gives the smoothed signal's {what} at {self.curves} knots, the oldest first"
+        else:
+            job = f"gives the smoothed signal's {what} with a delay of {self.delay} samples"
+        return f"{job}, " + ("for each input" if self.down == 1 else f"once for every {self.down} inputs")
+
+    def _facts(self) -> dict[str, Any]:
         def per_knot(values: list[Any]) -> Any:
             return values[0] if self.curves == 1 else values
 
@@ -126,48 +144,34 @@ class FilterDesign(Design):
             "taps": self.taps.tolist(),
         }
 
-    def model(self) -> BitTrueModel:
-        return FilterModel(self)
+    def _newest(self, first: int, stop: int) -> Integers:
+        """The input that completes each of these results of one channel."""
+        return (np.arange(first, stop) // self.curves * self.down + self.down - 1) // self.up
 
-    def float_model(self, samples: ArrayLike, *, clip: bool = True) -> Floats:
-        """`taps` applied from zero history, in output LSB, in the order that results leave the core."""
-        result, limit = self._filtered(np.asarray(samples, float)), 2.0 ** (self.out_width - 1)
-        return np.clip(result, -limit, limit - 1, out=result) if clip else result
+    def filtering(self, rounded: Callable[[Integers], Integers]) -> Process:
+        history = np.zeros((self.memory, self.channels), np.int64)
+        block = max(BLOCK // max(self.down, self.results), 2 * self.memory // self.down, 1)
 
-    def _filtered(self, samples: Floats) -> Floats:
-        if samples.ndim == 2:
-            return np.stack([self._filtered(channel) for channel in samples.T], axis=1)
-        if len(samples) < self.down:
-            return np.empty(0)
+        def process(flow: Flow) -> Flow:
+            nonlocal history
+            held, waiting = np.concatenate([history, flow.samples]), len(history) - self.memory
+            strides = (len(held) - self.memory) // self.down
+            results = np.empty((strides * self.results, self.channels), np.int64)
+            for start in range(0, strides, block):
+                stop = min(start + block, strides)
+                for channel, column in enumerate(held[start * self.down : self.memory + stop * self.down].T):
+                    results[start * self.results : stop * self.results, channel] = rounded(self.totals(column).ravel())
+            history = held[strides * self.down :].copy()
+            return flow.giving(results, lambda: self._newest(0, len(results)) - waiting)
+
+        return process
+
+    def filtered(self, flow: Flow) -> Flow:
         taps = np.zeros((self.curves, self.span * self.up))
         taps[:, : self.responses.shape[1]] = self.responses * 2.0 ** (self.out_width - self.width)
-        columns = taps.reshape(-1, self.span, self.up).transpose(1, 0, 2).reshape(self.span, -1)[::-1]
-        padded = np.concatenate([np.zeros(self.memory), samples])
-        return windowed_product(padded, np.ascontiguousarray(columns), self.down).ravel()
-
-
-class FilterModel(BitTrueModel):
-    design: FilterDesign
-
-    def reset(self) -> None:
-        super().reset()
-        self._given = 0
-        self._history = np.zeros((self.design.memory, self.design.channels), np.int64)
-
-    def process(self, samples: ArrayLike) -> Integers:
-        design = self.design
-        samples = self.checked(samples)
-        held = np.concatenate([self._history, samples.reshape(-1, design.channels)])
-        strides = (len(held) - design.memory) // design.down
-        result = np.empty((strides * design.results, design.channels), np.int64)
-        block = max(BLOCK // max(design.down, design.results), 2 * design.memory // design.down, 1)
-        for start in range(0, strides, block):
-            stop = min(start + block, strides)
-            rows = slice(start * design.results, stop * design.results)
-            for channel, column in enumerate(held[start * design.down : design.memory + stop * design.down].T):
-                result[rows, channel] = self._finish(
-                    design.totals(column).ravel(), self._given + rows.start * design.channels + channel
-                )
-        self._history = held[strides * design.down :].copy()
-        self._given += result.size
-        return result if samples.ndim == 2 else result[:, 0]
+        columns = taps.reshape(-1, self.span, self.up).transpose(1, 0, 2).reshape(self.span, -1)[::-1].copy()
+        results = np.empty((len(flow.samples) // self.down * self.results, flow.samples.shape[1]))
+        for channel, samples in enumerate(flow.samples.T if len(results) else []):
+            padded = np.concatenate([np.zeros(self.memory), samples])
+            results[:, channel] = windowed_product(padded, columns, self.down).ravel()
+        return flow.giving(results, lambda: self._newest(0, len(results)))

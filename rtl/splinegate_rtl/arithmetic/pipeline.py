@@ -27,6 +27,12 @@ class Timed(NamedTuple):
         """The same number in at most `bits` bits. The design has shown that it fits."""
         return Timed(self.value[:bits].as_signed(), self.stage) if len(self.value) > bits else self
 
+    def split(self, count: int) -> list["Timed"]:
+        """The signed words that stand side by side in this one, the lowest first."""
+        bits = len(self.value) // count
+        words = [self.value.word_select(k, bits).as_signed() for k in range(count)] if count > 1 else [self.value]
+        return [Timed(word, self.stage) for word in words]
+
 
 class _Addend(NamedTuple):
     word: Timed

@@ -1,12 +1,12 @@
 """Control: the counters that turn a stream into slots of work, and the pipeline that they drive."""
 
 from collections.abc import Callable, Sequence
-from typing import Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from amaranth import Cat, Const, Elaboratable, EnableInserter, Module, Mux, Signal, Value
 from amaranth.build import Platform
 from amaranth.hdl import ValueLike
-from amaranth.lib import stream
+from amaranth.lib.fifo import SyncFIFOBuffered
 
 from .pipeline import Block, Timed
 
@@ -22,22 +22,35 @@ def counter(m: Module, name: str, limit: int, enable: ValueLike) -> tuple[Value,
     return count, last
 
 
+class Source(NamedTuple):
+    """The stream that a datapath takes. `beside` goes on with the results; `control` is for the datapath itself."""
+
+    valid: Value
+    ready: Value
+    payload: Value
+    beside: Value = Cat()
+    control: Value = Cat()
+
+
 class Slots(Block):
     """The control of a datapath. Each channel has a slot of some steps (clocks) in each round.
 
     Attributes
     ----------
     word : the word taken, held until the next one.
+    beside : what came beside channel 0's, likewise.
     valid : a step is under way.
     start, take, done : this step starts a slot; takes a word; completes a result.
     first_round : at a slot's start, whether its round takes words.
     eager : a slot's first step completes its result, and not its last.
     """
 
+    rounds: int
     channels: int
     steps: int
     eager: bool
     word: Timed
+    beside: Timed
     valid: Timed
     start: Timed
     take: Timed
@@ -47,6 +60,14 @@ class Slots(Block):
     first_round: Timed
     last_step: Timed
     last_channel: Timed
+
+    def _hold(self, source: Source, wanted: Value) -> None:
+        word, beside = (Signal(value.shape(), reset_less=True) for value in (source.payload, source.beside))
+        with self.m.If(wanted):
+            self.m.d.sync += word.eq(source.payload)
+            with self.m.If(self.channel.value == 0):
+                self.m.d.sync += beside.eq(source.beside)
+        self.word, self.beside = Timed(word, 1), Timed(beside, 1)
 
 
 class Sequencer(Slots):
@@ -59,7 +80,7 @@ class Sequencer(Slots):
 
     def __init__(
         self,
-        source: stream.Interface,
+        source: Source,
         advance: Signal,
         *,
         rounds: int,
@@ -84,11 +105,8 @@ class Sequencer(Slots):
         with m.If(valid):
             m.d.sync += wants.eq(last_step & Mux(last_channel, last_round, round_ == 0) if expanding else last_step)
 
-        word = Signal(source.payload.shape(), reset_less=True)
-        with m.If(wants):
-            m.d.sync += word.eq(source.payload)
-        self.word = Timed(word, 1)
         self.step, self.channel, self.round = Timed(step, 0), Timed(channel, 0), Timed(round_, 0)
+        self._hold(source, wants)
         self.first_step = Timed(step == 0 if steps > 1 else Const(1), 0)
         self.first_round = Timed(round_ == 0 if rounds > 1 else Const(1), 0)
         self.last_step, self.last_channel = Timed(last_step, 0), Timed(last_channel, 0)
@@ -113,9 +131,18 @@ class Datapath(Block, Generic[SlotsT]):
 
     Attributes
     ----------
+    totals : if it ends a filter, each lane's final sum, which includes `half_lsb`.
+    last : that sum ends a group of channels or knots.
+    hurried : its totals are to be rounded in the fewest clocks, and not the fewest LUTs.
+    before, queue, waits : the datapaths that feed it, any FIFO after them, and the clocks that a word spends in those.
     tokens : one bit per stage, high where a result is on its way.
     """
 
+    totals: Sequence[Timed]
+    hurried = False
+    before: Sequence["Datapath[Any]"] = ()
+    queue: SyncFIFOBuffered | None = None
+    waits = 0
     tokens: Signal
 
     def __init__(self, sequencer: Callable[[Signal], SlotsT]) -> None:
@@ -123,12 +150,19 @@ class Datapath(Block, Generic[SlotsT]):
         super().__init__()
         self.advance = Signal()
         self.slots = self.add("sequencer", sequencer(self.advance))
+        self.last = self.slots.last_channel
 
-    def deliver(self, result: Timed) -> None:
-        """Make `result` the output: `payload`, with `valid`, `latency` clocks after the word that completes it."""
+    def deliver(self, result: Timed, *flags: Timed) -> None:
+        """Make `result` the output, with `valid`, `latency` clocks after the word that completes it.
+
+        `payload` is the result, then the `flags`, and then what came beside that word.
+        """
         self.tokens = Signal(result.stage)
         self.m.d.sync += self.tokens.eq(Cat(self.slots.done.value, self.tokens))
-        self.payload, self.valid = result.value, self.tokens[-1]
+        self.payload = Cat(
+            self.at(word, result.stage) for word in (result, *flags, self.slots.beside) if len(word.value)
+        )
+        self.valid = self.tokens[-1]
         self.latency = result.stage + (0 if self.slots.eager else self.slots.steps - 1)
 
     def elaborate(self, platform: Platform | None) -> Elaboratable:

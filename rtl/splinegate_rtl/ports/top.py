@@ -4,7 +4,7 @@ import re
 import textwrap
 from collections.abc import Mapping
 
-from splinegate_golden.cores import Design, FilterDesign
+from splinegate_golden.cores import Design
 from splinegate_golden.errors import counted
 
 from .roles import Port
@@ -32,30 +32,12 @@ def sizes(design: Design, ports: Mapping[str, Port], axis: bool, packet: int) ->
     }
 
 
-def _job(design: Design) -> str:
-    if design.step is not None:
-        return (
-            f"gives a curve of its inputs at places `step` apart, {(design.memory + 1) // 2} inputs behind the newest"
-        )
-    assert isinstance(design, FilterDesign)
-    what = "slope" if design.rate_scale else "value"
-    if design.predicts:
-        job = f"predicts the signal's {what} {design.predicts} samples after the newest"
-    elif design.up > 1:
-        return f"gives {design.up} {what}s of a curve for each input, with a delay of {design.delay} outputs"
-    elif design.curves > 1:
-        job = f"gives the smoothed signal's {what} at {design.curves} knots, the oldest first"
-    else:
-        job = f"gives the smoothed signal's {what} with a delay of {design.delay} samples"
-    return f"{job}, " + ("for each input" if design.down == 1 else f"once for every {design.down} inputs")
-
-
 def header(design: Design, name: str, latency: int, scaling: str | None) -> str:
     lanes, shift = max(design.lanes_in, design.lanes_out), design.out_width - design.width
     speed = f"{lanes} samples each clock" if lanes > 1 else f"one sample in {counted(design.clocks, 'clock')}"
     scale = f"One input LSB is 2^{shift} output LSB." if shift else "Input and output have the same LSB."
     facts = [
-        f"{name} {_job(design)}.",
+        f"{name} {design.description}.",
         f"Channels: {design.channels}, interleaved on both ports, 0 first." if design.channels > 1 else "",
         f"Speed: {speed}, on the faster side.",
         f"Latency: {latency} clocks from the input that completes a result to that result.",

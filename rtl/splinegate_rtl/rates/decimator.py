@@ -3,17 +3,14 @@
 from functools import partial
 
 from amaranth import Const, Signal, signed
-from amaranth.lib import stream
 
 from splinegate_golden.cores import BsplineApproximatorDesign
 from splinegate_golden.cores.rates.decimator import WEIGHT_BITS, boxcars
 
 from ..arithmetic.pipeline import Block, Timed
-from ..arithmetic.rounding import Rounder, half_lsb
-from ..arithmetic.sequencer import Datapath, Sequencer
+from ..arithmetic.rounding import half_lsb
+from ..arithmetic.sequencer import Datapath, Sequencer, Source
 from ..arithmetic.storage import DelayLine
-from ..core import Core
-from ..stages.lanes import lanes_of
 
 
 class LaneFilter(Block):
@@ -63,7 +60,7 @@ class Knots(Block):
 
 
 class DecimatorDatapath(Datapath[Sequencer]):
-    def __init__(self, design: BsplineApproximatorDesign, source: stream.Interface) -> None:
+    def __init__(self, design: BsplineApproximatorDesign, source: Source) -> None:
         rounds = design.n // design.lanes
         super().__init__(partial(Sequencer, source, rounds=rounds, channels=design.channels, steps=1, expanding=False))
         self._knots = knots = self.add("knots", Knots(self.slots))
@@ -73,11 +70,11 @@ class DecimatorDatapath(Datapath[Sequencer]):
         middle = knots.earlier(knots.earlier(knot))
         terms = (1 << WEIGHT_BITS, middle), (-p, knots.earlier(second)), (q, fourth)
         total = knots.combine("total", *terms, constant=half_lsb(design)).trimmed(design.total_bits)
-        self.deliver(self.add("rounder", Rounder(design, total, self.slots.last_channel)).result)
+        self.totals = [total]
 
     def _sum(self, design: BsplineApproximatorDesign) -> Timed:
         """The integrators wrap around, and the differences undo that."""
-        slots, lanes = self.slots, lanes_of(self.slots.word, design.lanes)
+        slots, lanes = self.slots, self.slots.word.split(design.lanes)
         while len(lanes) > 1:
             factor = next(k for k in range(2, len(lanes) + 1) if len(lanes) % k == 0)
             lanes = self.add(f"from{len(lanes)}_lanes", LaneFilter(lanes, slots.valid, factor, design.stages)).lanes
@@ -97,11 +94,3 @@ class DecimatorDatapath(Datapath[Sequencer]):
         scale = Timed(Const(factor, signed(factor.bit_length() + 1)), 0)
         product = self.multiply("scaled", self.cut("coarse", word, first), scale)
         return self.cut("knot", product, second).trimmed(design.width + design.knot_fraction + 1)
-
-
-class BsplineApproximator(Core):
-    """Gives one knot for every n samples of each channel. See `Core` for the ports."""
-
-    def __init__(self, design: BsplineApproximatorDesign) -> None:
-        super().__init__(design)
-        self._send(DecimatorDatapath(design, self.source), "datapath")

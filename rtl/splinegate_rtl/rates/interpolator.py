@@ -3,16 +3,14 @@
 from functools import partial
 
 import numpy as np
-from amaranth.lib import stream
 
 from splinegate_golden.cores import InterpolatorDesign
 from splinegate_golden.cores.arithmetic.integers import reach, signed_bits
 
 from ..arithmetic.pipeline import Block, Timed
-from ..arithmetic.rounding import half_lsb, rounded
-from ..arithmetic.sequencer import Datapath, Sequencer
+from ..arithmetic.rounding import half_lsb
+from ..arithmetic.sequencer import Datapath, Sequencer, Source
 from ..arithmetic.storage import Accumulator, Earlier, History, Replay, WindowMemory
-from ..core import Core
 from ..smoothing.shapes import shape_functions, shared_steps
 from .differences import KernelDifferences, RunningSum, with_half
 
@@ -94,7 +92,7 @@ class TableBank(Block):
 
 
 class InterpolatorDatapath(Datapath[Sequencer]):
-    def __init__(self, design: InterpolatorDesign, source: stream.Interface) -> None:
+    def __init__(self, design: InterpolatorDesign, source: Source) -> None:
         patented, knots = design.is_patented and design.lanes_out == 1, design.table.words.shape[1]
         steps = shared_steps(knots, design.clocks) if patented else -(-knots // -(-knots // design.clocks))
         steps, rounds = steps if design.arch == "rom" else 1, design.n // design.lanes_out
@@ -110,7 +108,7 @@ class InterpolatorDatapath(Datapath[Sequencer]):
             totals = [self._by_shape_functions(design)]
         else:
             totals = self.add("multiplier_bank", TableBank(design, slots)).totals
-        self.deliver(rounded(self, design, totals, slots.last_channel))
+        self.totals = totals
 
     def _by_shape_functions(self, design: InterpolatorDesign) -> Timed:
         slots = self.slots
@@ -123,11 +121,3 @@ class InterpolatorDatapath(Datapath[Sequencer]):
         if design.channels > 1:
             knots = self.add("replay", Replay(knots, slots)).words
         return self.add("multiplier_bank", MultiplierBank(design, slots, knots, shapes)).total
-
-
-class Interpolator(Core):
-    """Takes a knot for each channel, and gives n samples for each. See `Core` for the ports."""
-
-    def __init__(self, design: InterpolatorDesign) -> None:
-        super().__init__(design)
-        self._send(InterpolatorDatapath(design, self.i), "datapath")

@@ -1,36 +1,11 @@
 """The resampler's control."""
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value
-from amaranth.build import Platform
-from amaranth.lib import stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth import Cat, Const, Mux, Signal
 
-from splinegate_golden.cores.rates.positions import LEAST_STEP, STEP_BITS, STEP_FRACTION
+from splinegate_golden.cores.rates.positions import STEP_BITS, STEP_FRACTION
 
 from ..arithmetic.pipeline import Timed
-from ..arithmetic.sequencer import Slots, counter
-
-
-class StepRegister(wiring.Component):
-    """Holds a sample and its step for a clock, and raises a step that is too small."""
-
-    i: stream.Interface
-    o: stream.Interface
-    given: Signal
-    step: Signal
-
-    def __init__(self, samples: stream.Signature) -> None:
-        super().__init__({"i": In(samples), "o": Out(samples), "given": In(STEP_BITS), "step": Out(STEP_BITS)})
-
-    def elaborate(self, platform: Platform | None) -> Module:
-        m, low = Module(), LEAST_STEP.bit_length() - 1
-        sample, step = Signal.like(self.i.payload, reset_less=True), Signal(STEP_BITS, reset_less=True)
-        small = self.given[low:] == 0
-        m.d.comb += [self.i.ready.eq(self.o.ready | ~self.o.valid), self.o.payload.eq(sample), self.step.eq(step)]
-        with m.If(self.i.ready):
-            raised = Cat(Mux(small, 0, self.given[:low]), self.given[low] | small, self.given[low + 1 :])
-            m.d.sync += [self.o.valid.eq(self.i.valid), sample.eq(self.i.payload), step.eq(raised)]
-        return m
+from ..arithmetic.sequencer import Slots, Source, counter
 
 
 class Positions(Slots):
@@ -45,12 +20,10 @@ class Positions(Slots):
     held : the step that came with channel 0's newest input.
     """
 
-    def __init__(
-        self, source: stream.Interface, given: Value, advance: Signal, *, channels: int, steps: int, regular: bool
-    ) -> None:
+    def __init__(self, source: Source, advance: Signal, *, channels: int, steps: int, regular: bool) -> None:
         super().__init__()
         m = self.m
-        self.channels, self.steps, self.eager = channels, steps, regular
+        self.rounds, self.channels, self.steps, self.eager = 1, channels, steps, regular
         self.ahead = ahead = Signal(STEP_BITS - STEP_FRACTION + 1, init=1)
         self.fraction = fraction = Signal(STEP_FRACTION)
         self.held = held = Signal(STEP_BITS, reset_less=True)
@@ -70,22 +43,16 @@ class Positions(Slots):
         self.take = self.flag("take", source.valid & wants & first_step, 0)
         self.done = self.flag("done", moving & gives & (first_step if regular else last_step), 0)
 
-        word = Signal(source.payload.shape(), reset_less=True)
-        with m.If(wants & first_step):
-            m.d.sync += word.eq(source.payload)
-            with m.If(channel == 0):
-                m.d.sync += held.eq(given)
+        with m.If(wants & first_step & (channel == 0)):
+            m.d.sync += held.eq(source.control)
         # A round of one clock has no time to hold its step first.
-        following = fraction + (Mux(wants, given, held) if channels * steps == 1 else held)
+        following = fraction + (Mux(wants, source.control, held) if channels * steps == 1 else held)
         with m.If(moving & last_step & last_channel):
             with m.If(gives):
                 m.d.sync += Cat(fraction, ahead).eq(following)
             with m.Else():
                 m.d.sync += ahead.eq(ahead - 1)
 
-        self.word, self.step, self.channel = Timed(word, 1), Timed(step, 0), Timed(channel, 0)
-        self.first_round, self.last_step, self.last_channel = (
-            Timed(wants, 0),
-            Timed(last_step, 0),
-            Timed(last_channel, 0),
-        )
+        self.step, self.channel, self.first_round = Timed(step, 0), Timed(channel, 0), Timed(wants, 0)
+        self.last_step, self.last_channel = Timed(last_step, 0), Timed(last_channel, 0)
+        self._hold(source, wants & first_step)

@@ -5,20 +5,16 @@ from functools import partial
 from typing import NamedTuple
 
 from amaranth import Cat, Const, Mux, Signal, Value, signed
-from amaranth.lib import stream, wiring
-from amaranth.lib.wiring import In
 
 from splinegate_golden.cores import ResamplerDesign
 from splinegate_golden.cores.rates.curves import Cubic, Farrow
-from splinegate_golden.cores.rates.positions import STEP_BITS
 
 from ..arithmetic.pipeline import Block, Timed
-from ..arithmetic.rounding import Rounder, half_lsb
-from ..arithmetic.sequencer import Datapath
+from ..arithmetic.rounding import half_lsb
+from ..arithmetic.sequencer import Datapath, Source
 from ..arithmetic.storage import Accumulator, Earlier, History, Replay
-from ..core import Core
 from ..smoothing.shapes import shared_steps
-from .positions import Positions, StepRegister
+from .positions import Positions
 
 Product = Callable[[Timed, Timed], Timed]
 # Clocks that the widest product takes to come round to its own operand again.
@@ -192,7 +188,7 @@ class FarrowCurve(Block):
 
 
 class ResamplerDatapath(Datapath[Positions]):
-    def __init__(self, design: ResamplerDesign, source: stream.Interface, step: Value) -> None:
+    def __init__(self, design: ResamplerDesign, source: Source) -> None:
         curve = design.curve
         block: Callable[[Positions, Value, int], CubicCurve | FarrowCurve]
         if isinstance(curve, Cubic):
@@ -201,25 +197,7 @@ class ResamplerDatapath(Datapath[Positions]):
             folding = Folding.of(curve, design.clocks)
             steps, block = folding.terms * folding.passes, partial(FarrowCurve, curve, folding=folding)
         super().__init__(
-            partial(Positions, source, step, channels=design.channels, steps=steps, regular=isinstance(curve, Cubic))
+            partial(Positions, source, channels=design.channels, steps=steps, regular=isinstance(curve, Cubic))
         )
         total = self.add("curve", block(self.slots, self.slots.fraction[-curve.phase_bits :], half_lsb(design))).total
-        self.deliver(self.add("rounder", Rounder(design, total, self.slots.last_channel)).result)
-
-
-class Resampler(Core):
-    """Gives the curve at positions that lie `step` apart. See `Core` for the other ports.
-
-    `step` is taken with each sample of channel 0, and is the distance in input samples times 2**28.
-    """
-
-    step: Signal
-
-    def __init__(self, design: ResamplerDesign) -> None:
-        super().__init__(design, step=In(STEP_BITS))
-        m = self.m
-        m.submodules.step_register = self.register = register = StepRegister(stream.Signature(signed(design.width)))
-        wiring.connect(m, wiring.flipped(self.i), register.i)
-        m.d.comb += register.given.eq(self.step)
-        self.source, self.latency = register.o, 1
-        self._send(ResamplerDatapath(design, register.o, register.step), "datapath")
+        self.totals = [total]

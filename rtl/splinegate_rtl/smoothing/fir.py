@@ -3,17 +3,15 @@
 from functools import partial
 
 from amaranth import Cat, Const, Mux, Signal
-from amaranth.lib import stream
 from amaranth.lib.memory import Memory
 
 from splinegate_golden.cores import FirDesign
 
 from ..arithmetic.pipeline import Block, Timed
-from ..arithmetic.rounding import Rounder, half_lsb
-from ..arithmetic.sequencer import Datapath, Sequencer, counter
+from ..arithmetic.rounding import half_lsb
+from ..arithmetic.sequencer import Datapath, Sequencer, Source, counter
 from ..arithmetic.storage import Accumulator, DelayLine
-from ..core import Core
-from ..reloading.registers import Registers
+from ..reloading.banks import Banks
 
 
 class TappedLine(Block):
@@ -59,13 +57,13 @@ class TappedLine(Block):
 class TapRom(Block):
     """`taps`: for each lane, the tap that belongs to its sample in this step and this phase of the stride."""
 
-    def __init__(self, design: FirDesign, slots: Sequencer, lanes: int, registers: Registers | None) -> None:
+    def __init__(self, design: FirDesign, slots: Sequencer, lanes: int, banks: Banks | None) -> None:
         super().__init__()
         stride, steps = design.stride, slots.steps
-        if registers:
+        if banks:
             places = [[step * stride + stride - 1 - phase for step in range(steps)] for phase in range(stride)]
             place = self.lookup("places", *slots.table(places), quick=True)
-            self.taps = [registers.weight(lane * steps * stride, steps * stride, place) for lane in range(lanes)]
+            self.taps = [banks.word(lane * steps * stride, steps * stride, place) for lane in range(lanes)]
             return
         taps = [*design.rom, *[0] * (lanes * steps * stride - len(design.rom))]
         self.taps = []
@@ -75,7 +73,7 @@ class TapRom(Block):
 
 
 class FirDatapath(Datapath[Sequencer]):
-    def __init__(self, design: FirDesign, source: stream.Interface, registers: Registers | None) -> None:
+    def __init__(self, design: FirDesign, source: Source, banks: Banks | None) -> None:
         products = len(design.rom) // design.stride
         lanes = -(-products // design.clocks)
         steps = -(-products // lanes)
@@ -83,10 +81,10 @@ class FirDatapath(Datapath[Sequencer]):
             partial(Sequencer, source, rounds=design.stride, channels=design.channels, steps=steps, expanding=False)
         )
         slots, bits = self.slots, design.total_bits
-        if registers:
-            registers.serve(self)
+        if banks:
+            banks.serve(self)
         samples = self.add("delay_line", TappedLine(slots, lanes)).samples
-        taps = self.add("tap_rom", TapRom(design, slots, lanes, registers)).taps
+        taps = self.add("tap_rom", TapRom(design, slots, lanes, banks)).taps
         bank = self.add("multiplier_bank", Block())
         word = bank.combine("sum", *((1, bank.multiply("product", *pair)) for pair in zip(samples, taps, strict=True)))
 
@@ -99,12 +97,4 @@ class FirDatapath(Datapath[Sequencer]):
                 word, ends, slots.last_round, bits=bits, streams=design.channels, preload=half_lsb(design)
             )
         total = self.add("accumulator", accumulator).total
-        self.deliver(self.add("rounder", Rounder(design, total, slots.last_channel)).result)
-
-
-class Fir(Core):
-    """Gives one result for each stride of each channel. See `Core` for the ports."""
-
-    def __init__(self, design: FirDesign) -> None:
-        super().__init__(design)
-        self._send(FirDatapath(design, self.source, self.registers), "datapath")
+        self.totals = [total]

@@ -5,16 +5,15 @@ from functools import partial
 from typing import NamedTuple
 
 from amaranth import Cat, Const, Mux, Signal, signed
-from amaranth.lib import stream
 
 from splinegate_golden.cores import WindowDesign
 from splinegate_golden.cores.arithmetic.integers import signed_bits
 
 from ..arithmetic.pipeline import Block, Timed, multipliers
-from ..arithmetic.rounding import Rounder, half_lsb
-from ..arithmetic.sequencer import Datapath, Sequencer
+from ..arithmetic.rounding import half_lsb
+from ..arithmetic.sequencer import Datapath, Sequencer, Source
 from ..arithmetic.storage import Accumulator, Replay, WindowMemory
-from ..reloading.registers import Registers
+from ..reloading.banks import Banks
 
 
 class Folding(NamedTuple):
@@ -89,7 +88,7 @@ class MatrixMultiplier(Block):
     """`total`: the weight ROM's row for this round, times the window's terms."""
 
     def __init__(
-        self, design: WindowDesign, slots: Sequencer, folding: Folding, window: list[Timed], registers: Registers | None
+        self, design: WindowDesign, slots: Sequencer, folding: Folding, window: list[Timed], banks: Banks | None
     ) -> None:
         super().__init__()
         count, products = folding.terms, []
@@ -98,8 +97,8 @@ class MatrixMultiplier(Block):
             order = self.lookup("order", slots.step, [step % count for step in range(slots.steps)])
             index = Timed(order.value[: (count - 1).bit_length()], order.stage)
         for lane in range(folding.lanes):
-            if registers:
-                weight = registers.weight(lane * count, count, slots.step, slots.round)
+            if banks:
+                weight = banks.word(lane * count, count, slots.step, slots.round)
             else:
                 rows = [folding.in_steps(row) for row in design.product.rom[:, lane * count : (lane + 1) * count]]
                 weight = self.lookup(f"weight_rom{lane}", *slots.table(rows))
@@ -122,30 +121,28 @@ class MatrixMultiplier(Block):
 
 
 class KnotSolver(Datapath[Sequencer]):
-    """Takes the newest terms from `IntervalSums`, and gives the rounded knots.
+    """Takes the newest terms from `IntervalSums`, and gives the knots.
 
     Attributes
     ----------
     window : all the terms of the slot, oldest first.
     """
 
-    def __init__(self, design: WindowDesign, source: stream.Interface, registers: Registers | None) -> None:
+    def __init__(self, design: WindowDesign, source: Source, banks: Banks | None) -> None:
         folding, rounds = fold(design), len(design.delays)
         steps = folding.terms * folding.passes
         super().__init__(
             partial(Sequencer, source, rounds=rounds, channels=design.channels, steps=steps, expanding=True)
         )
-        slots, bits = self.slots, design.term_bits
-        if registers:
-            registers.serve(self)
-        complete, *newest = (
-            Timed(slots.word.value.word_select(j, bits).as_signed(), 1) for j in range(len(design.edge))
-        )
+        slots = self.slots
+        if banks:
+            banks.serve(self)
+        complete, *newest = slots.word.split(len(design.edge))
         streams = design.channels * design.n // design.stride
         memory = WindowMemory(complete, slots.take, design.knots - len(newest), streams)
         self.window = self.add("b_memory", memory).words + [self.register("open", *word) for word in newest]
         if rounds > 1 and design.channels > 1:
             self.window = self.add("replay", Replay(self.window, slots)).words
-        total = self.add("matrix_multiplier", MatrixMultiplier(design, slots, folding, self.window, registers)).total
-        last = Timed(slots.last_channel.value & slots.last_round.value, 0)
-        self.deliver(self.add("rounder", Rounder(design, total, last)).result)
+        total = self.add("matrix_multiplier", MatrixMultiplier(design, slots, folding, self.window, banks)).total
+        self.last = Timed(slots.last_channel.value & slots.last_round.value, 0)
+        self.totals = [total]

@@ -1,21 +1,23 @@
-"""The first half of a window core: from samples to the newest knots' sums, all exact."""
+"""The first half of a window core: from samples to the newest knots' sums, all exact.
 
-from collections.abc import Callable
+    samples -> one interval's sum over each shape function -> delay registers -> edge switches -> terms
+
+An interval's sums come from multipliers if the architecture is `rom` and intervals do not overlap; else from moments.
+"""
+
 from functools import partial
-from math import comb
 
-from amaranth import Cat, Const, Signal, signed
+from amaranth import Cat, Signal, signed
 from amaranth.hdl import ValueLike
-from amaranth.lib import stream
 
 from splinegate_golden.cores import WindowDesign
 from splinegate_golden.cores.arithmetic.integers import reach, signed_bits
 
 from ..arithmetic.pipeline import Block, Timed
-from ..arithmetic.sequencer import Datapath, Sequencer
+from ..arithmetic.sequencer import Datapath, Sequencer, Source
 from ..arithmetic.storage import Accumulator, DelayLine
-from ..stages.lanes import lanes_of
-from .shapes import ShapeCalculator, shape_functions, shared_steps
+from .moments import MomentSums
+from .shapes import shape_functions, shared_steps
 
 
 class AccumulatorBank(Block):
@@ -40,7 +42,7 @@ class LaneBank(Block):
 
     def __init__(self, design: WindowDesign, slots: Sequencer) -> None:
         super().__init__()
-        samples, self.sums = lanes_of(slots.word, design.lanes_in), []
+        samples, self.sums = slots.word.split(design.lanes_in), []
         for j, (shape, bits) in enumerate(zip(design.rom.shapes.T, design.interval_bits, strict=True)):
             weights = [self.lookup(f"shape{j}_{k}", slots.round, shape[k :: len(samples)]) for k in range(len(samples))]
             word = self.combine(
@@ -49,63 +51,6 @@ class LaneBank(Block):
             self.sums.append(
                 self.add(f"accumulator{j}", Accumulator(word, slots.valid, slots.last_round, bits=bits)).total
             )
-
-
-class Integrators(Block):
-    """The same sums with no multiplier, from the moments of the latest n samples.
-
-    Integrator k weights the sample of age m - 1 by C(m + k - 1, k). With one grid, all restart at each knot.
-    With overlapping grids they slide: each takes back what the sample from n ago has grown to.
-    """
-
-    def __init__(self, design: WindowDesign, slots: Sequencer) -> None:
-        super().__init__()
-        n, lanes = design.n, design.lanes_in
-        # By age: the samples of this clock, and those that are n older.
-        last, samples = slots.last_round, dict(enumerate(reversed(lanes_of(slots.word, lanes))))
-        if design.stride < n:
-            line = DelayLine(slots.word.value, self.at(slots.valid, 1), n // lanes * design.channels)
-            leaving = lanes_of(Timed(self.add("sample_memory", line).q, 1), lanes)
-            last, samples = Timed(Const(0), 0), samples | dict(enumerate(reversed(leaving), n))
-
-        def bits(kernel: Callable[[int], int]) -> int:
-            return signed_bits(reach(map(kernel, range(1, n + 1)), design.width))
-
-        def weight(k: int, age: int) -> int:
-            return comb(age + k, k) if 0 <= age < n else 0
-
-        totals: list[Timed] = []
-        for k in range(design.degree + 1):
-            # A clock adds a mix of the integrators below, and what that leaves to do of these samples.
-            mix = {
-                j: (-1) ** (k - j - 1) * comb(lanes, k - j)
-                for j in range(k if slots.rounds > 1 or design.stride < n else 0)
-            }
-            terms = [(factor, totals[j]) for j, factor in mix.items()]
-            for age, sample in samples.items():
-                terms.append(
-                    (weight(k, age) - weight(k, age - lanes) - sum(f * weight(j, age) for j, f in mix.items()), sample)
-                )
-            size = signed_bits(reach((weight(k, age) for age in range(n)), design.width))
-            integrator = Accumulator(
-                self.combine("change", *terms), slots.valid, last, bits=size, streams=design.channels
-            )
-            totals.append(self.add(f"integrator{k}", integrator).total)
-
-        # With b = m/n, the sums over b, c and d are mixes of the moments of m, m² and m³.
-        plain, first = totals[:2]
-        words = [first]
-        if design.degree == 3:
-            second = self.combine("second", (2, totals[2]), (-1, first)).trimmed(bits(lambda m: m**2))
-            rest = self.combine("rest", (1, totals[3]), (-1, totals[2])).trimmed(bits(lambda m: comb(m + 1, 3)))
-            third = self.combine("third", (6, rest), (1, first))
-            minus_c = self.combine("minus_c", (1, third), (-n, second)).trimmed(design.interval_bits[0])
-            hump = self.combine("hump", (1, second), (-n, first)).trimmed(bits(lambda m: m * (m - n)))
-            minus_d = self.combine("minus_d", (n, hump), (-1, minus_c)).trimmed(design.interval_bits[3])
-            words = [self.combine("b", (n * n, first)), minus_c, minus_d]
-        a = self.combine("a", (n ** (design.degree - 1), self.combine("rest_of_n", (n, plain), (-1, first))))
-        sums = self.add("shape_calculator", ShapeCalculator([a, *words])).shapes
-        self.sums = [word.trimmed(size) for word, size in zip(sums, design.interval_bits, strict=True)]
 
 
 class DelayRegisters(Block):
@@ -145,7 +90,7 @@ class EdgeSwitches(Block):
 class IntervalSums(Datapath[Sequencer]):
     """Takes samples. For each stride it gives the terms of the newest knots, oldest first, as one word."""
 
-    def __init__(self, design: WindowDesign, source: stream.Interface) -> None:
+    def __init__(self, design: WindowDesign, source: Source) -> None:
         multiplies = design.arch == "rom" and design.stride == design.n
         steps = shared_steps(design.degree + 1, design.clocks) if multiplies else 1
         super().__init__(
@@ -165,6 +110,6 @@ class IntervalSums(Datapath[Sequencer]):
             shapes = shape_functions(self, design.rom, slots.round)
             sums = self.add("accumulator_bank", AccumulatorBank(design, slots, shapes)).sums
         else:
-            sums = self.add("integrators", Integrators(design, slots)).sums
+            sums = self.add("moments", MomentSums(design, slots)).sums
         sums = self.add("delay_registers", DelayRegisters(design, slots, sums)).sums
         self.deliver(self.add("edge_switches", EdgeSwitches(design, sums)).terms)

@@ -13,7 +13,8 @@ from ...errors import InputError
 from ...options import MAX_EDGE
 from ..arithmetic.integers import exactly, windowed_product
 from ..design import option
-from ..reloading.banks import Bank, ReloadableDesign
+from ..reloading.banks import ReloadableDesign
+from ..reloading.registers import Bank
 
 # A weight is a multiple of 2**-WEIGHT_FRACTION, and smaller than MAX_WEIGHT.
 WEIGHT_FRACTION = 24
@@ -26,6 +27,10 @@ class Run(NamedTuple):
     after: int
     edge: int
     word: int
+
+    @property
+    def length(self) -> int:
+        return self.edge - self.after
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +48,7 @@ class PredictorDesign(ReloadableDesign):
 
     core = "predictor"
     usual_room = 7
+    single_lane = "each result builds on the one before, in an accumulator"
 
     horizon: int = option("horizon")
     edges: tuple[int, ...] | None = option("edges")
@@ -113,13 +119,13 @@ class PredictorDesign(ReloadableDesign):
     @property
     def _run_words(self) -> list[int]:
         """The newest sample's, and then each run's."""
-        newest = (1 << self.weight_bits) - sum(word * (edge - after) for after, edge, word in self.runs)
+        newest = (1 << self.weight_bits) - sum(run.word * run.length for run in self.runs)
         return [newest, *(run.word for run in self.all_runs)]
 
     @cached_property
     def words(self) -> Integers:
         """The taps times 2**`weight_bits`, newest first."""
-        lengths = [1, *(edge - after for after, edge, _ in self.all_runs)]
+        lengths = [1, *(run.length for run in self.all_runs)]
         if self.reloadable:
             return np.repeat(self.bank.words[0].astype(np.int64), lengths)
         return np.repeat(np.array(self._run_words, np.int64), lengths)[: 1 + (self.runs[-1].edge if self.runs else 0)]
@@ -133,7 +139,7 @@ class PredictorDesign(ReloadableDesign):
         return float(max(map(abs, self._run_words)) / 2**self.weight_bits)
 
     def _bank(self, room: int) -> Bank:
-        longest = max(edge - after for after, edge, _ in self.all_runs)
+        longest = max(run.length for run in self.all_runs)
         words = np.array([self._run_words], object)
         return Bank(words, room + WEIGHT_FRACTION + 1, self.width + (longest - 1).bit_length(), self.fraction, 0.5)
 
@@ -154,9 +160,13 @@ class PredictorDesign(ReloadableDesign):
         return self.weight_bits + self.width - self.out_width
 
     @property
-    def error_bound_lsb(self) -> float:
+    def own_error_lsb(self) -> float:
         """The sum is exact, so only its rounding errs."""
         return 0.5
+
+    @property
+    def tap_bits(self) -> int | None:
+        return self.weight_bits
 
     def _words(self) -> object:
         return self.runs, self.weight_bits

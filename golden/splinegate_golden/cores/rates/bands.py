@@ -1,19 +1,14 @@
-"""The cheapest kernel that follows every tone of a band, and stops what would fold into it.
-
-A kernel gives the signal between the middle two of its knots. Its weights are polynomials in x = 2 phase - 1.
-Frequencies are in cycles per input sample.
-"""
+"""The cheapest kernel that follows every tone of a band, and stops what would fold into it: a Farrow structure."""
 
 from bisect import bisect_left
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
-from numpy.typing import NDArray
 
 from ...arrays import Floats
 from ...errors import InputError
+from .demands import Tones, as_real, at_knots, at_places, weights_at
 
 MAX_KNOTS, MAX_DEGREE = 128, 9
 # The part of the allowed error that the ideal kernel may use; the rest is for rounded words and phases.
@@ -23,99 +18,43 @@ _DB_PER_KNOT = 13.5
 # 10 dB, for what nobody asked for.
 _LENIENT = 10**-0.5
 _REWEIGHTINGS = 12
+# The places at which weights are fitted. A polynomial of the highest degree then passes through those.
 _NODES = np.polynomial.chebyshev.chebpts1(MAX_DEGREE + 1)
-_CHECKED = np.linspace(-1, 0, 13)  # the other half mirrors it
 
 
-class Tones(NamedTuple):
-    """What a kernel must do. Its gain is 1 up to `band`, and 0 from `stop`; between those it is free.
-
-    A free tone's images past `stop` may fold into the band, and count as errors times `strict`.
-    """
-
-    band: float
-    stop: float
-    strict: float
-
-    @classmethod
-    def of(cls, band: float, ratio: float) -> "Tones":
-        return cls(band, min(ratio, 1) - band, float(ratio < 1))
-
-    def grid(self, density: int) -> tuple[Floats, Floats]:
-        """Frequencies, and the gain that each should have: NaN where it is free."""
-
-        def crowded(low: float, high: float) -> Floats:
-            share = np.sin(np.linspace(0, np.pi / 2, 12 + int(density * abs(high - low)))) ** 2
-            return low + (high - low) * share if high > low + 1e-9 else np.empty(0)
-
-        parts = (
-            crowded(0, self.band),
-            crowded(self.band, min(self.stop, 0.5) if self.strict else 0),
-            crowded(self.stop, 0.5),
+def _least_squares(tones: Tones, knots: int, density: int, emphasis: Floats) -> Floats:
+    """[node, knot]: the weights with the least error, where each tone of the grid counts by its `emphasis`."""
+    f, gains = tones.grid(density)
+    root, samples, free = np.sqrt(emphasis)[:, None], at_knots(f, knots), np.isnan(gains)
+    # The weights are a plain mean of the middle knots, plus moves that sum to 0. So constants pass exactly.
+    mean = np.where(np.abs(np.arange(knots) - (knots - 1) / 2) < 1, 0.5, 0)
+    moves = np.linalg.svd(np.ones((1, knots)))[2][1:].T
+    # `reachable` spans what the moves can do to the tones, and `inverse` leads back from there to the moves.
+    reachable, sizes, across = np.linalg.svd(as_real(root * (samples @ moves)), full_matrices=False)
+    kept = sizes > 1e-13 * sizes[0]
+    reachable, inverse = reachable[:, kept], across[kept].T / sizes[kept]
+    wanted = as_real(root * (at_places(f, _NODES) * np.nan_to_num(gains) - samples @ mean)[..., None])
+    if free.any():
+        # Each harmless part of a free tone may have any gain, but the same at all nodes. Those gains are chosen to
+        # leave the least that the moves cannot reach.
+        spread = (tones.harmless(f, _NODES)[:, :, None] * np.eye(len(f))[:, free, None]).reshape(
+            len(_NODES), len(f), -1
         )
-        return np.concatenate(parts), np.repeat([1, np.nan, 0], list(map(len, parts)))
-
-    def harmless(self, f: Floats, x: Floats) -> NDArray[np.complexfloating]:
-        """[place, tone, 2]: what a free tone may give: itself, and its first image if that is short of `stop`."""
-        own, image = (np.exp(1j * np.pi * np.outer(x, f - k)) for k in (0, 1))
-        return np.stack([own, image * (1 - f < self.stop)], axis=2)
-
-    def errors(self, weights: Floats, x: Floats, density: int) -> Floats:
-        """Each tone's worst, for the `weights` [phase, knot] at the places `x`; those mirrored count too."""
-        f, gains = self.grid(density)
-        knots = np.arange(weights.shape[1]) - (weights.shape[1] - 1) / 2
-        responses, free = weights @ np.exp(2j * np.pi * np.outer(knots, f)), np.isnan(gains)
-        wrong = responses - np.nan_to_num(gains) * np.exp(1j * np.pi * np.outer(x, f))
-        if free.any():
-            allowed = self.harmless(f[free], x).transpose(1, 0, 2)
-            shares = np.linalg.pinv(_real(allowed)) @ _real(wrong[:, free].T[..., None])
-            wrong[:, free] = self.strict * (wrong[:, free] - (allowed @ shares)[..., 0].T)
-        return np.asarray(np.abs(wrong).max(axis=0))
-
-    def worst(self, coefficients: Floats) -> float:
-        """Of a kernel [power, knot]."""
-        return float(self.errors(weights_at(coefficients, _CHECKED), _CHECKED, 24 * coefficients.shape[1]).max())
-
-
-def weights_at(coefficients: Floats, x: Floats) -> Floats:
-    return np.asarray(polynomial.polyval(x, coefficients)).T
-
-
-def _real(rows: NDArray[np.complexfloating]) -> Floats:
-    """Each complex equation as two real ones."""
-    return np.concatenate([rows.real, rows.imag], axis=-2)
+        parts = as_real(root * spread[..., spread.any(axis=(0, 1))])
+        parts_left, wanted_left = (rows - reachable @ (reachable.T @ rows) for rows in (parts, wanted))
+        shared = np.linalg.lstsq(parts_left.reshape(-1, parts.shape[2]), wanted_left.reshape(-1, 1), rcond=None)[0]
+        wanted -= parts @ shared
+    return np.asarray(mean + (moves @ inverse @ (reachable.T @ wanted))[..., 0])
 
 
 @lru_cache(maxsize=256)
 def _ideal(tones: Tones, knots: int) -> Floats:
-    """The kernel of the highest degree. Least squares at each phase, reweighted towards equal ripple (Lawson)."""
-    tones = tones._replace(strict=float(tones.strict > 0))
-    (f, gains), density = tones.grid(6 * knots), 6 * knots
-    free, emphasis = np.isnan(gains), np.ones(len(f))
-    # Counted from a plain mean of the middle knots, the weights sum to 0, so constants pass exactly.
-    mean = np.where(np.abs(np.arange(knots) - (knots - 1) / 2) < 1, 0.5, 0)
-    moves = np.linalg.svd(np.ones((1, knots)))[2][1:].T
-    waves, turns = (
-        np.exp(2j * np.pi * np.outer(f, np.arange(knots) - (knots - 1) / 2)),
-        np.exp(1j * np.pi * np.outer(_NODES, f)),
-    )
-    freedom = (tones.harmless(f, _NODES)[:, :, None] * np.eye(len(f))[:, free, None]).reshape(len(_NODES), len(f), -1)
-    freedom = freedom[..., freedom.any(axis=(0, 1))]
-    best, least = np.empty(0), np.inf
+    """The kernel of the highest degree. Tones that err most get more emphasis, which evens the ripple (Lawson)."""
+    tones, density = tones._replace(strict=float(tones.strict > 0)), 6 * knots
+    best: Floats = np.empty(0)
+    emphasis, least = np.ones(len(tones.grid(density)[0])), np.inf
     for _ in range(_REWEIGHTINGS):
-        root = np.sqrt(emphasis)[:, None]
-        axes, sizes, across = np.linalg.svd(_real(root * (waves @ moves)), full_matrices=False)
-        kept = sizes > 1e-13 * sizes[0]
-        axes, inverse = axes[:, kept], across[kept].T / sizes[kept]
-        targets = _real(root * (turns * np.nan_to_num(gains) - waves @ mean)[..., None])
-        if free.any():
-            # The free gains are those that all phases can share best.
-            effects = _real(root * freedom)
-            missed, wanting = (part - axes @ (axes.T @ part) for part in (effects, targets))
-            targets -= (
-                effects @ np.linalg.lstsq(missed.reshape(-1, freedom.shape[2]), wanting.reshape(-1, 1), rcond=None)[0]
-            )
-        weights = mean + (moves @ inverse @ (axes.T @ targets))[..., 0]
+        weights = _least_squares(tones, knots, density, emphasis)
         errors = tones.errors(weights, _NODES, density)
         if errors.max() < least:
             best, least = weights, errors.max()
@@ -125,8 +64,20 @@ def _ideal(tones: Tones, knots: int) -> Floats:
 
 
 def _lowered(ideal: Floats, degree: int) -> Floats:
+    """Nearly the same kernel at a lower degree."""
     nodes = np.polynomial.chebyshev.chebpts1(degree + 1)
     return np.asarray(polynomial.polyfit(nodes, weights_at(ideal, nodes), degree))
+
+
+def _out_of_reach(tones: Tones, rejection: float) -> InputError:
+    best = -20 * np.log10(min(tones.worst(_ideal(tones, knots)) for knots in (16, 32, 64, MAX_KNOTS)) / _SHARE)
+    edges = tones.band + tones.stop
+    narrower = (edges - (rejection + 5) / (_DB_PER_KNOT * MAX_KNOTS)) / 2
+    cure = f", or --band {np.floor(narrower * 1000) / 1000:g} at this rejection" if narrower > 0.001 else ""
+    return InputError(
+        f"{MAX_KNOTS} knots do not reach {rejection:g} dB up to {tones.band:g}; "
+        f"they reach --rejection {max(0, np.floor(best)):.0f} in this band{cure}"
+    )
 
 
 @lru_cache(maxsize=32)
@@ -140,14 +91,7 @@ def band_kernel(tones: Tones, rejection: float, *, tabled: bool) -> Floats:
     # Far more knots than needed would only fit rounding errors, so the search comes from below.
     enough = next((knots for knots in (4, 8, 16, 32, 64, MAX_KNOTS) if reaches(knots)), None)
     if enough is None:
-        best = -20 * np.log10(min(tones.worst(_ideal(tones, knots)) for knots in (16, 32, 64, MAX_KNOTS)) / _SHARE)
-        edges = tones.band + tones.stop
-        narrower = (edges - (rejection + 5) / (_DB_PER_KNOT * MAX_KNOTS)) / 2
-        cure = f", or --band {np.floor(narrower * 1000) / 1000:g} at this rejection" if narrower > 0.001 else ""
-        raise InputError(
-            f"{MAX_KNOTS} knots do not reach {rejection:g} dB up to {tones.band:g}; "
-            f"they reach --rejection {max(0, np.floor(best)):.0f} in this band{cure}"
-        )
+        raise _out_of_reach(tones, rejection)
     fewest = counts[bisect_left(counts, True, enough // 4 - 1, enough // 2 - 1, key=reaches)]
     if tabled:
         return _ideal(tones, fewest)

@@ -11,8 +11,7 @@ from ...arrays import Floats, Integers
 from ...errors import InputError
 from ..arithmetic.integers import exactly, round_to_odd, signed_digits, wide_enough, windowed_product
 from ..design import option
-from ..smoothing.smoother import LanedDesign
-from ..stages.gate import GatedDesign
+from ..smoothing.smoother import SplineDesign
 
 # Up to this part of the output's rate, the gain stays within so many dB of 1.
 FLAT_BAND, RIPPLE_DB = 0.2, 0.09
@@ -46,7 +45,7 @@ def _corrections(n: int, stages: int) -> tuple[int, int, float]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class BsplineApproximatorDesign(GatedDesign, LanedDesign):
+class BsplineApproximatorDesign(SplineDesign):
     """Thins n to 1, with a flat passband and the rejection of a CIC filter of `degree` + 1 stages.
 
     Each knot's B-spline sum is exact. It is scaled to a gain of 1 and cut to `knot_fraction` bits below the input's
@@ -128,11 +127,11 @@ class BsplineApproximatorDesign(GatedDesign, LanedDesign):
         return self.knot_fraction + WEIGHT_BITS + self.width - self.out_width
 
     @property
-    def error_bound_lsb(self) -> float:
+    def own_error_lsb(self) -> float:
         return 0.5 + self._error(self.knot_fraction)
 
-    def facts(self) -> dict[str, Any]:
-        return {"ripple_db": round(_corrections(self.n, self.stages)[2], 3), **super().facts()}
+    def _facts(self) -> dict[str, Any]:
+        return {"ripple_db": round(_corrections(self.n, self.stages)[2], 3), **super()._facts()}
 
     def _words(self) -> object:
         return self.corrections, self.knot_fraction

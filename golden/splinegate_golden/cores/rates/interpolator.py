@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import count
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -12,30 +12,24 @@ from numpy.typing import NDArray
 
 from ...arrays import Floats, Integers
 from ...errors import InputError
-from ..arithmetic.integers import exactly, round_keeping_sum, windowed_product
+from ..arithmetic.integers import exactly, windowed_product
 from ..design import option
 from ..smoothing.shapes import ShapeRom
-from ..smoothing.smoother import LanedDesign
-from .bands import band_kernel, weights_at
+from ..smoothing.smoother import SplineDesign
+from .bands import band_kernel
+from .demands import weights_at
 from .kernels import CATMULL_ROM, STRAIGHT, KernelDesign, binary_sixth, bspline
+from .tables import WeightTable, defining_table, rounded_table, shape_table, shortest_rom
 from .tones import ToneWeights, decibels
 
 MAX_WORDS = 1 << 16
 
 
-class WeightTable(NamedTuple):
-    """`words` [phase, knot] are the weights times 2**`bits`, oldest knot first."""
-
-    words: Integers
-    bits: int
-    error_bound_lsb: float
-
-
 @dataclass(frozen=True, kw_only=True)
-class InterpolatorDesign(KernelDesign, LanedDesign):
+class InterpolatorDesign(KernelDesign, SplineDesign):
     """Gives n samples for each knot. On taking knot k it gives those from knot k - 2 up to knot k - 1.
 
-    A kernel of K knots lags by K / 2 in place of 2.
+    A kernel of K knots lags by K / 2 in place of 2. Whichever datapath gives them, the results are those of `table`.
 
     >>> InterpolatorDesign(n=2).model().process([0, 160, 0, 0]).tolist()
     [0, 0, 0, -10, 0, 90, 160, 90]
@@ -78,12 +72,15 @@ class InterpolatorDesign(KernelDesign, LanedDesign):
         slopes = weights_at(polynomial.polyder(self._polynomials().astype(float)), np.arange(self.n) / self.n)
         return 1 << max(0, int(np.log2(self.n / np.abs(slopes).sum(axis=1).max()) - 1e-9))
 
+    # The curve.
+
     @property
     def _band_kernel(self) -> Floats:
         assert self.tones and self.rejection
         return band_kernel(self.tones, self.rejection, tabled=True)
 
     def _polynomials(self, sixth: Fraction = Fraction(1, 6)) -> NDArray[Any]:
+        """[power of the phase, knot]."""
         if self.band:
             in_phase = polynomial.Polynomial([-1, 2])
             return np.array([polynomial.Polynomial(column)(in_phase).coef for column in self._band_kernel.T]).T
@@ -97,32 +94,18 @@ class InterpolatorDesign(KernelDesign, LanedDesign):
         places = np.arange(phases) / self.n if self.band else np.array([Fraction(i, self.n) for i in range(phases)])
         return np.asarray((places[:, None] ** np.arange(len(rows))) @ rows)
 
-    def _bound(self, words: Integers, bits: int, exact: NDArray[Any]) -> float:
-        return float(
-            0.5 + np.abs(words - exact * (1 << bits)).sum(axis=1).max() * Fraction(2) ** (self.out_width - 1 - bits)
-        )
+    def _tone_error(self, weights: Floats) -> float:
+        assert self.tones
+        return float(self.tones.errors(weights, np.arange(self.n) * 2 / self.n - 1, 24 * weights.shape[1]).max())
 
-    # The patent's datapath.
-
-    @cached_property
-    def _exact(self) -> ShapeRom:
-        return ShapeRom(self.n, self.degree, self.n**self.degree)
-
-    def _rom_bound(self, rom: ShapeRom) -> float:
-        exact = self._exact
-        worst = np.abs(rom.shapes * exact.scale - exact.shapes * rom.scale).sum(axis=1).max()
-        return float(0.5 + (worst << self.out_width - 1) / (exact.scale * rom.scale))
+    # Its words.
 
     @cached_property
     def rom(self) -> ShapeRom:
-        """The shortest words that keep the tolerance. Forward differences are always exact."""
+        """For the patent's curve: the shortest words that keep the tolerance. Forward differences are always exact."""
         if self.arch == "adders":
-            return self._exact
-        first = max(1, min(self.out_width - 4 - int(np.log2(self.tolerance)), self._exact.one.bit_length() - 2))
-        roms = (ShapeRom(self.n, self.degree, 1 << bits) for bits in count(first))
-        return next(rom for rom in roms if self._rom_bound(rom) <= self.tolerance)
-
-    # The other curves.
+            return ShapeRom.exact(self.n, self.degree)
+        return shortest_rom(self.n, self.degree, self.out_width, self.tolerance)
 
     @cached_property
     def sixth(self) -> Fraction:
@@ -138,36 +121,34 @@ class InterpolatorDesign(KernelDesign, LanedDesign):
         scale = max(weight.denominator for weight in differences.ravel())
         return np.frompyfunc(int, 1, 1)(differences * scale), scale.bit_length() - 1
 
-    def _tone_error(self, weights: Floats) -> float:
-        assert self.tones
-        return float(self.tones.errors(weights, np.arange(self.n) * 2 / self.n - 1, 24 * weights.shape[1]).max())
-
     @cached_property
     def table(self) -> WeightTable:
         """The shortest words that keep the tolerance; or for the kernel ``band``, which they define, its rejection."""
         if self.is_patented:
-            return WeightTable(self.rom.shapes, self.rom.scale.bit_length() - 1, self._rom_bound(self.rom))
-        exact = self._weights(self.n)
+            return shape_table(self.rom, self.out_width)
+        exact, gain = self._weights(self.n), 1 - self.derivative
         if self.arch == "adders":
             bits = self.differences[1]
             words = np.frompyfunc(int, 1, 1)(self._weights(self.n, self.sixth) * (1 << bits))
-            return WeightTable(words, bits, self._bound(words, bits, exact))
-        if self.band and self.derivative:
-            bits = 6 - int(np.log2(self.allowed_error))
-            return WeightTable(round_keeping_sum(exact * (1 << bits), 0), bits, 0.5)
-        for bits in count(max(1, -int(np.log2(self.allowed_error)) if self.band else self.out_width - 12)):
-            words = round_keeping_sum(exact * (1 << bits), (1 - self.derivative) << bits)
-            if self.band and self._tone_error(words.astype(float) / 2**bits) <= self.allowed_error:
-                return WeightTable(words, bits, 0.5)
-            if not self.band and words.any() and (bound := self._bound(words, bits, exact)) <= self.tolerance:
-                return WeightTable(words, bits, bound)
-        raise AssertionError("longer words always do")
+            return WeightTable.beside(exact, words, bits, self.out_width)
+        if not self.band:
+            return rounded_table(exact, gain, self.out_width, self.tolerance)
+        needed = -int(np.log2(self.allowed_error))
+        if self.derivative:
+            # A slope has no rejection to meet, so its words get bits to spare.
+            return defining_table(exact, gain, needed + 6, lambda weights: True)
+        return defining_table(
+            exact, gain, max(1, needed), lambda weights: self._tone_error(weights) <= self.allowed_error
+        )
+
+    # What follows from those.
 
     @cached_property
     def _defining_weights(self) -> Floats:
         if self.is_patented:
             # For degree 1 the newest knot has no weight, so that both degrees have the same delay.
-            return np.pad((self._exact.shapes / self._exact.scale).astype(float), ((0, 0), (0, self.degree == 1)))
+            exact = ShapeRom.exact(self.n, self.degree)
+            return np.pad((exact.shapes / exact.scale).astype(float), ((0, 0), (0, self.degree == 1)))
         return np.asarray(self.table.words / 2**self.table.bits if self.band else self._weights(self.n), float)
 
     @cached_property
@@ -183,15 +164,19 @@ class InterpolatorDesign(KernelDesign, LanedDesign):
             np.pad(weights, ((0, 0), (weights.shape[1] % 2, 0)))[some], np.arange(self.n)[some] / self.n
         )
 
-    def facts(self) -> dict[str, Any]:
+    def _facts(self) -> dict[str, Any]:
         if not self.band or self.derivative:
-            return super().facts()
+            return super()._facts()
         reached = -decibels(self._tone_error(self._defining_weights))
-        return {"kernel_knots": self.memory + 1, "rejection_db": reached, **super().facts()}
+        return {"kernel_knots": self.memory + 1, "rejection_db": reached, **super()._facts()}
 
     @property
-    def error_bound_lsb(self) -> float:
+    def own_error_lsb(self) -> float:
         return self.table.error_bound_lsb
+
+    @property
+    def tap_bits(self) -> int | None:
+        return self.table.bits if self.own_error_lsb == 0.5 else None
 
     @property
     def fraction(self) -> int:

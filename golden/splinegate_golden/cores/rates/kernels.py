@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ...arrays import Floats
 from ...errors import InputError
 from ..design import Design, option
-from .bands import Tones
+from .demands import Tones
 from .tones import ToneWeights
 
 Fractions = NDArray[np.object_]

@@ -1,32 +1,28 @@
 """Where a resampler's outputs lie. Positions and steps count input samples, with `STEP_FRACTION` fraction bits."""
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...arrays import Integers
-from ...errors import InputError
 from ...options import MAX_RATIO
+from ..reloading.registers import CONTROL
+from ..stages.streams import Control
 
 STEP_BITS, STEP_FRACTION = 32, 28
 ONE = 1 << STEP_FRACTION
 LEAST_STEP = ONE // MAX_RATIO
 
 
-def checked_steps(steps: ArrayLike, rows: int) -> Integers:
-    """One for each row of samples."""
-    given = np.asarray(steps)
-    if given.shape not in ((), (rows,)) or (
-        given.size and (given.dtype.kind not in "iu" or (given >> STEP_BITS).any())
-    ):
-        raise InputError(f"the steps must be one unsigned integer of {STEP_BITS} bits, or one for each row of samples")
-    return np.broadcast_to(given.astype(np.int64), rows)
+def step_control(usual: int) -> Control:
+    changing = partial(changing_steps, usual)
+    return Control("step", STEP_BITS, usual=usual, least=LEAST_STEP, address=CONTROL, changing=changing)
 
 
 def positions(start: int, steps: Integers) -> tuple[Integers, int]:
     """Those of the outputs that these inputs give, counted from the first input; and the next, from after the last."""
-    steps, found = np.maximum(steps, LEAST_STEP), [np.empty(0, np.int64)]
+    found = [np.empty(0, np.int64)]
     for first, stop in pairwise([*np.flatnonzero(np.diff(steps, prepend=0)).tolist(), len(steps)]):
         step = int(steps[first])
         found.append(np.arange(max(0, -((start - stop * ONE) // step))) * step + start)

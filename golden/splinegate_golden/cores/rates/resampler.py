@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from ...arrays import Floats, Integers
 from ..arithmetic.integers import BLOCK
-from ..design import digest, option
-from ..model import BitTrueModel
+from ..design import PORT_OPTIONS, digest, option
+from ..stages.stage import Process
+from ..stages.streams import Control, Flow
 from .curves import Cubic, Farrow
 from .kernels import KernelDesign
-from .positions import LEAST_STEP, ONE, STEP_FRACTION, checked_steps, positions
+from .positions import LEAST_STEP, ONE, STEP_FRACTION, positions, step_control
 from .tones import ToneWeights, decibels
 
 _PHASES = np.linspace(0, 1, 1025)
@@ -35,6 +36,7 @@ class ResamplerDesign(KernelDesign):
     """
 
     core = "resampler"
+    single_lane = "each position follows from the one before"
 
     ratio: Fraction = option("ratio")
 
@@ -55,6 +57,14 @@ class ResamplerDesign(KernelDesign):
     @property
     def step(self) -> int:
         return round(ONE / self.ratio)
+
+    @property
+    def control(self) -> Control:
+        return step_control(self.step)
+
+    @property
+    def description(self) -> str:
+        return f"gives a curve of its inputs at places `step` apart, {self.delay} inputs behind the newest"
 
     @property
     def delay(self) -> int:
@@ -89,7 +99,7 @@ class ResamplerDesign(KernelDesign):
     def tone_weights(self) -> ToneWeights:
         return self._tone_weights(self.curve.weights(_PHASES[::32]), _PHASES[::32])
 
-    def facts(self) -> dict[str, Any]:
+    def _facts(self) -> dict[str, Any]:
         facts = {
             "ratio": float(self.ratio),
             "step": self.step,
@@ -111,15 +121,17 @@ class ResamplerDesign(KernelDesign):
 
     @property
     def structure(self) -> bytes:
-        return digest(self.core, self.kernel, self.width, self.out_width, self.channels, self._words())
+        ports = [item for item in self.options.items() if item[0] in PORT_OPTIONS]
+        words = self.filters[0].design._words()
+        return digest(self.core, self.kernel, self.width, self.out_width, self.channels, words, *ports)
 
     @property
-    def error_bound_lsb(self) -> float:
+    def own_error_lsb(self) -> float:
         return float(0.5 + self.curve.error * 2.0 ** (self.out_width - self.width))
 
     @property
     def float_error_lsb(self) -> float:
-        return float((self.curve.knots + 30) * self.peak_gain * 2.0 ** (self.out_width - 53))
+        return float((self.curve.knots + 30) * self.peak_gain * 2.0 ** (self.filters[0].design.out_width - 53))
 
     @property
     def dc_gains(self) -> Floats:
@@ -131,15 +143,12 @@ class ResamplerDesign(KernelDesign):
         return float(np.abs(self.curve.weights(_PHASES)).sum(axis=1).max())
 
     def worst_case(self) -> Integers:
-        rising, top = self.curve.weights(np.array([0.5]))[0] > 0, 1 << self.width - 1
-        return np.where(np.concatenate([rising, ~rising]), top - 1, -top)
+        rising = self.curve.weights(np.array([0.5]))[0] > 0
+        return self.takes.format.rails(np.concatenate([rising, ~rising]))
 
     @property
     def fraction(self) -> int:
         return self.curve.fraction + self.width - self.out_width
-
-    def model(self) -> "ResamplerModel":
-        return ResamplerModel(self)
 
     def along(
         self, held: NDArray[Any], places: Integers, result: Callable[[NDArray[Any], Integers], NDArray[Any]]
@@ -151,37 +160,31 @@ class ResamplerDesign(KernelDesign):
         found = [result(sliding_window_view(held, knots)[p >> STEP_FRACTION], p % ONE >> cut) for p in parts]
         return np.concatenate(found) if found else held[:0]
 
-    def float_model(self, samples: ArrayLike, *, clip: bool = True, steps: ArrayLike | None = None) -> Floats:
+    def _resampling(self, result: Callable[[NDArray[Any], Integers], NDArray[Any]], dtype: type) -> Process:
+        history: NDArray[Any] | None = None
+        position = 0
+
+        def process(flow: Flow) -> Flow:
+            nonlocal history, position
+            before = np.zeros((self.memory, flow.samples.shape[1]), dtype) if history is None else history
+            held = np.concatenate([before, flow.samples])
+            places, position = positions(position, flow.beside[self.control.name])
+            results: NDArray[Any] = np.stack([self.along(column, places, result) for column in held.T], axis=1).astype(
+                dtype
+            )
+            history = held[len(flow.samples) :].copy()
+            return flow.without(self.control.name).giving(results, lambda: places >> STEP_FRACTION)
+
+        return process
+
+    def filtering(self, rounded: Callable[[Integers], Integers]) -> Process:
+        return self._resampling(lambda knots, phases: rounded(self.curve.totals(knots, phases)), np.int64)
+
+    def filtered(self, flow: Flow) -> Flow:
         """The exact curve at each cut phase."""
-        given, limit = np.asarray(samples, float), 2.0 ** (self.out_width - 1)
-        places = positions(0, checked_steps(self.step if steps is None else steps, len(given)))[0]
 
         def exact(knots: Floats, phases: Integers) -> Floats:
-            return np.asarray((knots * self.curve.weights(phases / 2**self.curve.phase_bits)).sum(axis=1))
+            weights = self.curve.weights(phases / 2**self.curve.phase_bits)
+            return np.asarray((knots * weights).sum(axis=1) * 2.0 ** (self.out_width - self.width))
 
-        columns = np.pad(given if given.ndim == 2 else given[:, None], ((self.memory, 0), (0, 0))).T
-        result = np.stack([self.along(column, places, exact) for column in columns], axis=1) * 2.0 ** (
-            self.out_width - self.width
-        )
-        return (np.clip(result, -limit, limit - 1) if clip else result).reshape(len(places), *given.shape[1:])
-
-
-class ResamplerModel(BitTrueModel):
-    design: ResamplerDesign
-
-    def reset(self) -> None:
-        super().reset()
-        self._given = self._position = 0
-        self._history = np.zeros((self.design.memory, self.design.channels), np.int64)
-
-    def process(self, samples: ArrayLike, steps: ArrayLike | None = None) -> Integers:
-        design, samples = self.design, self.checked(samples)
-        steps = checked_steps(design.step if steps is None else steps, len(samples))
-        held = np.concatenate([self._history, samples.reshape(-1, design.channels)])
-        places, self._position = positions(self._position, steps)
-        result = np.empty((len(places), design.channels), np.int64)
-        for channel, column in enumerate(held.T if len(places) else []):
-            result[:, channel] = self._finish(design.along(column, places, design.curve.totals), self._given + channel)
-        self._history = held[len(samples) :].copy()
-        self._given += result.size
-        return result if samples.ndim == 2 else result[:, 0]
+        return self._resampling(exact, float)(flow)

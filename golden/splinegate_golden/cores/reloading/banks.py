@@ -3,46 +3,25 @@
 from abc import abstractmethod
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ...arrays import Integers
 from ...errors import InputError, note
 from ..design import Design, digest, option
-from ..model import BitTrueModel
-from ..stages.gate import GatedDesign
-from .registers import RegisterMap, Write
+from ..filters import FilterDesign
+from .registers import Bank, RegisterMap, Write
 
 # A design that is loaded into a core takes these from the core.
-_HARDWARE = (
-    "width",
-    "out_width",
-    "tolerance",
-    "channels",
-    "clocks",
-    "arch",
-    "lanes",
-    "missing",
-    "reloadable",
-    "room",
-    "read_port",
-)
-
-
-class Bank(NamedTuple):
-    """`words` [result, term] are signed, in `bits` bits. Their products with the terms have `fraction` bits below the
-    output's LSB. A term has at most `term_bits` bits."""
-
-    words: Integers
-    bits: int
-    term_bits: int
-    fraction: int
-    error_bound_lsb: float
+_HARDWARE = {
+    *("width", "out_width", "tolerance", "channels", "clocks", "arch", "lanes"),
+    *("missing", "wrap", "offset_binary", "reloadable", "room", "read_port"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReloadableDesign(GatedDesign):
+class ReloadableDesign(FilterDesign):
     """A filter that may be `reloadable`. Each of its weights is then under 2**`room`."""
 
     usual_room: ClassVar[int]
@@ -81,6 +60,10 @@ class ReloadableDesign(GatedDesign):
         return self._bank(self.room)
 
     @property
+    def written_bank(self) -> Bank | None:
+        return self.bank if self.reloadable else None
+
+    @property
     def total_bits(self) -> int:
         """If reloadable, for any words too."""
         if not self.reloadable:
@@ -89,35 +72,23 @@ class ReloadableDesign(GatedDesign):
 
     @property
     def structure(self) -> bytes | None:
-        if not self.reloadable:
+        if not self.reloading:
             return None
+        bank, formats = self.reloading.bank, [self.takes.format, self.gives.format]
         ports = self.width, self.out_width, self.channels, self.missing, self.misses
-        return digest(self.core, self.shape, ports, self.bank.bits, self.bank.term_bits, self.fraction)
+        # Plain formats are left out, as they were before there were others.
+        others = [str(form) for form in formats] if self.wrap or self.offset_binary else []
+        return digest(self.core, self.shape, ports, bank.bits, bank.term_bits, bank.fraction, *others)
 
     @property
     def registers(self) -> RegisterMap:
-        rows, columns = self.bank.words.shape
-        return RegisterMap(rows, columns, self.bank.bits, self.gate is not None)
-
-    @property
-    def gate_limit(self) -> int | None:
-        """No two samples are further apart than the largest."""
-        return None if self.gate is None else min(self.gate, (1 << self.width) - 1)
+        assert self.reloading
+        return self.reloading.registers
 
     def writes(self, words: Integers | None = None) -> list[Write]:
         """The (address, value) pairs that put this design, or other `words`, into a core of its structure."""
-        return self.registers.writes(self.bank.words if words is None else words, self.gate_limit)
-
-    def model_with(self, words: Integers) -> BitTrueModel:
-        """The bit-true model of the core with other words."""
-        other = replace(self)
-        vars(other)["bank"] = self.bank._replace(words=words)
-        return other.model()
-
-    def facts(self) -> dict[str, Any]:
-        if not self.structure:
-            return super().facts()
-        return {"structure": self.structure.hex(), "registers": self.registers.listing(), **super().facts()}
+        assert self.reloading
+        return self.reloading.writes(words)
 
     def _reshaped(self, built: Self) -> Self:
         """The same filter in the shape of `built`."""
@@ -131,6 +102,10 @@ class ReloadableDesign(GatedDesign):
             raise InputError("it does not fit: it has a gate, and the core has none")
         if self.gate is not None and self.misses != built.misses:
             note(f"the core's gate believes the signal again after {built.misses} misses, not {self.misses}")
+        if built.wrap and bool(self.rate_scale) != bool(built.rate_scale):
+            raise InputError("it does not fit: an angle wraps and its rate saturates, so one core cannot give both")
+        if self.wrap and not built.wrap:
+            raise InputError("it does not fit: it wraps, and the core does not")
         if self.width != built.width:
             note(f"the core takes {built.width} bits, not {self.width}")
         gate = 1 << built.width if self.gate is None else round(self.gate * 2.0 ** (built.width - self.width))
@@ -151,8 +126,4 @@ def fit_into(new: Design, built: Design) -> Design:
         raise InputError(f"the built {built.core} is not reloadable; build it with --reloadable")
     if type(new) is not type(built):
         raise InputError(f"it does not fit: it is another kind of core, the {new.core}, than the built {built.core}")
-    if isinstance(new, ReloadableDesign) and isinstance(built, ReloadableDesign):
-        return new.inside(built)
-    if new.structure != built.structure:
-        raise InputError(f"it does not fit: the built {built.core} has another kernel, width or number of channels")
-    return replace(new, clocks=built.clocks)
+    return new.inside(built)

@@ -6,6 +6,8 @@ from ...arrays import Integers
 
 BITS, BYTES = 32, 4
 FINGERPRINT, STRUCTURE, STATUS, GATE, COMMIT, WORDS = 0x00, 0x08, 0x10, 0x14, 0x18, 0x40
+# A board's link holds a core's control, such as a resampler's step, here.
+CONTROL = 0x1C
 SATURATED = 1
 Write = tuple[int, int]
 
@@ -65,3 +67,30 @@ class RegisterMap(NamedTuple):
         ]
         keys = "name", "address", "count", "access", "meaning"
         return [dict(zip(keys, entry, strict=True)) for entry in entries if entry[0] != "gate" or self.has_limit]
+
+
+class Bank(NamedTuple):
+    """`words` [result, term] are signed, in `bits` bits. Their products with the terms have `fraction` bits below the
+    output's LSB. A term has at most `term_bits` bits."""
+
+    words: Integers
+    bits: int
+    term_bits: int
+    fraction: int
+    error_bound_lsb: float
+
+
+class Reloading(NamedTuple):
+    """What a core offers if its coefficients can be written: the design's own, and its gate's `limit`."""
+
+    bank: Bank
+    limit: int | None
+
+    @property
+    def registers(self) -> RegisterMap:
+        rows, columns = self.bank.words.shape
+        return RegisterMap(rows, columns, self.bank.bits, self.limit is not None)
+
+    def writes(self, words: Integers | None = None) -> list[Write]:
+        """The (address, value) pairs that put the design, or other `words`, into a core of its structure."""
+        return self.registers.writes(self.bank.words if words is None else words, self.limit)

@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...splines.hermite import design_matrix
 from ..arithmetic.integers import exactly, round_keeping_sum, windowed_product
 from ..design import option
-from ..reloading.banks import Bank
+from ..reloading.registers import Bank
 from .smoother import SmootherDesign
 
 MAX_TAPS = 4096
@@ -32,6 +32,7 @@ class FirDesign(SmootherDesign):
 
     core = "fir"
     usual_room = 5
+    single_lane = "it shares its multipliers in time; the approximator takes several samples in a clock"
 
     knot: int = option("knot")
 
@@ -113,7 +114,7 @@ class FirDesign(SmootherDesign):
         return self._quantised[1] + self.width - self.out_width
 
     @property
-    def error_bound_lsb(self) -> float:
+    def own_error_lsb(self) -> float:
         return self._quantised[2]
 
     def _words(self) -> object:

@@ -13,12 +13,16 @@ from ..arithmetic.integers import signed_bits
 class ShapeRom:
     """At phase i of n: a = i/n, b = 1 - a, c = a b², d = a² b. Degree 1 has no c and d.
 
-    Words are those values times `one`, rounded. With one = n**degree nothing is rounded.
+    Words are those values times `one`, rounded.
     """
 
     n: int
     degree: int
     one: int
+
+    @classmethod
+    def exact(cls, n: int, degree: int) -> "ShapeRom":
+        return cls(n, degree, n**degree)
 
     @cached_property
     def words(self) -> Integers:

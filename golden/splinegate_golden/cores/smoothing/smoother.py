@@ -22,6 +22,9 @@ class SplineDesign(FilterDesign):
         super()._check()
         if self.arch == "adders" and self.n & (self.n - 1):
             raise InputError(f"arch 'adders' needs n to be a power of two, not {self.n}; use arch 'rom'")
+        for name, value in (("n", self.n), ("stride", self.up * self.down)):
+            if value % self.lanes and not self.single_lane:
+                raise InputError(f"lanes must divide {name}, and {self.lanes} does not divide {value}")
 
     @property
     def knot_spacing(self) -> int | None:
@@ -30,34 +33,6 @@ class SplineDesign(FilterDesign):
     @property
     def label(self) -> str:
         return f"{self.core} n={self.n} width={self.width}"
-
-
-@dataclass(frozen=True, kw_only=True)
-class LanedDesign(SplineDesign):
-    """A core whose faster side may have several samples in each clock. That changes none of them."""
-
-    lanes: int = option("lanes")
-
-    @property
-    def lanes_in(self) -> int:
-        return self.lanes if self.up == 1 else 1
-
-    @property
-    def lanes_out(self) -> int:
-        return self.lanes if self.up > 1 else 1
-
-    def _check(self) -> None:
-        super()._check()
-        if self.lanes == 1:
-            return
-        for name, value in (("n", self.n), ("stride", self.up * self.down)):
-            if value % self.lanes:
-                raise InputError(f"lanes must divide {name}, and {self.lanes} does not divide {value}")
-        for name in ("channels", "clocks"):
-            if getattr(self, name) > 1:
-                raise InputError(f"lanes exclude {name}: those share one datapath in time, and lanes need all of it")
-        if self.has_gate:
-            raise InputError("lanes exclude gate and missing: the gate judges each sample by the one before it")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,5 +62,8 @@ class SmootherDesign(ReloadableDesign, SplineDesign):
 
     @property
     def rate_scale(self) -> int | None:
+        if not self.derivative:
+            return None
         # The largest power of two with which no input can clip, so that slow rates keep their resolution.
-        return 1 << max(0, int(-np.log2(self._unscaled_gain))) if self.derivative else None
+        # An angle may keep up half a turn a sample, which is full scale.
+        return 1 if self.wrap else 1 << max(0, int(-np.log2(self._unscaled_gain)))

@@ -12,9 +12,9 @@ from ...arrays import Floats, Integers
 from ...errors import InputError, note
 from ..arithmetic.integers import exactly, reach, round_to_odd, signed_bits, windowed_product
 from ..design import option
-from ..reloading.banks import Bank
+from ..reloading.registers import Bank
 from .shapes import ShapeRom
-from .smoother import LanedDesign, SmootherDesign
+from .smoother import SmootherDesign
 from .weights import knot_times, normal_weights, tuned_weights
 from .wordlengths import DotProduct, fit_words, roomy_format, words_in_format
 
@@ -42,7 +42,7 @@ class WindowDesign(SmootherDesign):
 
     @cached_property
     def rom(self) -> ShapeRom:
-        return ShapeRom(self.n, self.degree, self.n**self.degree)
+        return ShapeRom.exact(self.n, self.degree)
 
     @cached_property
     def open_taps(self) -> Integers:
@@ -131,7 +131,7 @@ class WindowDesign(SmootherDesign):
         return self.product.fraction
 
     @property
-    def error_bound_lsb(self) -> float:
+    def own_error_lsb(self) -> float:
         return self.product.error_bound_lsb
 
     def _words(self) -> object:
@@ -163,7 +163,7 @@ class WindowDesign(SmootherDesign):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ApproximatorDesign(WindowDesign, LanedDesign):
+class ApproximatorDesign(WindowDesign):
     """Smooths and thins: a least-squares knot for every stride."""
 
     core = "approximator"
@@ -204,6 +204,7 @@ class ExtrapolatorDesign(WindowDesign):
 
     core = "extrapolator"
     usual_room = 13
+    single_lane = "it would take more clocks to answer than it looks ahead"
 
     horizon: int = option("horizon")
     coefficients: tuple[float, ...] | None = option("coefficients")
@@ -218,6 +219,8 @@ class ExtrapolatorDesign(WindowDesign):
             raise InputError("horizon 1 needs the 'tuned' weights; the approximator's knot -1 also looks 1 ahead")
         if self.read_port and self.reloadable:
             raise InputError("the read port's sums depend on the horizon, so it excludes reloadable")
+        if self.read_port and self.wrap:
+            raise InputError("the read port excludes wrap: a sum of angles has no meaning without their turns")
         if self.weights == "learned":
             self._check_learned()
 

@@ -1,0 +1,93 @@
+"""The streams that join stages: their types, and what flows through them in a model."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ...arrays import Integers
+from ...errors import InputError
+from ..arithmetic.formats import Format
+
+
+@dataclass(frozen=True)
+class Field:
+    """Something that travels beside a sample."""
+
+    name: str
+    bits: int = 1
+
+
+# The sample is to be replaced; the result has saturated; the result ends a group of channels or knots.
+MISSING, CLIPPED, LAST = Field("missing"), Field("clipped"), Field("last")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Control(Field):
+    """An unsigned setting that comes with each sample, so that stalls cannot change the results. Channel 0's counts.
+
+    Attributes
+    ----------
+    usual : the design's own value.
+    least : a smaller value acts as this.
+    address : of the register that holds it on a board.
+    changing : for tests: so many values, in runs that cover the whole range.
+    """
+
+    usual: int
+    least: int
+    address: int
+    changing: Callable[[int], Integers] = field(compare=False)
+
+    def accepted(self, values: Integers) -> Integers:
+        """What these values act as."""
+        return np.maximum(values, self.least)
+
+    def checked(self, values: ArrayLike | None, rows: int) -> Integers:
+        """One for each row of samples."""
+        given = np.asarray(self.usual if values is None else values)
+        if given.shape not in ((), (rows,)) or (
+            given.size and (given.dtype.kind not in "iu" or (given >> self.bits).any())
+        ):
+            raise InputError(
+                f"the {self.name}s must be one unsigned integer of {self.bits} bits, or one for each row of samples"
+            )
+        return np.broadcast_to(given.astype(np.int64), rows)
+
+
+@dataclass(frozen=True)
+class Stream:
+    """A word holds a sample in each of its `lanes`, the oldest lowest, and then its `fields`. Channels take turns.
+
+    `rate` is the words that it carries for each word of the design's input.
+    """
+
+    format: Format
+    channels: int = 1
+    lanes: int = 1
+    fields: tuple[Field, ...] = ()
+    rate: Fraction = Fraction(1)
+
+    @property
+    def control(self) -> Control | None:
+        return next((one for one in self.fields if isinstance(one, Control)), None)
+
+    def without(self, *fields: Field | None) -> "Stream":
+        return replace(self, fields=tuple(one for one in self.fields if one not in fields))
+
+
+class Flow(NamedTuple):
+    """A part of a stream: `samples` [row, channel], and by name the fields' values for each row."""
+
+    samples: NDArray[Any]
+    beside: Mapping[str, NDArray[Any]]
+
+    def without(self, name: str) -> "Flow":
+        return Flow(self.samples, {other: values for other, values in self.beside.items() if other != name})
+
+    def giving(self, results: NDArray[Any], newest: Callable[[], Integers]) -> "Flow":
+        """Each result takes the fields of its newest input, whose row `newest` tells."""
+        return Flow(results, {name: values[newest()] for name, values in self.beside.items()})

@@ -1,0 +1,85 @@
+"""What can be said of a core without synthesis."""
+
+import math
+import re
+from fractions import Fraction
+from typing import Any
+
+from amaranth import Fragment
+from amaranth.back import rtlil
+
+from splinegate_golden.cores import Design
+from splinegate_golden.errors import note
+
+from .catalogue import build_core
+from .core import Core
+
+
+def _elaborated(design: Design, paced: bool = False) -> Core:
+    core = build_core(design, paced=paced)
+    Fragment.get(core, None)  # Amaranth warns of components that are never elaborated.
+    return core
+
+
+def _clocks_needed(core: Core) -> int:
+    per_input = max(one.clocks_needed * one.takes.rate for one in core.filters)
+    return math.ceil(per_input / max(Fraction(1), core.design.gives.rate))
+
+
+def latency_of(design: Design) -> int:
+    return _elaborated(design).latency
+
+
+def arithmetic_of(design: Design) -> dict[str, int]:
+    """A core's size, without synthesis: ``multipliers`` of 18 bits, and ``adder_bits``, of about a LUT each."""
+    size = {"multipliers": 0, "adder_bits": 0}
+    for kind, cell in re.findall(r"cell \$(mul|add|sub) (.*?)\n *end\n", rtlil.convert(build_core(design)), re.S):
+        bits = {port: int(width) for port, width in re.findall(r"([ABY])_WIDTH (\d+)", cell)}
+        if kind == "mul":
+            size["multipliers"] += math.ceil(bits["A"] / 18) * math.ceil(bits["B"] / 18)
+        else:
+            size["adder_bits"] += bits["Y"]
+    return size
+
+
+def warn_of_lead(sheet: dict[str, Any]) -> None:
+    """A `Note` if this datasheet is of a prediction that comes too late."""
+    if sheet.get("lead", 1) <= 0:
+        horizon, latency = sheet["options"]["horizon"], sheet["latency"]
+        note(
+            f"the {sheet['core']} is not ahead: at full rate its lead is {sheet['lead']:.3g} samples, as it looks "
+            f"{horizon} ahead and takes {latency} clocks; give --clocks if samples come more slowly, or use tune --lead"
+        )
+
+
+def datasheet(design: Design, *, waits: int = 0, paced: bool = False) -> dict[str, Any]:
+    """The facts about a core, as JSON types. Per-knot entries are lists for ``knot="all"``.
+
+    `waits` are the clocks that a sample spends before it reaches the core. `Core` explains `paced`.
+    """
+    core = _elaborated(design, paced)
+    facts = design.facts()
+    taps = {"taps": facts.pop("taps")} if "taps" in facts else {}
+    return {
+        "format": 1,
+        "core": design.core,
+        "width": design.width,
+        "out_width": design.out_width,
+        "channels": design.channels,
+        "wrap": design.wrap,
+        "offset_binary": design.offset_binary,
+        **facts,
+        "latency": core.latency + waits,
+        "clocks_per_sample": design.clocks,
+        "min_clocks_per_sample": _clocks_needed(core),
+        "clocks_per_input": float(design.input_clocks),
+        **({"lead": design.predicts - (core.latency + waits) / design.clocks} if design.predicts else {}),
+        "warmup": design.warmup,
+        "peak_gain": design.peak_gain,
+        "error_bound_lsb": design.error_bound_lsb,
+        "rate_scale": design.rate_scale,
+        "fingerprint": design.fingerprint.hex(),
+        "options": design.options,
+        **core.facts(),
+        **taps,  # last, since they are long
+    }

@@ -1,0 +1,84 @@
+"""A core's own arithmetic as a stage: its datapath, and the rounding that ends it."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+from amaranth import Cat, Const, Signal, Value
+
+from splinegate_golden import cores
+from splinegate_golden.cores.stages import filter as golden
+
+from ..arithmetic.pipeline import Block
+from ..arithmetic.rounding import rounded
+from ..arithmetic.sequencer import Datapath, Source, counter
+from ..prediction.predictor import PredictorDatapath
+from ..rates.decimator import DecimatorDatapath
+from ..rates.interpolator import InterpolatorDatapath
+from ..rates.resampler import ResamplerDatapath
+from ..reloading.banks import Banks
+from ..reloading.registers import Registers
+from ..smoothing.fir import FirDatapath
+from ..smoothing.window import window_datapaths
+from .stage import Component
+
+# From the stage's block, its design, its input and any banks of coefficients.
+_DATAPATHS: dict[type, Callable[[Block, Any, Source, Banks | None], Datapath[Any]]] = {
+    cores.InterpolatorDesign: lambda _, design, source, banks: InterpolatorDatapath(design, source),
+    cores.FirDesign: lambda _, design, source, banks: FirDatapath(design, source, banks),
+    cores.WindowDesign: window_datapaths,
+    cores.BsplineApproximatorDesign: lambda _, design, source, banks: DecimatorDatapath(design, source),
+    cores.PredictorDesign: lambda _, design, source, banks: PredictorDatapath(design, source, banks),
+    cores.ResamplerDesign: lambda _, design, source, banks: ResamplerDatapath(design, source),
+}
+
+
+class Filter(Component):
+    """All of its last datapath stands still while `o.ready` is low, so a buffer must follow it.
+
+    If it is `paced`, it gives one result in every `clocks` of its design, and no sooner.
+
+    Attributes
+    ----------
+    datapaths : in the order in which a sample passes them.
+    idles : to keep its pace, it stands still in some clocks.
+    clocks_needed : from one word of `i` to the next, at the least.
+    """
+
+    def __init__(self, stage: golden.Filter, registers: Registers | None, *, paced: bool = False) -> None:
+        super().__init__(stage.takes, stage.gives)
+        design, word = stage.design, self.i.payload
+        self.stage = stage
+        control = word[design.control.name] if design.control else Cat()
+        beside = Cat(word[field.name] for field in stage.carried)
+        self.source = Source(self.i.valid, self.i.ready, word.samples, beside, control)
+        banks = self.add("banks", Banks(registers)) if registers and design.written_bank else None
+        build = next(build for kind, build in _DATAPATHS.items() if isinstance(design, kind))
+        datapath = self.add("datapath", build(self, design, self.source, banks))
+        datapath.deliver(rounded(datapath, stage, datapath.totals, quick=datapath.hurried), datapath.last)
+        self.datapaths: list[Datapath[Any]] = [*datapath.before, datapath]
+
+        steps = datapath.slots.steps
+        self.period = design.clocks if paced else steps
+        self.idles = self.period > steps
+        self.moving = self._duty(steps, self.period)
+        self.m.d.comb += [
+            datapath.advance.eq(self.o.ready & self.moving),
+            self.o.valid.eq(datapath.valid & self.moving),
+            self.o.payload.eq(datapath.payload),
+        ]
+        self.latency = datapath.waits + datapath.latency + datapath.latency // steps * (self.period - steps)
+        busiest = max(self.period * datapath.slots.rounds, *(d.slots.steps * d.slots.rounds for d in self.datapaths))
+        per_word = Fraction(busiest, max(one.slots.rounds for one in self.datapaths))
+        self.clocks_needed = per_word * max(Fraction(1), stage.gives.rate / stage.takes.rate)
+
+    def _duty(self, steps: int, period: int) -> Value:
+        """High in the first `steps` clocks of every `period`, counted from the first word."""
+        if period == steps:
+            return Const(1)
+        started = Signal()
+        running = started | self.i.valid
+        self.m.d.sync += started.eq(running)
+        # It waits for a result that is not taken, which must stay on offer.
+        self.phase, _ = counter(self.m, "phase", period, running & self.o.ready)
+        return running & (self.phase < steps)

@@ -1,0 +1,87 @@
+"""What the stages' components share: a stream `i`, a stream `o`, and a latency."""
+
+from collections.abc import Iterable, Sequence
+
+from amaranth import Module, Shape, Signal, Value, signed
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from splinegate_golden.cores.stages.streams import Stream
+
+from ..arithmetic.pipeline import Block
+
+
+def samples_shape(kind: Stream) -> Shape | int:
+    form = kind.format
+    return signed(form.bits) if form.signed and kind.lanes == 1 else form.bits * kind.lanes
+
+
+def word_layout(kind: Stream) -> data.StructLayout:
+    """`samples`, and above them each field."""
+    return data.StructLayout({"samples": samples_shape(kind), **{field.name: field.bits for field in kind.fields}})
+
+
+class Component(Block, wiring.Component):
+    """The gateware of one stage.
+
+    Ports
+    -----
+    i, o : streams of words in their `word_layout`.
+
+    Attributes
+    ----------
+    latency : clocks from the word on `i` that completes a result to that result on `o`, with no stall.
+    """
+
+    i: stream.Interface
+    o: stream.Interface
+    latency = 0
+
+    def __init__(self, takes: Stream, gives: Stream) -> None:
+        Block.__init__(self)
+        self.takes, self.gives = takes, gives
+        ports = {"i": In(stream.Signature(word_layout(takes))), "o": Out(stream.Signature(word_layout(gives)))}
+        wiring.Component.__init__(self, ports)
+
+    @property
+    def parts(self) -> Sequence["Component"]:
+        """The components inside it, or else itself."""
+        return (self,)
+
+    def pass_handshake(self) -> None:
+        self.m.d.comb += [self.o.valid.eq(self.i.valid), self.i.ready.eq(self.o.ready)]
+
+
+class Register(Component):
+    """A stage that holds one word. It takes the next in the clock in which that leaves."""
+
+    latency = 1
+
+    def __init__(self, takes: Stream, gives: Stream) -> None:
+        super().__init__(takes, gives)
+        self.m.d.comb += self.i.ready.eq(self.o.ready | ~self.o.valid)
+        with self.m.If(self.i.ready):
+            self.m.d.sync += self.o.valid.eq(self.i.valid)
+
+    def taken(self, name: str, value: Value) -> Signal:
+        """`value`, as it was when the word came."""
+        held = Signal(value.shape(), name=name, reset_less=True)
+        with self.m.If(self.i.ready):
+            self.m.d.sync += held.eq(value)
+        return held
+
+    def carry(self, names: Iterable[str]) -> None:
+        """These members of the word pass unchanged."""
+        for name in names:
+            self.m.d.comb += self.o.payload[name].eq(self.taken(name, self.i.payload[name]))
+
+
+def in_a_row(m: Module, components: Iterable[Component], prefix: str = "") -> None:
+    """Add them to the module, each joined to the next."""
+    before, names = None, []
+    for component in components:
+        names.append(kind := type(component).__name__.lower())
+        m.submodules[prefix + kind + (str(names.count(kind)) if names.count(kind) > 1 else "")] = component
+        if before:
+            wiring.connect(m, before.o, component.i)
+        before = component
