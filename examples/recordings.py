@@ -40,5 +40,8 @@ year = np.arange(1900, 1921)
 counts = integrate.odeint(lambda x, t: [(0.55 - 0.028 * x[1]) * x[0], (0.024 * x[0] - 0.8) * x[1]], [34, 6], year)
 save("pelts.csv", year=year, **dict(zip(("hare", "lynx"), counts.T * random.lognormal(0, 0.1, (2, 21)), strict=True)))
 
+k = np.arange(2000)
+save("encoder.csv", counts=np.rint(65536 * (k / 20 + np.sin(k / 90)) + random.normal(0, 2, len(k))) % 65536)
+
 # The one real measurement here: table 4.1 of I. V. Shelevitsky's thesis.
 Path("transistor.csv").write_text((resources.files("splinegate_golden.published") / "tables" / "4.1.csv").read_text())

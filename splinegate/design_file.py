@@ -75,5 +75,6 @@ def save_design(
     if limits:
         lines.append(f"range = {json.dumps(limits)}  # the values of the lowest and the highest input code")
     if period:
-        lines.append(f"period = {json.dumps(period)}  # an angle: unwrap it before the core, and wrap the result")
+        meaning = "one turn, which is full scale" if design.wrap else "an angle: unwrap it before the core"
+        lines.append(f"period = {json.dumps(period)}  # {meaning}")
     Path(path).write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -10,15 +10,15 @@ import numpy as np
 
 from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design, fit_into
-from splinegate_golden.errors import InputError
+from splinegate_golden.errors import InputError, note
 from splinegate_rtl import datasheet, to_verilog
 from splinegate_rtl.facts import warn_of_lead
 from splinegate_rtl.verilog import check_module_name, port_meanings
 
 from .output import staged
-from .scaling import Scaling
+from .scaling import UNWRAPPED, Scaling
 
-_TEMPLATES = {"datasheet.md": "{}.md", "fusesoc.core": "{}.core", "instance.vh": "{}_instance.vh", "bench.v": "{}_tb.v"}
+_TEMPLATES = {"datasheet.md": "{}.md", "fusesoc.core": "{}.core", "instance.vh": "{}_instance.vh"}
 
 
 def render(template: str, /, **facts: Any) -> str:
@@ -50,12 +50,12 @@ def _hex(words: Integers, lane_bits: int, lanes: int = 1) -> str:
     return "".join(f"{word:0{-(-lane_bits * lanes // 4)}x}\n" for word in packed)
 
 
-def _vectors(design: Design, in_bits: int) -> tuple[Integers, Integers]:
-    """The bench's inputs, with any control above their `in_bits`; and its outputs."""
+def _vectors(design: Design, in_bits: int, *, steady: bool) -> tuple[Integers, Integers]:
+    """The bench's inputs, with any control above their `in_bits`; and its outputs. If `steady`, a control stays."""
     inputs = _stimulus(design)
     words, values = design.model().port_words(inputs), None
     if design.control:
-        values = design.control.changing(len(inputs))
+        values = design.control.checked(None, len(inputs)) if steady else design.control.changing(len(inputs))
         words = words.astype(object) % (1 << in_bits) | np.repeat(values, design.channels).astype(object) << in_bits
     return words, design.gives.format.encoded(design.model().process(inputs, values))
 
@@ -69,22 +69,32 @@ def export(
     limits: tuple[float, float] | None = None,
     packet: int = 1,
     align: bool = False,
+    period: float | None = None,
 ) -> dict[str, Any]:
     """Write the package into the folder `out`, and return the datasheet. A design always gives the same bytes.
 
-    With `limits`, the datasheet also says how a value becomes an input code.
+    With `limits`, or an angle's `period`, the datasheet also says how a value becomes an input code.
     `to_verilog` explains `packet` and `align`.
     """
-    sheet = {"name": name, "interface": interface, "packet": packet, "align": align, **datasheet(design, waits=align)}
+    sheet: dict[str, Any] = {"name": name, "interface": interface, "packet": packet, "align": align}
+    sheet |= datasheet(design, waits=align, paced=interface == "strobe")
     warn_of_lead(sheet)
-    in_words = None
-    if limits:
-        scaling = Scaling.from_range(design, *limits)
-        sheet["scaling"] = {"range": list(limits), "offset": float(scaling.offset[0]), "lsb": float(scaling.lsb[0])}
-        in_words = "value = {offset} + {lsb} * code".format(**sheet["scaling"])
-    verilog = to_verilog(design, name, interface, packet=packet, align=align, scaling=in_words)
+    in_words = []
+    scaling = Scaling.turn(design, period) if period and design.wrap else limits and Scaling.from_range(design, *limits)
+    if scaling:
+        ends = [float(end[0]) for end in scaling.range(design.width)] if period and design.wrap else list(limits or ())
+        # On the wires, an offset binary code counts from the lowest value.
+        offset = scaling.offset[0] - scaling.lsb[0] * design.takes.format.full_scale * design.takes.format.offset
+        sheet["scaling"] = {"range": ends, "offset": float(offset), "lsb": float(scaling.lsb[0])}
+        in_words.append("value = {offset} + {lsb} * code".format(**sheet["scaling"]))
+    if period:
+        sheet |= {"period": period, "needs_unwrapping": not design.wrap}
+    if period and not design.wrap:
+        note(UNWRAPPED)
+        in_words.append("an angle, which must be unwrapped before this core")
+    verilog = to_verilog(design, name, interface, packet=packet, align=align, scaling="; ".join(in_words))
     lane_bits = max(verilog.ports["in_data"].width // design.lanes_in, design.word_bits)
-    inputs, outputs = _vectors(design, lane_bits)
+    inputs, outputs = _vectors(design, lane_bits, steady=interface == "strobe")
     lane_bits += design.control.bits if design.control else 0
     files = {
         f"{name}.v": verilog.text,
@@ -97,10 +107,14 @@ def export(
     facts |= {
         "meanings": port_meanings(design, verilog.ports, interface, packet),
         "group": design.channels * design.curves,
+        "control": design.control,
+        "spacing": design.input_clocks.limit_denominator(10**7),
+        "pace": design.clocks if design.ratio > 1 else 0,
     }
     if design.reloading:
         files[f"{name}.h"] = render("registers.h", **facts) + "\n" + weights_header(name, design)
     files |= {pattern.format(name): render(file, **facts) for file, pattern in _TEMPLATES.items()}
+    files[f"{name}_tb.v"] = render("strobe_bench.v" if interface == "strobe" else "bench.v", **facts)
     with staged(Path(out)) as stage:
         for file, text in files.items():
             (stage / file).write_bytes(text.encode())

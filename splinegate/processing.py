@@ -1,12 +1,13 @@
 """A recording through a core's bit-true model, in the recording's own units and times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from splinegate_golden.angles import lowest_of
 from splinegate_golden.arrays import Floats, Integers
 from splinegate_golden.cores import Design
 from splinegate_golden.cores.model import missing_flags
@@ -14,7 +15,7 @@ from splinegate_golden.errors import InputError, note
 from splinegate_golden.samples import numbers
 
 from .reading.grid import Grid
-from .scaling import Scaling
+from .scaling import UNWRAPPED, Scaling, as_signs, period_of
 from .spectra import warn_of_tones
 
 MAX_OUTPUTS = 200_000_000
@@ -75,7 +76,13 @@ class Applied:
         """Results, from the first after the priming, in the file's units. An angle stays unwrapped."""
         gains = self.design.dc_gains.round(12)
         gain = np.resize(gains, len(codes))[:, None] if self.design.curves > 1 else gains[0]
-        return np.asarray(codes * self.lsb + gain * self.scaling.offset * self._per_time)
+        values = np.asarray(codes * self.lsb + gain * self.scaling.offset * self._per_time)
+        if not (self.grid.wrap and self.design.gives.format.wraps):
+            return values
+        # The hardware knows no turns. Each result is given the one nearest to the input at its instant.
+        rows = np.rint(self.position[: len(values)]).astype(int).clip(0, len(self.grid.values) - 1)
+        period = self.grid.wrap[1]
+        return np.asarray(values + period * np.rint((self.grid.values[rows] - values) / period))
 
     def shown(self, codes: Any) -> Floats:
         return self.in_units(codes) if self.design.rate_scale else self.grid.wrapped(self.in_units(codes))
@@ -83,6 +90,13 @@ class Applied:
     @property
     def values(self) -> Floats:
         return self.shown(self.codes_out[self.warmup :])
+
+    @property
+    def clipped_share(self) -> float:
+        """Of the inputs or of the results, whichever is greater."""
+        return max(
+            self.inputs_clipped / self.grid.values.size, self.clipped / max(1, self.codes_out[self.warmup :].size)
+        )
 
     def summary(self) -> dict[str, Any]:
         """Entries that belong to a channel are lists if there are several."""
@@ -94,6 +108,7 @@ class Applied:
             "saturated": self.clipped > 0,
             "outputs_clipped": self.clipped,
             "inputs_clipped": self.inputs_clipped,
+            "clipped_share": self.clipped_share,
             "replaced": self.replaced,
             "repairs": {kind: len(times) for kind, times in self.grid.repairs.items()},
         }
@@ -123,8 +138,12 @@ def as_grid(samples: Grid | ArrayLike, *, missing: bool = False) -> Grid:
 
 
 def apply_scaled(design: Design, grid: Grid, scaling: Scaling, flushed: int = 0) -> Applied:
-    codes, outside = scaling.encode(grid.values, design.width)
+    codes, outside = scaling.encode(grid.values, design.width, wraps=design.wrap)
     codes = np.pad(codes, ((design.priming, flushed), (0, 0)), "edge")
+    if design.width == 1:
+        # One bit held would be full scale. Bits that alternate are silence.
+        for pad in (codes[: design.priming], codes[len(codes) - flushed :]):
+            pad[::2], pad[1::2] = 1, -1
     if design.takes_missing and grid.missing is not None:
         codes = np.ma.array(codes, mask=np.pad(grid.missing, ((design.priming, flushed), (0, 0))))
     model = design.model()
@@ -136,8 +155,10 @@ def apply_scaled(design: Design, grid: Grid, scaling: Scaling, flushed: int = 0)
 
 def fit_range(design: Design, grid: Grid, headroom: float = 1.02) -> Applied:
     """The run with the finest scaling at which nothing clips."""
+    if design.wrap and grid.wrap:
+        return apply_scaled(design, grid, Scaling.turn(design, grid.wrap[1]))
     scaling = Scaling.around(design, grid.values.min(axis=0), grid.values.max(axis=0), headroom)
-    rail = (1 << design.out_width - 1) - 1
+    rail = design.gives.format.high
     while True:
         run = apply_scaled(design, grid, scaling)
         results = run.codes_out[run.warmup :]
@@ -145,6 +166,37 @@ def fit_range(design: Design, grid: Grid, headroom: float = 1.02) -> Applied:
         if not tight.any():
             return run
         scaling = Scaling(scaling.offset, scaling.lsb * np.where(tight, 2, 1))
+
+
+def _angle(design: Design, grid: Grid, limits: tuple[float, float] | None) -> Applied:
+    if not grid.wrap:
+        period = period_of(design, grid.values, limits, grid.bits)
+        wrap = limits[0] if limits else lowest_of(grid.values, period), period
+        grid = replace(grid, values=np.unwrap(grid.values, period=period, axis=0), wrap=wrap)
+    assert grid.wrap
+    if limits and np.isclose(period_of(design, grid.values, limits, None), grid.wrap[1], rtol=1e-9, atol=0):
+        return apply_scaled(design, grid, Scaling.from_range(design, *limits))
+    if limits:
+        note(f"the range is left out: this core wraps, so its full scale is one turn of {grid.wrap[1]:g}")
+    return fit_range(design, grid)
+
+
+def _scaled(design: Design, grid: Grid, limits: tuple[float, float] | None, raw: bool) -> Applied:
+    if design.wrap:
+        return _angle(design, grid, limits)
+    if design.width == 1:
+        low, high = limits or (-1, 1)
+        levels = replace(grid, values=np.where(as_signs(grid.values) > 0, high, low) * 1.0, bits=None, middles=())
+        return apply_scaled(design, levels, Scaling.from_range(design, low, high))
+    if grid.wrap:
+        note(UNWRAPPED)
+    if limits:
+        return apply_scaled(design, grid, Scaling.from_range(design, *limits))
+    if raw:
+        return apply_scaled(design, grid, Scaling.raw(design, grid.values))
+    if grid.bits and not grid.wrap:
+        return apply_scaled(design, grid, Scaling.raw(design, grid.values, grid.bits, grid.middles))
+    return fit_range(design, grid)
 
 
 def apply(
@@ -159,6 +211,7 @@ def apply(
 
     Values are scaled so that nothing clips. `limits` gives the range instead; `raw` takes integers as they are,
     which is the rule for a bus and an integer WAV file. With `missing`, gaps, empty cells and NaN are missing samples.
+    For a design that wraps, the grid's period is full scale. A bit stream's two levels count as -1 and +1.
     If `aligned`, a resampler's results start at the first sample and go on past the last, as a sound file's should.
 
     >>> from splinegate_golden import design_core
@@ -180,19 +233,13 @@ def apply(
         raise InputError("--raw and --range exclude each other")
     if (
         raw
-        and not grid.repairs
+        and not (grid.repairs or grid.wrap)
         and grid.missing is None
         and (fractional := grid.values[grid.values != np.rint(grid.values)]).size
     ):
         raise InputError(f"--raw takes integers, and {fractional[0]:g} is not one; leave out --raw to scale the values")
-    if limits:
-        run = apply_scaled(design, grid, Scaling.from_range(design, *limits))
-    elif raw:
-        run = apply_scaled(design, grid, Scaling.raw(design, grid.values))
-    elif grid.bits and not grid.wrap:
-        run = apply_scaled(design, grid, Scaling.raw(design, grid.values, grid.bits, grid.middles))
-    else:
-        run = fit_range(design, grid)
+    run = _scaled(design, grid, limits, raw)
+    grid = run.grid
     if aligned and design.step is not None:
         run = apply_scaled(design, grid, run.scaling, (design.memory + 1) // 2)
     warn_of_tones(design, grid)

@@ -61,12 +61,14 @@ def _stimulus(design: Design, recording: Integers) -> Integers:
 
 
 def in_a_simulator(
-    design: Design, recording: Integers, first: Sequence[Write], run: Callable[..., Run]
+    design: Design, recording: Integers, first: Sequence[Write], run: Callable[..., Run], *, strobed: bool
 ) -> Retuned | None:
     """`run` is `simulate` for the hardware, and `first` makes that run the design."""
     if control := design.control:
         codes = _stimulus(design, recording)
-        result = run(codes, steps=(values := control.changing(len(codes))), seed=1)
+        # Strobes come at the design's own rate, which leaves no time for more results than its own.
+        values = np.maximum(control.changing(len(codes)), control.usual * strobed)
+        result = run(codes, steps=values, seed=1)
         return _controlled(design, control, codes, values, result.outputs, result.fault)
     if reloading := design.reloading:
         codes = _stimulus(design, recording)

@@ -198,7 +198,8 @@ class _Tuner:
     def __init__(self, grid: Grid, horizon: int, fixed: dict[str, Any], built: Built | None) -> None:
         self.grid, self.built, self.reloadable = grid, built, fixed.get("reloadable", False)
         # A reloadable design's room follows from its weights, so the search is for a plain one.
-        self.fixed = {name: value for name, value in fixed.items() if name != "reloadable"}
+        self.fixed = {name: value for name, value in fixed.items() if name not in ("reloadable", "channels", "wrap")}
+        self.channels, self.wrap = fixed.get("channels", 1), bool(fixed.get("wrap"))
         shortest = len(smallest_extrapolator(horizon, fixed).basis)
         self.spikes = find_spikes(grid.values[:, 0])
         if count := len(self.spikes.at):
@@ -228,7 +229,7 @@ class _Tuner:
 
     def _fitted(self, learned: Learned[DesignT], lesson: Lesson) -> Fitted[DesignT]:
         shared = {field.name for field in fields(PredictorDesign)} & self.fixed.keys()
-        options: dict[str, Any] = {"out_width": None} | {name: self.fixed[name] for name in shared}
+        options: dict[str, Any] = {"out_width": None, "wrap": self.wrap} | {name: self.fixed[name] for name in shared}
         design = replace(learned.design, **options)
         scaling, signal, horizon = (
             fit_range(design, self.cleaned, _HEADROOM).scaling,
@@ -241,6 +242,8 @@ class _Tuner:
         bits = design.width
         if error > 1e-12 * np.abs(signal).max():
             bits = max(4, design.width + math.ceil(np.log2(noise / (0.14 * error))))
+        if self.wrap and (_count_bits(self.grid) or math.inf) <= design.width:
+            bits = min(bits, design.width)  # the counts pass as they are
         if bits > design.width and "width" not in self.fixed:
             options["width"] = min(bits, 32)
             design = replace(design, **options)
@@ -252,14 +255,13 @@ class _Tuner:
             design, scaling = self._inside(self.built, design, scaling)
         elif self.reloadable:
             design = replace(design, reloadable=True)
-        return Fitted(
-            design, apply_scaled(design, self.grid, scaling), bits, learned.expected(lesson), learned.optimism
-        )
+        run = apply_scaled(design, self.grid, scaling)
+        return Fitted(replace(design, channels=self.channels), run, bits, learned.expected(lesson), learned.optimism)
 
     def _inside(self, built: Built, design: DesignT, scaling: Scaling) -> tuple[DesignT, Scaling]:
         """The core's inputs are scaled already, if its file says how."""
         gate = None if built.design.gate is None else design.gate
-        if built.limits:
+        if built.limits and not built.design.wrap:
             own, scaling = scaling, Scaling.from_range(design, *built.limits)
             gate = gate and (
                 gate if "gate" in self.fixed else min(math.ceil(gate * own.lsb[0] / scaling.lsb[0]), 1 << design.width)
@@ -283,8 +285,14 @@ def _for_lead(lead: int, latency: int, clocks: int, fitted_at: Callable[[int], F
     return tried[min(enough)]
 
 
-def _clocks_at(mhz: float, grid: Grid) -> int:
-    clocks = finite("mhz", mhz, above=0) * 1e6 * grid.step * (1 + 1e-9)
+def _count_bits(grid: Grid) -> int | None:
+    """If the values are an encoder's counts: its bits."""
+    bits = math.log2(grid.wrap[1]) if grid.wrap else 0.5
+    return int(bits) if bits % 1 == 0 and 0 < bits <= 32 and not (grid.values % 1).any() else None
+
+
+def _clocks_at(mhz: float, grid: Grid, channels: int) -> int:
+    clocks = finite("mhz", mhz, above=0) * 1e6 * grid.step * (1 + 1e-9) / channels
     if clocks < 1:
         raise InputError(f"at {mhz:g} MHz, a step of {grid.step:g} s leaves less than one clock for each sample")
     return int(min(clocks, MAX_CLOCKS))
@@ -312,10 +320,12 @@ def tune(
 ) -> Tuned:
     """Learn a predictor and an extrapolator from the first half of a recording, and recommend one.
 
+    A grid with a period is an angle, and both designs then wrap.
+
     Parameters
     ----------
     lead : in place of `horizon`: how many samples ahead the result must still be when it leaves the core.
-    mhz : the clock rate. With the recording's step in seconds, it gives the option `clocks`.
+    mhz : the clock rate. With the recording's step in seconds, it gives the option `clocks`, for all `channels`.
     runs : the most that the predictor may have.
     built, limits : learn weights for this reloadable core, whose inputs have this range. Its kind is then recommended.
     fixed : options that are not to be chosen. Unless `width` is one, it is 16, or more if quantisation would harm.
@@ -324,16 +334,23 @@ def tune(
     fixed |= core.options if core else {}
     grid = as_grid(samples, missing=bool(fixed.get("missing")))
     if grid.values.shape[1] != 1:
-        raise InputError("tune takes one column; its design then serves any number of --channels")
+        raise InputError("tune takes one column; give --channels for the number that its design is to serve")
     if (horizon is None) == (lead is None):
         raise InputError("tune needs either --horizon or --lead, and not both")
     whole("runs", runs, 1, MAX_RUNS)
+    if fixed.get("width") == 1:
+        raise InputError("tune predicts samples, not single bits; decimate the bit stream first")
+    fixed["wrap"] = core.design.wrap if core else fixed.get("wrap", grid.wrap is not None)
+    if fixed["wrap"] and not grid.wrap:
+        raise InputError("a core that wraps needs --period: one turn, such as 360")
+    if fixed["wrap"] and (bits := _count_bits(grid) or 0) > PredictorDesign.width:
+        fixed.setdefault("width", bits)
     if mhz is not None:
         if "clocks" in fixed:
             raise InputError("--mhz and --clocks exclude each other")
         if isinstance(samples, Grid) and not grid.time_column and grid.step == 1:
             raise InputError(f"--mhz needs the time between samples, which {grid.source} lacks; give --clocks instead")
-        fixed["clocks"] = _clocks_at(mhz, grid)
+        fixed["clocks"] = _clocks_at(mhz, grid, PredictorDesign(channels=fixed.get("channels", 1)).channels)
     if lead is None:
         assert horizon is not None
         tuner = _Tuner(grid, horizon, fixed, core)

@@ -1,6 +1,6 @@
 """The main job: the hardware's outputs beside the bit-true model's and the float model's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -12,13 +12,16 @@ from splinegate_boards.protocol import BAUD
 from splinegate_golden.arrays import Floats, Integers
 from splinegate_golden.cores import Design, fit_into
 from splinegate_golden.errors import InputError, one_of
+from splinegate_rtl.ports.roles import INTERFACES
 from splinegate_rtl.verilog import Verilog
 from splinegate_sim.job import Progress
-from splinegate_sim.run import Run, simulate
+from splinegate_sim.run import OVERRUN, Run, simulate
 
 from .processing import Applied, apply
 from .reading.grid import Grid
 from .retuning import Retuned, in_a_simulator, on_a_board
+
+_FLOODED_ROWS = 4096
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Verification:
     run: Run
     target: str
     retuned: Retuned | None = None
+    interface: str = "axis"
 
     @cached_property
     def hardware(self) -> Integers:
@@ -149,6 +153,7 @@ def verify(
     wave: Path | None = None,
     progress: Progress | None = None,
     built: Design | None = None,
+    interface: str = "axis",
 ) -> Verification:
     """Run a recording through the hardware, scaled and primed as by `apply`, and compare it with both models.
 
@@ -157,6 +162,7 @@ def verify(
     on : ``rtl``; ``netlist``, as synthesised for `board`; or ``board``, on the serial `port` or a ``virtual`` one.
     verilog : check this module in place of the design's own export.
     built : run the hardware of this design, and load the weights or the step of `design` into it.
+    interface : the module's ports. With ``strobe``, samples come at full rate; then a second run floods it.
     """
     from splinegate_boards.catalogue import find_board
 
@@ -169,8 +175,9 @@ def verify(
         raise InputError("--on board needs --port: a serial device, or virtual")
     if (on != "board" and port) or (on == "rtl" and board):
         raise InputError("--port needs --on board, and --board needs --on board or --on netlist")
-    if on == "board" and wave:
-        raise InputError("--wave needs --on rtl or --on netlist")
+    if on == "board" and (wave or interface != "axis"):
+        raise InputError("--wave and --interface need --on rtl or --on netlist")
+    one_of("interface", interface, INTERFACES)
     design, built = (design, design) if built is None else (fit_into(design, built), built)
     model = apply(design, samples, limits=limits, raw=raw)
     recording = model.codes_in[model.primed :]
@@ -185,9 +192,20 @@ def verify(
     if board is not None:
         from splinegate_sim.netlist import synthesised
 
-        verilog = synthesised(built, board)
+        verilog = synthesised(built, board, interface)
     # A resampler's gateware does not depend on its ratio.
     writes = design.reloading.writes() if design is not built and design.reloading else []
-    simulated = partial(simulate, built if writes else design, simulator=simulator, verilog=verilog)
-    run = simulated(model.codes_in, writes=writes, wave=wave, progress=progress)
-    return Verification(model, run, on, in_a_simulator(design, recording, writes, simulated))
+    simulated = partial(
+        simulate, built if writes else design, simulator=simulator, verilog=verilog, interface=interface
+    )
+    interface = verilog.interface if verilog else interface
+    strobed = interface == "strobe"
+    run = simulated(model.codes_in, writes=writes, stalls=not strobed, wave=wave, progress=progress)
+    if strobed and not run.fault:
+        codes = model.codes_in[:_FLOODED_ROWS]
+        flooded = simulated(codes, writes=writes, stalls=False, flood=True)
+        if flooded.fault != OVERRUN and not np.array_equal(flooded.outputs, design.model().process(codes).ravel()):
+            run = replace(run, fault="samples that came too soon were lost, and overrun stayed low")
+    return Verification(
+        model, run, on, in_a_simulator(design, recording, writes, simulated, strobed=strobed), interface
+    )

@@ -1,5 +1,6 @@
 """Inputs and designs that several tests share."""
 
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,9 @@ def recording(name):
 def stress(design, seed=0):
     """Quiet noise, the worst case, both rails with the steps between, and loud noise; different in each channel."""
     random, top, span = np.random.default_rng(seed), 1 << design.width - 1, design.span
+    if design.width == 1:
+        bits = random.choice([-1, 1], (3 * span, design.channels))
+        return np.vstack([bits, np.tile(np.r_[design.worst_case(), [1] * span][:, None], design.channels)])
     columns = []
     for channel in range(design.channels):
         loud = [design.worst_case(), np.full(span, top - 1), np.full(span, -top), random.integers(-top, top, 2 * span)]
@@ -149,3 +153,48 @@ def random_reloadable(seed, **fixed):
     if core == "predictor":
         return random_predictor(seed, reloadable=True, **fixed)
     return random_design(seed, core, reloadable=True, **fixed)
+
+
+def _any_core(kind, seed):
+    if kind == "predictor":
+        return random_predictor(seed)
+    if kind == "bspline":
+        return random_decimator(seed)
+    return (
+        random_curve(seed, kind)
+        if kind == "resampler" or (kind == "interpolator" and seed % 2)
+        else random_design(seed, kind)
+    )
+
+
+KINDS = (*CORES, "bspline", "predictor", "resampler")
+SHARED_OPTIONS = {
+    "gate": {"gate": 2, "misses": 2},
+    "missing": {"missing": True},
+    "wrap": {"wrap": True},
+    "offset in": {"offset_binary": "in"},
+    "offset out": {"offset_binary": "out"},
+    "bit stream": {"width": 1},
+    "channels": {"channels": 3},
+    "clocks": {"clocks": 5},
+    "lanes": {"lanes": 2},
+    "reloadable": {"reloadable": True},
+    "rate": {"derivative": 1},
+    "strobe": {},
+}
+PAIRS = list(combinations(SHARED_OPTIONS, 2))
+
+
+def design_with(kind, pair, seed):
+    """A random design with both of these options. If twenty draws are refused, the last refusal is raised."""
+    wanted = SHARED_OPTIONS[pair[0]] | SHARED_OPTIONS[pair[1]]
+    if pair == ("offset in", "offset out"):
+        wanted = {"offset_binary": "both"}
+    for draw in range(20):
+        plain = _any_core(kind, seed + 1000 * draw)
+        options = plain.options | {"channels": 1, "clocks": 1} | {"out_width": min(plain.out_width, 24)} | wanted
+        try:
+            return design_core(plain.core, **options)
+        except InputError as error:
+            refusal = error
+    raise refusal

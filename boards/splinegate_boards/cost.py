@@ -48,7 +48,7 @@ endmodule
 """
 
 
-def measure_cost(design: Design, part: str = "ecp5", seeds: int = 3) -> dict[str, Any]:
+def measure_cost(design: Design, part: str = "ecp5", seeds: int = 3, *, interface: str = "axis") -> dict[str, Any]:
     """``lut``, ``ff``, ``dsp``, ``bram``, and ``fmax_mhz``: the median over placement `seeds`.
 
     With no seeds, or if the core does not fit (see ``problem``), the clock rate is None.
@@ -56,7 +56,7 @@ def measure_cost(design: Design, part: str = "ecp5", seeds: int = 3) -> dict[str
     """
     one_of("part", part, PARTS)
     whole("seeds", seeds, 0, 99)
-    core, chip, rates, problem = to_verilog(design, "core"), PARTS[part], [], None
+    core, chip, rates, problem = to_verilog(design, "core", interface), PARTS[part], [], None
     with tempfile.TemporaryDirectory(prefix="splinegate-") as name:
         folder = Path(name)
         (folder / "core.v").write_text(core.text)
@@ -81,13 +81,18 @@ def measure_cost(design: Design, part: str = "ecp5", seeds: int = 3) -> dict[str
 
 
 def sweep_cost(
-    designs: Iterable[Design], part: str = "ecp5", seeds: int = 3, executor: Executor | None = None
+    designs: Iterable[Design],
+    part: str = "ecp5",
+    seeds: int = 3,
+    executor: Executor | None = None,
+    *,
+    interface: str = "axis",
 ) -> list[dict[str, Any]]:
     """`measure_cost` for each design, on any executor; by default one process for each processor."""
     if executor is None:
         with ProcessPoolExecutor(os.cpu_count(), mp_context=get_context("spawn")) as pool:
-            return sweep_cost(designs, part, seeds, pool)
-    return list(executor.map(partial(measure_cost, part=part, seeds=seeds), list(designs)))
+            return sweep_cost(designs, part, seeds, pool, interface=interface)
+    return list(executor.map(partial(measure_cost, part=part, seeds=seeds, interface=interface), list(designs)))
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Verilog-2005 from a design: one file, with plain stream ports or AXI4-Stream ones."""
+"""Verilog-2005 from a design: one file, with AXI4-Stream ports, plain streams or strobes."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,13 +12,11 @@ from splinegate_golden.errors import InputError, one_of, whole
 
 from .catalogue import build_core
 from .core import Core
-from .ports.framing import Aligner, Packets
-from .ports.roles import ROLES, Port
+from .ports.framing import Aligner, Overrun, Packets
+from .ports.roles import INTERFACES, ROLES, Port
 from .ports.top import header, sizes, with_ansi_ports
 from .programs import environment
 from .reloading.axi_lite import AxiLite
-
-INTERFACES = ("axis", "stream")
 
 MAX_PACKET = 1 << 24
 
@@ -86,7 +84,7 @@ def component_to_verilog(top: Elaboratable, name: str, ports: Sequence[Signal] |
     return _as_file(_generated(top, name, ports))
 
 
-def _signals(m: Module, core: Core, axis: bool, packet: int, align: bool) -> dict[str, Value]:
+def _signals(m: Module, core: Core, interface: str, packet: int, align: bool) -> dict[str, Value]:
     """The core's, by role, with what the options put around it."""
     design, own = core.design, core.signature.members
     found: dict[str, Value] = {role: getattr(core, role) for role in ROLES if role in own}
@@ -100,14 +98,20 @@ def _signals(m: Module, core: Core, axis: bool, packet: int, align: bool) -> dic
             core, {field.name: getattr(core, field.name) for field in design.takes.fields}
         )
         found |= aligner.ports
-    if axis and design.reloading:
+    if interface == "strobe":
+        m.submodules.overrun = overrun = Overrun(found["in_valid"], found["in_ready"])
+        m.d.comb += core.o.ready.eq(1)
+        found["overrun"] = overrun.raised
+        if packet * design.channels * design.curves == 1:
+            del found["last"]
+    if interface == "axis" and design.reloading:
         m.submodules.axi_lite = slave = AxiLite(core, design.reloading.registers)
         found |= slave.ports
     return found
 
 
 def port_meanings(design: Design, ports: Mapping[str, Port], interface: str, packet: int = 1) -> dict[str, str]:
-    return {role: ROLES[role].meaning.format(**sizes(design, ports, interface == "axis", packet)) for role in ports}
+    return {role: ROLES[role].meaning.format(**sizes(design, ports, interface, packet)) for role in ports}
 
 
 def to_verilog(
@@ -123,6 +127,7 @@ def to_verilog(
 
     Parameters
     ----------
+    interface : ``axis``, ``stream``, or ``strobe``, which has no ready and gives results evenly.
     packet : `last` ends every so many groups of channels or knots.
     align : add an input that marks the last channel's sample, and keep the channels in order by it. That takes a clock.
     scaling : how a value becomes a code, in words for the header.
@@ -132,23 +137,27 @@ def to_verilog(
     packet = whole("packet", packet, 1, MAX_PACKET)
     if align and design.channels == 1:
         raise InputError("--align keeps several channels in order, and this core has one; give --channels")
+    if interface == "strobe" and design.options.get("read_port"):
+        raise InputError("the read port is read while the output waits, and a strobe cannot wait; use axis or stream")
     axis = interface == "axis"
     m = Module()
-    m.submodules.core = core = build_core(design)
+    m.submodules.core = core = build_core(design, paced=interface == "strobe")
     m.domains.sync = sync = ClockDomain()
-    inner = {"clock": sync.clk, "reset": sync.rst, **_signals(m, core, axis, packet, align)}
+    inner = {"clock": sync.clk, "reset": sync.rst, **_signals(m, core, interface, packet, align)}
     inner["in_ready"] &= ~sync.rst  # a source that leaves reset first must wait
     ports, pins = {}, []
-    for role, (plain, axi, is_input, _) in ROLES.items():
-        if role not in inner or not (title := axi if axis else plain):
+    for role, names in ROLES.items():
+        if role not in inner or not (title := getattr(names, interface)):
             continue
+        is_input = names.is_input
         signal, lanes = inner[role], {"in_data": design.lanes_in, "out_data": design.lanes_out}.get(role, 1)
         bits = len(signal) // lanes
         padded = -(-bits // 8) * 8 if axis and role in ("in_data", "out_data") else bits
         ports[role] = Port(title, padded * lanes, is_input)
         pins.append(pin := Signal(padded * lanes, name=title))
         for lane in range(lanes):
-            own = signal.word_select(lane, bits).as_signed() if lanes > 1 else signal
+            own = signal.word_select(lane, bits) if lanes > 1 else signal
+            own = own.as_signed() if role == "out_data" and design.gives.format.signed else own
             outer = pin.word_select(lane, padded)
             m.d.comb += own.eq(~outer if axis and role == "reset" else outer) if is_input else outer.eq(own)
     generated = _generated(m, name, pins)

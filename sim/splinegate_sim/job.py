@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,15 @@ class Job(NamedTuple):
             "stalls": int(stalls),
         }
         return cls(words, [Order(*write) for write in writes], settings)
+
+    def strobed(self, design: Design, *, flood: bool, steady: bool) -> "Job":
+        """With inputs at full rate, or with `flood` in every clock. If all is `steady`, results must come evenly."""
+        spacing = Fraction(1) if flood else design.input_clocks.limit_denominator(10**7)
+        even = steady and not flood and not self.settings["stalls"] and design.ratio > 1
+        timing = {"spacing": spacing.numerator, "spacing_unit": spacing.denominator, "pace": design.clocks * even}
+        # Each stage of a paced datapath may take a whole period.
+        patience = self.settings["patience"] + 64 * math.ceil(design.input_clocks)
+        return self._replace(settings=self.settings | timing | {"patience": patience})
 
 
 def _input_words(design: Design, samples: ArrayLike, steps: ArrayLike | None) -> tuple[Integers, int]:

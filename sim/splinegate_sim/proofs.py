@@ -2,8 +2,9 @@
 
 import re
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from os import cpu_count
 from pathlib import Path
 from threading import Event
@@ -12,12 +13,18 @@ from typing import Any, NamedTuple
 from amaranth.back import rtlil
 
 from splinegate_golden.cores import Design, design_core
-from splinegate_golden.errors import ToolError
+from splinegate_golden.errors import ToolError, one_of
 from splinegate_rtl.programs import log_tail, require_tool, started
 
-from .properties import Harness, stalls_change_nothing, stream_rules
+from .properties import Harness, stalls_change_nothing, stream_rules, strobes_keep_pace
 
 SLACK = 7
+# For each method: its claim, its harness, and whether the claim holds whatever the results are.
+_METHODS: dict[str, tuple[str, Callable[[Design], Harness], bool]] = {
+    "induction": ("handshake, ratio, progress", stream_rules, True),
+    "bounded": ("stalls change no data", partial(stalls_change_nothing, slack=SLACK), False),
+    "strobes": ("no overrun, even outputs", partial(strobes_keep_pace, periods=4), True),
+}
 _MORE: dict[str, dict[str, Any]] = {
     "approximator": {"knot": "all"},
     "extrapolator": {"stride": 1},
@@ -58,11 +65,12 @@ class Job(NamedTuple):
 
     @classmethod
     def of(cls, design: Design, method: str) -> "Job":
-        harness: Harness = stream_rules(design) if method == "induction" else stalls_change_nothing(design, SLACK)
+        one_of("method", method, _METHODS)
+        harness = _METHODS[method][1](design)
         return cls(design, method, harness[2], rtlil.convert(harness[0], ports=harness[1], emit_src=False))
 
     def run(self, abandoned: Event) -> Proof:
-        inductive = self.method == "induction"
+        inductive, (claim, _, of_control) = self.method == "induction", _METHODS[self.method]
         tools = {"yosys": "yosys", "smtbmc": "yosys-smtbmc", "witness": "yosys-witness"}
         options = [
             word for option, tool in tools.items() for word in (f"--{option}", require_tool(f"yowasp-{tool}", "formal"))
@@ -71,10 +79,10 @@ class Job(NamedTuple):
         with tempfile.TemporaryDirectory(prefix="splinegate-") as name:
             folder = Path(name)
             (folder / "top.il").write_text(self.text)
-            # The stream rules hold whatever the results are, so the solver may choose those freely.
+            # If the results do not matter, the solver may choose them freely.
             abstraction = (
                 "cutpoint w:*rounder.capped w:*rounder.clipped w:*rounder.rounded; opt_clean"
-                if inductive
+                if of_control
                 else "memory_map; opt -fast"
             )
             script = _SCRIPT.format(mode="prove" if inductive else "bmc", depth=self.depth, abstraction=abstraction)
@@ -85,8 +93,7 @@ class Job(NamedTuple):
             log = log_tail(folder / "log", 25)
         if not (verdict := re.search(r"DONE \((PASS|FAIL|UNKNOWN)", log)):
             raise ToolError(f"SymbiYosys failed:\n{log}")
-        claim = "handshake, ratio, progress" if inductive else "stalls change no data"
-        return Proof(self.design, claim, self.method, self.depth, verdict[1] == "PASS", log)
+        return Proof(self.design, claim, "induction" if inductive else "bounded", self.depth, verdict[1] == "PASS", log)
 
 
 def small_designs() -> Iterator[tuple[Design, str]]:
@@ -117,10 +124,22 @@ def small_designs() -> Iterator[tuple[Design, str]]:
     yield design_core("approximator", width=4, n=3, channels=3, kernel="bspline"), "induction"
     yield design_core("predictor", **runs, reloadable=True, channels=2, clocks=2, gate=2), "induction"
     yield design_core("extrapolator", width=4, n=2, knots=4, reloadable=True), "induction"
+    yield design_core("interpolator", width=4, n=3, channels=2, gate=2, wrap=True, offset_binary="both"), "induction"
+    yield design_core("resampler", width=4, missing=True), "induction"
+    yield design_core("predictor", **runs, wrap=True), "induction"
+    yield design_core("fir", width=1, out_width=4, n=2, knots=4), "induction"
+    for core, more in (
+        ("interpolator", {"n": 2, "clocks": 3, "arch": "adders"}),
+        ("interpolator", {"n": 2, "channels": 2}),
+        ("resampler", {"ratio": "3/2", "clocks": 3}),
+        ("approximator", {"n": 2, "knots": 4, "channels": 2, "clocks": 2}),
+        ("predictor", {"clocks": 4, "gate": 2}),
+    ):
+        yield design_core(core, width=4, **more), "strobes"
 
 
 def prove(tasks: Iterable[tuple[Design, str]] | None = None) -> Iterator[Proof]:
-    """Prove (design, ``induction`` or ``bounded``) pairs side by side; by default, `small_designs`."""
+    """Prove (design, ``induction``, ``bounded`` or ``strobes``) pairs side by side; by default, `small_designs`."""
     jobs = [Job.of(*task) for task in (small_designs() if tasks is None else tasks)]
     pool, abandoned = ThreadPoolExecutor(cpu_count()), Event()
     try:

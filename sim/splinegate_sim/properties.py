@@ -78,3 +78,32 @@ def stalls_change_nothing(design: Design, slack: int) -> Harness:
         Assert(~stalling.o.valid | (known & (stalling.o.payload == result)), "a stall changed the data"),
     ]
     return m, [sync.clk, free, junk, offers, stalling.o.ready], depth
+
+
+def strobes_keep_pace(design: Design, periods: int) -> Harness:
+    """Samples that come no faster than the datasheet says are all taken. While they come at full rate, a core that
+    raises the rate gives a result in every `clocks`. The depth is its latency and so many `periods` of all channels.
+    """
+    m = Module()
+    m.domains.sync = sync = ClockDomain()
+    m.submodules.core = core = build_core(design, paced=True)
+    spacing, unit = design.input_clocks.as_integer_ratio()
+    offers, begun, paused, waited = Signal(), Signal(), Signal(), Signal(range(spacing + unit), init=spacing)
+    due = waited >= spacing
+    m.d.comb += [sync.rst.eq(0), core.i.valid.eq(offers & due), core.o.ready.eq(1)]
+    m.d.sync += waited.eq(Mux(core.i.valid, waited + unit - spacing, Mux(due, spacing, waited + unit)))
+    m.d.sync += [begun.eq(begun | core.i.valid), paused.eq(paused | (begun & due & ~offers))]
+    m.d.comb += Assert(~core.i.valid | core.i.ready, "a sample was lost")
+    free = [sync.clk, offers, core.i.payload]
+    if design.control:
+        m.d.comb += getattr(core, design.control.name).eq(design.control.usual)
+    if design.ratio > 1:
+        since = Signal(range(design.clocks + 2))
+        m.d.sync += since.eq(Mux(core.o.valid, 1, since + ((since != 0) & (since <= design.clocks))))
+        m.d.comb += Assert(paused | (since == 0) | (core.o.valid == (since == design.clocks)), "the pace is uneven")
+    return (
+        m,
+        free,
+        core.latency
+        + periods * design.channels * math.ceil(max(design.input_clocks, design.input_clocks / design.ratio)),
+    )

@@ -27,9 +27,16 @@ from splinegate_rtl.verilog import Verilog
 from .amaranth_bench import run_amaranth
 from .harness import render
 from .job import Job, Progress
-from .simulators import build, choose_simulator
+from .simulators import SIMULATORS, build, choose_simulator
 
-_FAULTS = {0: None, 1: "a stalled output changed before it was taken", 2: "unknown bits reached an output"}
+OVERRUN = "overrun rose"
+_FAULTS = {
+    0: None,
+    1: "a stalled output changed before it was taken",
+    2: "unknown bits reached an output",
+    3: OVERRUN,
+    4: "the outputs do not come evenly",
+}
 
 
 @dataclass(frozen=True)
@@ -60,13 +67,13 @@ def generator_source() -> list[bytes]:
     return [path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py"))]
 
 
-def _exported(design: Design) -> Verilog:
+def _exported(design: Design, interface: str) -> Verilog:
     """`to_verilog`, remembered for as long as the design and the generator stay the same."""
 
     def export(folder: Path) -> None:
-        (folder / "core.json").write_text(json.dumps(to_verilog(design, "spline_core")))
+        (folder / "core.json").write_text(json.dumps(to_verilog(design, "spline_core", interface)))
 
-    key = design, design.fingerprint, generator_source(), importlib.metadata.version("amaranth")
+    key = design, interface, design.fingerprint, generator_source(), importlib.metadata.version("amaranth")
     name, interface, text, ports = json.loads((cached("verilog", key, export) / "core.json").read_text())
     return Verilog(name, interface, text, {role: Port(*port) for role, port in ports.items()})
 
@@ -79,7 +86,9 @@ def simulate(
     writes: Sequence[tuple[int, ...]] = (),
     simulator: str | None = None,
     verilog: Verilog | None = None,
+    interface: str = "axis",
     stalls: bool = True,
+    flood: bool = False,
     seed: int = 0,
     wave: Path | None = None,
     progress: Progress | None = None,
@@ -92,16 +101,21 @@ def simulate(
     writes : (address, value) for a reloadable core's registers, which come first; or each an `Order`.
     simulator : ``verilator``, ``icarus`` or ``amaranth``; by default the first that is installed.
     verilog : simulate this in place of the design's own export.
-    stalls, seed : stall both ports at random.
+    interface : that export's.
+    stalls, seed : stall both ports at random. Strobes cannot be stalled, so there the input pauses at random.
+    flood : give a core with strobes a sample in every clock, whatever its datasheet says.
     wave : write a VCD file here.
     progress : called with the samples taken so far, and their number.
     """
     job = words, _, settings = Job.of(design, samples, steps, writes, stalls, seed)
-    simulator = choose_simulator(simulator, ("verilator", "icarus", "amaranth")[: 2 if verilog else 3])
+    strobed = (verilog.interface if verilog else interface) == "strobe"
+    if strobed:
+        job = job.strobed(design, flood=flood, steady=steps is None and not writes)
+    simulator = choose_simulator(simulator, SIMULATORS[: 2 if verilog or strobed else 3])
     if simulator == "amaranth":
         (records, status), out_bits = run_amaranth(design, job, wave, progress), design.out_width
     else:
-        verilog = verilog or _exported(design)
+        verilog = verilog or _exported(design, interface)
         records, status = _run_cocotb(simulator, design, verilog, job, wave, progress)
         out_bits = verilog.ports["out_data"].width // design.lanes_out
     fault = _FAULTS[status["fault"]]
@@ -117,7 +131,8 @@ def _connections(design: Design, verilog: Verilog, word_bits: int) -> str:
     ports = verilog.ports
     lane_bits = ports["in_data"].width // design.lanes_in
     lanes = (f"in_data[{lane * word_bits} +: {lane_bits}]" for lane in reversed(range(design.lanes_in)))
-    nets = {role: role for role in ("in_valid", "in_ready", "out_data", "out_valid", "out_ready", "last", "saturated")}
+    same = "in_valid", "in_ready", "out_data", "out_valid", "out_ready", "last", "saturated", "overrun"
+    nets = {role: role for role in same}
     nets |= {"clock": "clk", "reset": "!reset" if verilog.interface == "axis" else "reset"}
     nets |= {
         "in_data": "{" + ", ".join(lanes) + "}",
@@ -147,6 +162,8 @@ def _run_cocotb(
         "stream_harness.v",
         name=verilog.name,
         connections=_connections(design, verilog, word_bits),
+        strobed="overrun" in ports,
+        has_last="last" in ports,
         answers_writes="awready" in ports,
         out_bits=out_bits,
         lanes=design.lanes_out,

@@ -67,9 +67,10 @@ def build(out: Path, board: str, baud: int, load: bool, flash: bool, port: str |
 @opt.design_options(lists=True)
 @click.option("--part", default="ecp5", metavar="ecp5|up5k", help="The ECP5 is the 25k at speed grade 6.  [ecp5]")
 @click.option("--seeds", default=3, help="Placements behind the median clock rate; 0 counts cells only.  [3]")
+@opt.interface
 @click.option("--scheduler", metavar="ADDRESS", help="Measure on the workers of this Dask scheduler.")
 @opt.results
-def cost(out: Path, core: str, part: str, seeds: int, scheduler: str | None, **options: Any) -> None:
+def cost(out: Path, core: str, part: str, seeds: int, scheduler: str | None, interface: str, **options: Any) -> None:
     """Count a core's LUTs, flip-flops, DSPs and RAMs, and find its clock rate.
 
     Options with commas are swept in parallel, into a report of cost against error.
@@ -100,8 +101,10 @@ def cost(out: Path, core: str, part: str, seeds: int, scheduler: str | None, **o
     ]
     with working(f"measuring {len(designs)} designs" if len(designs) > 1 else "measuring"):
         with cluster(scheduler) if scheduler else nullcontext() as executor:
-            alone = len(designs) == 1 and not executor
-            costs = [measure_cost(designs[0], part, seeds)] if alone else sweep_cost(designs, part, seeds, executor)
+            if len(designs) == 1 and not executor:
+                costs = [measure_cost(designs[0], part, seeds, interface=interface)]
+            else:
+                costs = sweep_cost(designs, part, seeds, executor, interface=interface)
     if any(cost["fmax_mhz"] and not cost["multipliers_timed"] for cost in costs):
         note(UNTIMED)
     if len(designs) > 1:

@@ -23,6 +23,7 @@ from .running import notes, print_json, print_table, say, working
 @click.option("--port", metavar="DEVICE|virtual", help="For --on board: its serial port.")
 @click.option("--baud", default=115200, help="As given to build.  [115200]")
 @opt.built
+@opt.interface
 @click.option("--wave", is_flag=True, help="Also write wave.vcd.")
 @opt.results
 def verify(out: Path, **options: Any) -> None:
@@ -37,7 +38,7 @@ def verify(out: Path, **options: Any) -> None:
     from ..verification import verify
 
     loaded, grid, scale = opt.job_of(options)
-    how = {name: options[name] for name in ("on", "simulator", "board", "port", "baud")}
+    how = {name: options[name] for name in ("on", "simulator", "board", "port", "baud", "interface")}
     how["built"] = (core := opt.built_of(options)) and core.design
     with staged(out) as stage, working("verifying") as update:
         wave = stage / "wave.vcd" if options["wave"] else None
@@ -95,7 +96,7 @@ def apply(out: Path | None, form: str | None, output: Path | None, **options: An
             elif form == "npy":
                 np.save(file, np.column_stack(list(columns.values())))
             else:
-                bits = None if design.rate_scale else grid.bits
+                bits = None if design.rate_scale else result.grid.bits
                 values = result.values - (grid.middles if bits and grid.middles else 0)
                 write_wav(file, values, float(design.ratio) * grid.rate, bits)
         click.echo(f"Wrote {output}", err=True)
@@ -105,10 +106,24 @@ def apply(out: Path | None, form: str | None, output: Path | None, **options: An
         write_csv(sys.stdout.buffer, columns, dated=grid.dated)
 
 
+def _warn_of_channels(source: str, sheet: dict[str, Any]) -> None:
+    """A design file's clocks are for each of its own channels' samples, and more channels must share them."""
+    from splinegate_golden.errors import note
+
+    from ..design_file import load_design
+
+    stored, needed = load_design(source).design, sheet["min_clocks_per_sample"] * sheet["channels"]
+    if needed > (allowed := stored.clocks * stored.channels):
+        note(
+            f"{sheet['channels']} channels take {needed} clocks for one sample of each, and {source} allows {allowed}, "
+            f"so the core may not keep up; give --clocks {max(1, allowed // sheet['channels'])}, or use tune --channels"
+        )
+
+
 @click.command()
 @opt.core
 @click.option("--name", help="The top module's name, and the files'.  [spline_CORE]")
-@click.option("--interface", default="axis", metavar="axis|stream", help="AXI4-Stream or plain ports.  [axis]")
+@opt.interface
 @click.option("--packet", default=1, metavar="N", help="tlast ends every N-th group of channels or knots.  [1]")
 @click.option("--align", is_flag=True, help="Keep the channels in order by the source's tlast, and flag a slip.")
 @opt.limits
@@ -132,7 +147,10 @@ def export(out: Path, name: str | None, interface: str, packet: int, align: bool
         limits=options["limits"] or loaded.limits,
         packet=packet,
         align=align,
+        period=loaded.period,
     )
+    if options["channels"] and "clocks" in loaded.given and options["clocks"] is None:
+        _warn_of_channels(options["core"], sheet)
     if options["as_json"]:
         return print_json(sheet)
     say(f"Wrote {out / name}.v: latency {sheet['latency']} clocks, error at most {sheet['error_bound_lsb']:.3f} LSB.")
@@ -147,9 +165,8 @@ def export(out: Path, name: str | None, interface: str, packet: int, align: bool
 @click.option("--lead", type=int, metavar="L", help="Or: be this many samples ahead after the core's own latency.")
 @click.option("--mhz", type=float, metavar="F", help="The clock rate, which gives --clocks from the recording's step.")
 @click.option("--runs", default=MAX_RUNS, metavar="R", help=f"The most runs that the predictor may have.  [{MAX_RUNS}]")
-@opt.design_options(
-    ["clocks", "width", "gate", "misses", "missing", "n", "knots", "order", "stride", "arch", "reloadable"]
-)
+@opt.design_options(["clocks", "channels", "width", "offset_binary", "gate", "misses", "missing"])
+@opt.design_options(["n", "knots", "order", "stride", "arch", "reloadable"])
 @opt.built
 @opt.results
 def tune(out: Path, lead: int | None, mhz: float | None, runs: int, **options: Any) -> None:

@@ -114,7 +114,9 @@ limits = click.option("--range", "limits", type=(float, float), metavar="LO HI",
 scaling = together(limits, click.option("--raw", is_flag=True, help="Take integers as they are."))
 rate = click.option("--rate", type=float, metavar="HZ", help="The resampler's output rate, in place of --ratio.")
 
-
+interface = click.option(
+    "--interface", default="axis", metavar="axis|stream|strobe", help="AXI4-Stream, plain streams, or no ready.  [axis]"
+)
 built = click.option("--for", "built", metavar="BUILT", help="The design file of a core that is already built.")
 
 
@@ -161,7 +163,10 @@ def _ratio_for(options: Options, loaded: DesignFile, grid: Grid) -> Fraction:
 
 def job_of(options: Options) -> tuple[DesignFile, Grid, Options]:
     """The design, the samples, and how they are scaled. The file sets the channels, and its integers the width."""
+    import numpy as np
+
     from ..reading import even_grid
+    from ..scaling import period_of
 
     loaded, core = design_of(options), built_of(options)
     if core:
@@ -169,13 +174,18 @@ def job_of(options: Options) -> tuple[DesignFile, Grid, Options]:
         options = options | {
             name: getattr(core.design, name) for name in ("channels", "width") if options[name] is None
         }
-        loaded = design_of(options)._replace(limits=loaded.limits or core.limits)
+        loaded = design_of(options)._replace(limits=loaded.limits or core.limits, period=loaded.period or core.period)
     samples = read(options, count=loaded.design.channels, whole_sound="channels" not in loaded.given)
     implied: Options = {"channels": len(samples.columns)} if options["channels"] is None else {}
     if samples.bits and "width" not in loaded.given and not (options["raw"] and any(samples.middles)):
         implied["width"] = min(max(samples.bits, 4), 32)
     period = loaded.period if options["period"] is None else options["period"]
+    if options["period"] is not None and options["wrap"] is None and not core and loaded.design.keeps_level:
+        implied["wrap"] = True
     scale = {"raw": options["raw"], "limits": options["limits"] or (None if options["raw"] else loaded.limits)}
+    if period is None and (core or loaded).design.wrap:
+        values = np.concatenate(list(samples.columns.values()))
+        period = period_of(design_of(options, **implied).design, values, scale["limits"], samples.bits)
     grid = even_grid(samples, strict=options["strict"], period=period, flagged=(core or loaded).design.takes_missing)
     if options["rate"] is not None:
         implied["ratio"] = _ratio_for(options, loaded, grid)

@@ -12,19 +12,27 @@ from .running import print_json, print_table, say, working
 @click.command()
 @click.argument("core", required=False)
 @opt.design_options()
+@opt.interface
 @opt.as_json
 def prove(**options: Any) -> None:
-    """Prove the stream rules of every core at small parameters or, by induction alone, of CORE.
+    """Prove the stream rules of every core at small parameters or, by induction, of CORE.
+
+    With --interface strobe, it also proves for some samples that CORE keeps its pace.
 
     \b
     Example:
       splinegate prove interpolator --n 3 --channels 2
     """
+    from splinegate_golden.errors import one_of
+    from splinegate_rtl.ports.roles import INTERFACES
     from splinegate_sim.proofs import prove, small_designs
 
     if not options["core"] and opt.chosen(options):
         raise click.UsageError("design options need a CORE")
-    tasks, proofs = [(opt.design_of(options).design, "induction")] if options["core"] else list(small_designs()), []
+    one_of("interface", options["interface"], INTERFACES)
+    methods = ["induction", "strobes"] if options["interface"] == "strobe" else ["induction"]
+    design, proofs = options["core"] and opt.design_of(options).design, []
+    tasks = [(design, method) for method in methods] if design else list(small_designs())
     with working("proving") as update:
         for proof in prove(tasks):
             proofs.append(proof)

@@ -34,13 +34,14 @@ def time_text(time: float, dated: bool) -> str:
 
 @dataclass
 class Page:
-    """`passed` colours the verdict; None leaves it neutral. `facts` are the headline figures."""
+    """`passed` colours the verdict; None leaves it neutral, and `doubtful` amber. `facts` are the headline figures."""
 
     title: str
     verdict: str
     passed: bool | None = None
     facts: dict[str, object] = field(default_factory=dict)
     sections: list[dict[str, Any]] = field(default_factory=list)
+    doubtful: bool = False
 
     def plot(self, heading: str, caption: str, svg: str) -> None:
         self.sections.append({"heading": heading, "caption": caption, "svg": svg})

@@ -132,7 +132,6 @@ def write_results(tuned: Tuned, folder: Path, notes: Sequence[str] = ()) -> None
             f"Tuned on {grid.names[0]!r} of {grid.source}, with a step of {grid.step:g}.\n"
             f"Its RMS error is {tuned.scores[name]:.4g}; holding the last value gives {tuned.scores['hold']:.4g}."
         )
-        save_design(
-            folder / FILES[name], fit.design, limits=fit.limits, period=grid.wrap and grid.wrap[1], remark=remark
-        )
+        limits = None if fit.design.wrap else fit.limits
+        save_design(folder / FILES[name], fit.design, limits=limits, period=grid.wrap and grid.wrap[1], remark=remark)
     tuning_page(tuned).write(folder / "report.html", notes)

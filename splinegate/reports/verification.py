@@ -13,6 +13,7 @@ from splinegate_rtl import datasheet
 from splinegate_rtl.facts import warn_of_lead
 
 from ..output import named_columns, write_csv
+from ..processing import Applied
 from ..reading.grid import Grid
 from ..verification import Verification
 from .page import Page
@@ -20,6 +21,8 @@ from .plots import BLUE, GREY, ORANGE, RED, as_axis, dots, label, plot, trace
 from .tones import spectra, tone_table
 
 _PLOTTED_CHANNELS = 4
+# From this share of clipped samples, the verdict says so.
+_MUCH_CLIPPED = 0.01
 _WHERE = {
     "rtl": "The Verilog, simulated in {},",
     "netlist": "The synthesised netlist, simulated in {},",
@@ -28,13 +31,23 @@ _WHERE = {
 }
 
 
+def _reservation(model: Applied) -> str:
+    """What follows the word PASS."""
+    if model.clipped_share < _MUCH_CLIPPED:
+        return ":"
+    inputs, results = model.grid.values.size, model.codes_out[model.warmup :].size
+    counts = (model.inputs_clipped, inputs, "inputs"), (model.clipped, results, "results")
+    which = " and ".join(f"{count:,} of {whole:,} {side}" for count, whole, side in counts if count)
+    return f", but {'most' if model.clipped_share > 0.5 else 'part'} of the signal was clipped: {which}."
+
+
 def verdict(result: Verification) -> str:
     if not result.passed:
         return f"FAIL: {'; '.join(result.faults)}."
     simulator = result.run.simulator.title()
     where = "The gateware, simulated in Amaranth," if simulator == "Amaranth" else _WHERE[result.target]
     return (
-        f"PASS: {where.format(simulator)} matches the bit-true model on "
+        f"PASS{_reservation(result.model)} {where.format(simulator)} matches the bit-true model on "
         f"all {result.summary()['samples_out']:,} outputs. "
         f"Its largest error is {result.max_error_lsb:.3f} LSB, "
         f"and the bound is {result.model.design.error_bound_lsb:.3f}."
@@ -163,15 +176,17 @@ def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) 
     write_csv(folder / "samples.csv", columns, dated=grid.dated)
 
     page = Page(f"{design.core} on {grid.source}", verdict(result), result.passed)
+    page.doubtful = result.passed and model.clipped_share >= _MUCH_CLIPPED
     page.facts = {
         "samples in": summary["samples_in"],
         "samples out": summary["samples_out"],
         "mismatches": summary["mismatches"],
         "mean error, LSB": f"{summary['mean_error_lsb']:+.4f}",
         "one LSB": model.lsb[:_PLOTTED_CHANNELS],
+        "clipped inputs": model.inputs_clipped,
         "clipped outputs": model.clipped,
     }
-    sheet = datasheet(design)
+    sheet = datasheet(design, paced=result.interface == "strobe")
     warn_of_lead(sheet)
     if design.has_gate:
         page.facts["replaced by the gate"] = model.replaced

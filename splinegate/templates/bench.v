@@ -3,24 +3,15 @@
 `timescale 1ns / 1ps
 module {{ name }}_tb;
   localparam INPUTS = {{ inputs }}, OUTPUTS = {{ outputs }}, PATIENCE = {{ 1000 + 4 * sheet.latency }};
-  reg [{{ in_bits - 1 }}:0] inputs [0:INPUTS - 1];
-  reg [{{ ports.out_data.width - 1 }}:0] outputs [0:OUTPUTS - 1];
-  reg clock = 0, reset = 1, in_valid = 0, out_ready = 0;
-  reg [{{ in_bits - 1 }}:0] word = 0;
-  wire [{{ ports.in_data.width - 1 }}:0] in_data = word[{{ ports.in_data.width - 1 }}:0];
-{% if "missing" in ports %}
-  wire missing = word[{{ sheet.width }}];
-{% endif %}
-{% if "step" in ports %}
-  wire [31:0] step = word[{{ in_bits - 1 }} -: 32];
-{% endif %}
+{% include "bench_words.v" %}
+  reg out_ready = 0;
   wire in_ready, out_valid, last, saturated;
   wire [{{ ports.out_data.width - 1 }}:0] out_data;
   reg [15:0] dice = 1;
   integer offered = 0, checked = 0, idle = 0;
 
   {{ name }} core (
-{% set wired = ("clock", "in_data", "in_valid", "in_ready", "missing", "step", "out_data", "out_valid", "out_ready", "last", "saturated") %}
+{% set wired = ("clock", "in_data", "in_valid", "in_ready", "missing", control and control.name, "out_data", "out_valid", "out_ready", "last", "saturated") %}
 {% set others = {"reset": "!reset" if sheet.interface == "axis" else "reset", "in_last": "offered % " ~ sheet.channels ~ " == 0"} %}
 {% for role, port in ports.items() %}
     .{{ port.name }}({{ role if role in wired else others.get(role, port.width ~ "'d0" if port.is_input else "") }}){{ "," if not loop.last else "" }}

@@ -14,8 +14,8 @@ from splinegate_sim import run
 SIGNAL = np.random.default_rng(0).normal(size=600)
 
 
-def with_one_rom_word_changed(design):
-    good = to_verilog(design, "spline_core")
+def with_one_rom_word_changed(design, interface="axis"):
+    good = to_verilog(design, "spline_core", interface)
     word = re.search(r"(\w+\[1\] = \d+'h)(?!0+;)([0-9a-f]+);", good.text)
     return good._replace(
         text=good.text.replace(word[0], f"{word[1]}{int(word[2], 16) ^ 1 << 4 * len(word[2]) - 4:x};", 1)

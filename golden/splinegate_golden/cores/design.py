@@ -82,10 +82,14 @@ class Design(ABC):
             if name in own:
                 object.__setattr__(self, name, entry.of(self.core).settled(getattr(self, name), self))
         self._check()
+        self._settle()
         self._check_ports()
 
     def _check(self) -> None:  # noqa: B027
         """Refuse the core's own options, if they are within their limits but do not go together."""
+
+    def _settle(self) -> None:  # noqa: B027
+        """Fill in the options that follow from the checked ones."""
 
     def _check_ports(self) -> None:
         if self.lanes > 1:
@@ -157,8 +161,7 @@ class Design(ABC):
         if self.control:
             stages.append(Limit(stream()))
         if self.wrap:
-            tap_bits = self.tap_bits if result.wraps else None
-            stages.append(Unwrap.around(stream(), partial(self._filters, result=result), self.span, tap_bits))
+            stages.append(self._unwrapping(stream(), result))
         else:
             stages += self._filters(stream(), result)
         if self.offset_binary in ("out", "both"):
@@ -170,6 +173,10 @@ class Design(ABC):
         headroom = takes.format.bits - self.width
         design = self.resized(width=self.width + headroom, out_width=self.out_width + headroom) if headroom else self
         return [Filter(takes, design, result, clips=not result.wraps)]
+
+    def _unwrapping(self, takes: Stream, result: Format) -> Unwrap:
+        tap_bits = self.tap_bits if result.wraps else None
+        return Unwrap.around(takes, partial(self._filters, result=result), self.span, tap_bits)
 
     @property
     def filters(self) -> list[Filter]:

@@ -62,12 +62,16 @@ class Slots(Block):
     last_channel: Timed
 
     def _hold(self, source: Source, wanted: Value) -> None:
-        word, beside = (Signal(value.shape(), reset_less=True) for value in (source.payload, source.beside))
-        with self.m.If(wanted):
-            self.m.d.sync += word.eq(source.payload)
-            with self.m.If(self.channel.value == 0):
-                self.m.d.sync += beside.eq(source.beside)
-        self.word, self.beside = Timed(word, 1), Timed(beside, 1)
+        def held(name: str, value: Value, enable: Value) -> Timed:
+            if not len(value):
+                return Timed(value, 1)
+            signal = Signal(value.shape(), name=name, reset_less=True)
+            with self.m.If(enable):
+                self.m.d.sync += signal.eq(value)
+            return Timed(signal, 1)
+
+        self.word = held("word", source.payload, wanted)
+        self.beside = held("beside", source.beside, wanted & (self.channel.value == 0))
 
 
 class Sequencer(Slots):

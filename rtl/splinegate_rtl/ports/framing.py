@@ -1,4 +1,4 @@
-"""Packets on the way out, and the channels' order on the way in."""
+"""What stands between a core and its ports: packets, the channels' order, and overrun."""
 
 from collections.abc import Mapping
 
@@ -16,6 +16,15 @@ class Packets(Block):
     def __init__(self, core: Core, groups: int) -> None:
         super().__init__()
         self.last = core.last & counter(self.m, "group", groups, core.o.valid & core.o.ready & core.last)[1]
+
+
+class Overrun(Block):
+    """`raised` is high from the first word that the core could not take."""
+
+    def __init__(self, valid: Value, ready: Value) -> None:
+        super().__init__()
+        self.raised = Signal(name="overrun")
+        self.m.d.sync += self.raised.eq(self.raised | (valid & ~ready))
 
 
 class Aligner(Block):

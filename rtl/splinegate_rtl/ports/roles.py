@@ -9,11 +9,15 @@ class Port(NamedTuple):
     is_input: bool
 
 
-class Role(NamedTuple):
-    """Its name with plain ports and with AXI ones; None where it has no part. A meaning may use the design's sizes."""
+INTERFACES = ("axis", "stream", "strobe")
 
-    plain: str | None
-    axi: str | None
+
+class Role(NamedTuple):
+    """Its name in each interface; None where it has no part. A meaning may use the design's sizes."""
+
+    stream: str | None
+    axis: str | None
+    strobe: str | None
     is_input: bool
     meaning: str
 
@@ -38,26 +42,29 @@ _AXI_LITE = {
     "rready": (True, "you take it"),
 }
 ROLES = {
-    "clock": Role("clk", "aclk", True, "clock; all ports act on its rising edge"),
-    "reset": Role("rst", "aresetn", True, "synchronous reset, active {level}; one clock is enough"),
-    "in_data": Role("i__payload", "s_axis_tdata", True, "{samples}"),
-    "in_valid": Role("i__valid", "s_axis_tvalid", True, "a sample is offered"),
-    "in_ready": Role("i__ready", "s_axis_tready", False, "the core takes it; low during reset"),
-    "in_last": Role("i__last", "s_axis_tlast", True, "this sample is the last channel's"),
-    "missing": Role("i__missing", "s_axis_tuser", True, "this sample is missing; the gate replaces it"),
-    "step": Role("step", "step", True, "with channel 0's sample: the outputs' distance in inputs, times 2^28"),
-    "out_data": Role("o__payload", "m_axis_tdata", False, "{results}"),
-    "out_valid": Role("o__valid", "m_axis_tvalid", False, "a result is offered; it holds still until it is taken"),
-    "out_ready": Role("o__ready", "m_axis_tready", True, "you take it"),
-    "last": Role("last", "m_axis_tlast", False, "{last}"),
-    "saturated": Role("saturated", "saturated", False, "high from the first clipped result until reset"),
-    "slipped": Role("slipped", "slipped", False, "high from the first slip of the channels' order until reset"),
-    "b_index": Role("b_index", "b_index", True, "which sum B to read; 0 is the oldest"),
-    "b_value": Role("b_value", "b_value", False, "that sum, for the prediction that stands on the output"),
-    "write_enable": Role("write_enable", None, True, "write a register in this clock"),
-    "write_address": Role("write_address", None, True, "its byte address"),
-    "write_data": Role("write_data", None, True, "its value"),
-    "read_address": Role("read_address", None, True, "the byte address of a register to read"),
-    "read_data": Role("read_data", None, False, "its value, one clock later"),
-    **{name: Role(None, f"s_axi_{name}", *facts) for name, facts in _AXI_LITE.items()},
+    "clock": Role("clk", "aclk", "clk", True, "clock; all ports act on its rising edge"),
+    "reset": Role("rst", "aresetn", "rst", True, "synchronous reset, active {level}; one clock is enough"),
+    "in_data": Role("i__payload", "s_axis_tdata", "in_data", True, "{samples}"),
+    "in_valid": Role("i__valid", "s_axis_tvalid", "in_valid", True, "{offered}"),
+    "in_ready": Role("i__ready", "s_axis_tready", None, False, "the core takes it; low during reset"),
+    "in_last": Role("i__last", "s_axis_tlast", "in_last", True, "this sample is the last channel's"),
+    "missing": Role("i__missing", "s_axis_tuser", "in_missing", True, "this sample is missing; the gate replaces it"),
+    "step": Role("step", "step", "step", True, "with channel 0's sample: the outputs' distance in inputs, times 2^28"),
+    "out_data": Role("o__payload", "m_axis_tdata", "out_data", False, "{results}"),
+    "out_valid": Role("o__valid", "m_axis_tvalid", "out_valid", False, "{given}"),
+    "out_ready": Role("o__ready", "m_axis_tready", None, True, "you take it"),
+    "last": Role("last", "m_axis_tlast", "out_last", False, "{last}"),
+    "saturated": Role("saturated", "saturated", "saturated", False, "high from the first clipped result until reset"),
+    "overrun": Role(None, None, "overrun", False, "high from the first sample that came too soon, until reset"),
+    "slipped": Role(
+        "slipped", "slipped", "slipped", False, "high from the first slip of the channels' order until reset"
+    ),
+    "b_index": Role("b_index", "b_index", None, True, "which sum B to read; 0 is the oldest"),
+    "b_value": Role("b_value", "b_value", None, False, "that sum, for the prediction that stands on the output"),
+    "write_enable": Role("write_enable", None, "write_enable", True, "write a register in this clock"),
+    "write_address": Role("write_address", None, "write_address", True, "its byte address"),
+    "write_data": Role("write_data", None, "write_data", True, "its value"),
+    "read_address": Role("read_address", None, "read_address", True, "the byte address of a register to read"),
+    "read_data": Role("read_data", None, "read_data", False, "its value, one clock later"),
+    **{name: Role(None, f"s_axi_{name}", None, *facts) for name, facts in _AXI_LITE.items()},
 }

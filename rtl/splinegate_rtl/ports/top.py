@@ -5,29 +5,39 @@ import textwrap
 from collections.abc import Mapping
 
 from splinegate_golden.cores import Design
+from splinegate_golden.cores.stages.streams import Stream
 from splinegate_golden.errors import counted
 
 from .roles import Port
 
 
-def _samples(noun: str, bits: int, lanes: int, port: Port, rest: str) -> str:
+def _samples(noun: str, kind: Stream, port: Port, rest: str) -> str:
+    form, lanes = kind.format, kind.lanes
     if lanes > 1:
-        return f"{lanes} signed {noun}s of {bits} bits, one in every {port.width // lanes}, the oldest lowest"
-    return f"{noun} of {bits} bits" + (f", {rest}" if port.width > bits else "")
+        return f"{lanes} {noun}s of {form}; one in every {port.width // lanes} bits, the oldest lowest"
+    return f"{noun} of {form}" + (f"; {rest}" if port.width > form.bits else "")
 
 
-def sizes(design: Design, ports: Mapping[str, Port], axis: bool, packet: int) -> dict[str, str]:
+def input_pace(design: Design) -> str:
+    clocks = design.input_clocks
+    if clocks.denominator > 1:
+        return f"at most once in {float(clocks):.6g} clocks on average, evenly"
+    return "in any clock" if clocks == 1 else f"at most once in {clocks} clocks"
+
+
+def sizes(design: Design, ports: Mapping[str, Port], interface: str, packet: int) -> dict[str, str]:
     """For the ports' meanings."""
-    group = design.channels * design.curves
-    ends = (
-        f"the last of every {packet * group} words"
-        if packet * group > 1
-        else "every word, which would end a DMA transfer at once"
-    )
+    words, strobed = packet * design.channels * design.curves, interface == "strobe"
+    ends = f"the last of every {words} words" if words > 1 else "every word, which would end a DMA transfer at once"
+    extended = "sign-extended" if design.gives.format.signed else "with zeros above"
     return {
-        "level": "low" if axis else "high",
-        "samples": _samples("sample", design.width, design.lanes_in, ports["in_data"], "in the low bits"),
-        "results": _samples("result", design.out_width, design.lanes_out, ports["out_data"], "sign-extended"),
+        "level": "low" if interface == "axis" else "high",
+        "samples": _samples("sample", design.takes, ports["in_data"], "in the low bits"),
+        "results": _samples("result", design.gives, ports["out_data"], extended),
+        "offered": f"a sample comes, {input_pace(design)}" if strobed else "a sample is offered",
+        "given": "a result stands for this clock"
+        if strobed
+        else "a result is offered; it holds still until it is taken",
         "last": f"high with {ends}",
     }
 
@@ -36,18 +46,19 @@ def header(design: Design, name: str, latency: int, scaling: str | None) -> str:
     lanes, shift = max(design.lanes_in, design.lanes_out), design.out_width - design.width
     speed = f"{lanes} samples each clock" if lanes > 1 else f"one sample in {counted(design.clocks, 'clock')}"
     scale = f"One input LSB is 2^{shift} output LSB." if shift else "Input and output have the same LSB."
+    limit = "wrap" if design.gives.format.wraps else "saturate"
     facts = [
         f"{name} {design.description}.",
         f"Channels: {design.channels}, interleaved on both ports, 0 first." if design.channels > 1 else "",
         f"Speed: {speed}, on the faster side.",
         f"Latency: {latency} clocks from the input that completes a result to that result.",
-        f"Scaling: two's complement. {scale}",
+        f"Samples: {design.takes.format}. Results: {design.gives.format}. {scale}",
         f"The slope is per sample of the faster side, times {design.rate_scale}." if design.rate_scale else "",
         f"Input: {scaling}." if scaling else "",
-        f"Error: at most {design.error_bound_lsb:.3f} output LSB for any input. Results saturate.",
+        f"Error: at most {design.error_bound_lsb:.3f} output LSB for any input. Results {limit}.",
     ]
     options = ", ".join(f"{option} = {value}" for option, value in design.options.items())
-    lines = [f"splinegate {design.core}, fingerprint {design.fingerprint.hex()}", options, ""]
+    lines = [f"splinegate {design.core}, fingerprint {design.fingerprint.hex()}", *textwrap.wrap(options, 116), ""]
     lines += [line for fact in facts for line in textwrap.wrap(fact, 116)]
     return "".join(f"// {line}".rstrip() + "\n" for line in lines)
 

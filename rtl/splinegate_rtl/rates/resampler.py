@@ -52,7 +52,7 @@ class Coefficients(Block):
             return self.add(name, Earlier(word, slots)).word
 
         u3, held = earlier("u3", slots.word), curve.knot_fraction
-        newest_rise = self.combine("newest_rise", (1, slots.word), (-1, u3))
+        newest_rise = self.combine("newest_rise", (1, slots.word), (-1, u3)).trimmed(curve.width + 1)
         level, rise = earlier("u2", u3), earlier("rise", newest_rise)
         there = self.combine("second", (1, newest_rise), (-1, rise))
         if curve.smooth:

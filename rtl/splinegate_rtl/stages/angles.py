@@ -15,26 +15,29 @@ from .stage import Component, in_a_row
 
 
 class Turns(Datapath[Sequencer]):
-    """`payload` is Cat(each copy's samples, each with its count of turns above it; which copy is to be believed)."""
+    """`payload` is Cat(each copy's samples, each with its count of turns above it; which copy is to be believed).
+
+    A sample's own bits are read as unsigned there, so the count moves where the angle crosses zero.
+    """
 
     def __init__(self, stage: angles.Unwrap, source: Source) -> None:
         kind = stage.takes
         super().__init__(partial(Sequencer, source, rounds=1, channels=kind.channels, steps=1, expanding=False))
         slots, samples = self.slots, self.slots.word.split(kind.lanes)
         previous = self.add("previous", DelayLine(samples[-1].value, self.at(slots.valid, 1), kind.channels)).q
-        wraps = [
-            self._wrap(sample.value - before)
+        crossings = [
+            self._crossing(before, sample.value)
             for before, sample in zip([previous, *(sample.value for sample in samples)], samples, strict=False)
         ]
-        # In each lane, the wraps of this word so far.
+        # In each lane, the crossings of this word so far.
         gap = 1
         while gap < kind.lanes:
-            wraps = wraps[:gap] + [
-                self.combine("wraps", (1, a), (1, b)) for a, b in zip(wraps, wraps[gap:], strict=False)
+            crossings = crossings[:gap] + [
+                self.combine("crossings", (1, a), (1, b)) for a, b in zip(crossings, crossings[gap:], strict=False)
             ]
             gap *= 2
 
-        at = max(one.stage for one in wraps)
+        at = max(one.stage for one in crossings)
         valid, bits = self.at(slots.valid, at), stage.filters[0].takes.format.bits - kind.format.bits
         rows = stage.span // kind.lanes if stage.copies > 1 else 1
         _, last_row = counter(self.m, "row", rows, valid & self.at(slots.last_channel, at))
@@ -43,17 +46,17 @@ class Turns(Datapath[Sequencer]):
         for copy in range(stage.copies):
             kept = Signal(signed(bits), name=f"turns{copy}")
             before = self.add(f"turns{copy}", DelayLine(kept, valid, kind.channels)).q
-            counts = [(before + self.at(one, at))[:bits] for one in wraps]
+            counts = [(before + self.at(one, at))[:bits] for one in crossings]
             restarts = last_row & (half != copy) if stage.copies > 1 else Const(0)
-            self.m.d.comb += kept.eq(Mux(restarts, 0, counts[-1]))
+            self.m.d.comb += kept.eq(Mux(restarts, self.at(samples[-1], at)[-1].as_signed(), counts[-1]))
             words += [Cat(self.at(sample, at), count) for sample, count in zip(samples, counts, strict=True)]
         self.deliver(Timed(Cat(*words, ~half), at))
 
-    def _wrap(self, step: Value) -> Timed:
-        """-1 for a step up of over half a turn, +1 for one down, and else 0."""
-        sign, half = step[-1], step[-2]
-        up, down = ~sign & half & step[:-2].any(), sign & ~half
-        return self.register("wrap", Cat(up | down, up).as_signed(), 1)
+    def _crossing(self, before: Value, sample: Value) -> Timed:
+        """+1 if the angle rose through zero, and -1 if it fell. A step of over half a turn went the other way round."""
+        step = sample - before
+        rose, fell = before[-1] & ~sample[-1] & ~(step[-2] & step[:-2].any()), ~before[-1] & sample[-1] & step[-2]
+        return self.register("crossing", Cat(rose | fell, fell).as_signed(), 1)
 
 
 class Unwrap(Component):

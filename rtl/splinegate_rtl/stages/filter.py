@@ -54,7 +54,8 @@ class Filter(Component):
         self.source = Source(self.i.valid, self.i.ready, word.samples, beside, control)
         banks = self.add("banks", Banks(registers)) if registers and design.written_bank else None
         build = next(build for kind, build in _DATAPATHS.items() if isinstance(design, kind))
-        datapath = self.add("datapath", build(self, design, self.source, banks))
+        datapath = build(self, design, self.source, banks)
+        self.add(design.core, datapath)
         datapath.deliver(rounded(datapath, stage, datapath.totals, quick=datapath.hurried), datapath.last)
         self.datapaths: list[Datapath[Any]] = [*datapath.before, datapath]
 

@@ -1,5 +1,6 @@
 // Streams in.bin through a core into out.bin, with stalls on both sides, and checks the handshake.
 // A word of either file has a field for each lane; one of in.bin may have the step after those.
+// A core with strobes gets a word in every `spacing` / `spacing_unit` clocks at most, and is never stalled.
 // First the core takes `junk_clocks` of noise and is reset in mid-stream.
 module harness__;
 {{ clock }}
@@ -10,7 +11,9 @@ module harness__;
   reg [31:0] taken /* verilator public_flat_rd */ = 0, given /* verilator public_flat_rd */ = 0;
   reg [31:0] first_taken /* verilator public_flat_rd */ = 0, first_given /* verilator public_flat_rd */ = 0;
   reg [31:0] last_given /* verilator public_flat_rd */ = 0;
-  reg [1:0] fault /* verilator public_flat_rd */ = 0;  // 1: a stalled output changed, 2: unknown bits
+  reg [2:0] fault /* verilator public_flat_rd */ = 0;  // 1: a stalled output changed, 2: unknown bits, 3: overrun, 4: pace
+  reg [63:0] spacing /* verilator public_flat_rw */ = 0, spacing_unit /* verilator public_flat_rw */ = 0;
+  reg [31:0] pace /* verilator public_flat_rw */ = 0;
 
   reg reset = 1, live = 0, in_valid = 0, out_ready = 0, stalled = 0;
   reg [{{ word_bits * fields - 1 }}:0] in_data = 0, word = 0;
@@ -34,6 +37,17 @@ module harness__;
 {% if not answers_writes %}
   assign written = 1;
 {% endif %}
+{% if strobed %}
+  wire overrun;
+  reg [63:0] waited = 0;
+  wire due = waited >= spacing;
+  assign in_ready = 1;
+{% if not has_last %}
+  assign last = 1;
+{% endif %}
+{% else %}
+  wire due = 1;
+{% endif %}
   {{ name }} core({{ connections }});
 
   integer source, orders, sink, count;
@@ -53,17 +67,26 @@ module harness__;
   always @(posedge clk) begin
     noise <= clocks == 0 ? seed : next_noise;
     if (clocks[6:0] == 0) mood <= noise;
-    out_ready <= calm || accepts[mood[3:2]];
+    out_ready <= {{ 1 if strobed else "calm || accepts[mood[3:2]]" }};
     if (!live) begin
       reset <= clocks < 2 || clocks == junk_clocks + 2;
       live <= clocks == junk_clocks + 3;
+{% if strobed %}
+      waited <= spacing;
+{% endif %}
       in_valid <= clocks >= 2 && clocks < junk_clocks + 2;
       if (in_ready || !in_valid) in_data <= { {{- word_bits * fields // 32 -}} {noise}};
     end else if (!finished) begin
       if (in_ready || !in_valid) begin
         in_valid <= 0;
         if (stalls) in_data <= { {{- word_bits * fields // 32 -}} {noise}};
-        if (loaded != samples && !held_back && (calm || offers[mood[1:0]])) begin
+{% if strobed %}
+        waited <= due ? spacing : waited + spacing_unit;
+{% endif %}
+        if (loaded != samples && !held_back && due && (calm || offers[mood[1:0]])) begin
+{% if strobed %}
+          waited <= waited + spacing_unit - spacing;
+{% endif %}
           count = $fread(word, source);
           in_data <= word;
           in_valid <= 1;
@@ -96,6 +119,10 @@ module harness__;
       stalled <= out_valid && !out_ready;
       shown <= record;
       if (stalled && (!out_valid || shown != record)) fault <= 1;
+{% if strobed %}
+      if (overrun !== 0) fault <= 3;
+      if (pace != 0 && out_valid && given != 0 && clocks - last_given != pace) fault <= 4;
+{% endif %}
 `ifndef VERILATOR
       if (^{in_ready, out_valid, saturated} === 1'bx || (out_valid && ^record === 1'bx)) fault <= 2;
 `endif

@@ -58,7 +58,9 @@ class Format:
 
     def limited(self, values: Any) -> Any:
         """Within the range: saturated, or else wrapped."""
-        return (values - self.low) % self.codes + self.low if self.wraps else np.clip(values, self.low, self.high)
+        if not self.wraps:
+            return np.clip(values, self.low, self.high)
+        return (values - self.low) % self.codes + self.low
 
     def difference(self, values: Any, others: Any) -> Any:
         """On a circle, the shorter way round."""

@@ -11,6 +11,7 @@ from itertools import count
 import numpy as np
 
 from ...arrays import Floats, Integers
+from ..arithmetic.formats import Format
 from ..arithmetic.integers import exactly, round_keeping_sum, round_to_odd, wide_enough
 from .bands import band_kernel, strict_if_cheap
 from .demands import Tones, weights_at
@@ -85,7 +86,9 @@ class Cubic:
         bits, held = self.phase_bits, self.knot_fraction
         widest = max(self.width + self.extra + 6 + max(bits, self.width + self.extra + 4), 2 * bits + 1)
         (u1, u2, u3, u4), a = wide_enough(knots, widest).T, wide_enough(phases, widest)
-        level, rise, bend, later = u2, u3 - u2, u1 - 2 * u2 + u3, u2 - 2 * u3 + u4
+        # Steps wrap in one more bit than a sample has. Only those of an angle get that far.
+        before, rise, after = map(Format(self.width + 1, wraps=True).limited, (u2 - u1, u3 - u2, u4 - u3))
+        level, bend, later = u2, rise - before, after - rise
         jerk = later - bend
         if self.smooth:
             here, there = (round_to_odd(second * self.sixth_word, self.sixth_bits - held) for second in (bend, later))

@@ -1,7 +1,7 @@
 """The resampler's design and its models."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -11,10 +11,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ...arrays import Floats, Integers
+from ..arithmetic.formats import Format
 from ..arithmetic.integers import BLOCK
 from ..design import PORT_OPTIONS, digest, option
+from ..stages.angles import Unwrap
+from ..stages.filter import Filter
 from ..stages.stage import Process
-from ..stages.streams import Control, Flow
+from ..stages.streams import Control, Flow, Stream
 from .curves import Cubic, Farrow
 from .kernels import KernelDesign
 from .positions import LEAST_STEP, ONE, STEP_FRACTION, positions, step_control
@@ -61,6 +64,13 @@ class ResamplerDesign(KernelDesign):
     @property
     def control(self) -> Control:
         return step_control(self.step)
+
+    def _unwrapping(self, takes: Stream, result: Format) -> Unwrap:
+        """A cubic is a level, which may wrap, and steps. One more bit tells each step, and its words stay."""
+        if not isinstance(self.curve, Cubic):
+            return super()._unwrapping(takes, result)
+        counted = replace(takes, format=Format(self.width + 1))
+        return Unwrap(takes, [Filter(counted, self, result, clips=False)], 1, self.span)
 
     @property
     def description(self) -> str:

@@ -29,8 +29,7 @@ class ReloadableDesign(FilterDesign):
     reloadable: bool = option("reloadable")
     room: int | None = option("room")
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def _settle(self) -> None:
         if not self.reloadable:
             return
         needed = max(0, int(np.floor(np.log2(max(self._largest_weight * 1.001, 1e-9)))) + 1)
