@@ -1,10 +1,12 @@
 """Inputs and designs that several tests share."""
 
+from fractions import Fraction
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.signal import upfirdn
 
 from splinegate_golden import InputError, design_core
 
@@ -155,7 +157,68 @@ def random_reloadable(seed, **fixed):
     return random_design(seed, core, reloadable=True, **fixed)
 
 
+def random_cic(seed, **fixed):
+    pick = _picker(seed)
+    width, length = pick(4, 7, 12, 16, 16, 24, 32), pick(2, 3, 4, 6, 8, 10, 12)
+    options = {"ratio": pick(length, f"1/{length}"), "order": pick(1, 2, 3, 5, 8), "width": width}
+    options |= {"out_width": pick(width, width, 4, width + 3, 48), "tolerance": pick(1.0, 0.55, 3.0)}
+    return design_core("cic", **options | {"channels": pick(1, 1, 2, 5)} | fixed)
+
+
+def random_taps(random, up):
+    """Plain, symmetric, antisymmetric, half-band or short binary ones; or with a gain of 1 in each phase."""
+    pick = _picker(random)
+    taps = random.normal(size=pick(1, 2, 5, 8, 15, 31) * pick(1, up)) / 3
+    kind = pick("plain", "even", "odd", "half-band", "binary", "level", "level")
+    if kind in ("even", "odd", "half-band") and len(taps) > 2:
+        taps += taps[::-1] * (-1 if kind == "odd" else 1)
+        taps *= (np.arange(len(taps)) % 2 == 0) | (kind != "half-band")
+    if kind in ("binary", "level"):
+        taps = np.rint(taps * 64 + 0.5) / 64
+    if kind == "level":
+        taps = np.r_[taps, np.zeros(-len(taps) % up + up)]
+        taps[-up:] = 1 - taps.reshape(-1, up).sum(axis=0)
+    return taps if taps.any() else taps + 1
+
+
+def random_polyphase(seed, **fixed):
+    pick = _picker(random := np.random.default_rng(seed))
+    ratio, width = (
+        Fraction(fixed.pop("ratio", pick(1, 2, 4, 6, "1/2", "1/4", "1/6", "3/2", "2/3", "2/7", "7/3"))),
+        pick(4, 12, 16, 19, 32),
+    )
+    options = {"ratio": ratio, "taps": random_taps(random, ratio.numerator), "width": width}
+    options |= {"out_width": pick(width, width, 4, width + 3, 48), "tolerance": pick(1.0, 0.55, 3.0)}
+    return design_core(
+        "polyphase", **options | {"channels": pick(1, 1, 2, 5), "clocks": pick(1, 1, 2, 3, 7, 40)} | fixed
+    )
+
+
+def random_chain(seed, **fixed):
+    pick = _picker(random := np.random.default_rng(seed))
+
+    def stage():
+        kind, ratio = pick("cic", "polyphase", "polyphase", "other"), Fraction(pick(2, 3, "1/2", "1/4", "3/2", "2/3"))
+        if kind == "cic":
+            return {"core": "cic", "ratio": pick(2, 3, 4, "1/2", "1/3", "1/4"), "order": pick(1, 3)}
+        if kind == "polyphase":
+            return {"core": kind, "ratio": ratio, "taps": random_taps(random, ratio.numerator)}
+        return pick(
+            {"core": "resampler", "ratio": pick("5/7", "9/4"), "exact": True},
+            {"core": "interpolator", "n": 2},
+            {"core": "approximator", "n": 2, "knots": 4},
+            {"core": "predictor"},
+        )
+
+    width = pick(8, 12, 16)
+    options = {"stages": [stage() for _ in range(pick(2, 2, 3))], "width": width, "out_width": pick(width, width + 3)}
+    least = design_core("chain", **options).clocks
+    return design_core("chain", **options | {"channels": pick(1, 1, 2, 3), "clocks": least * pick(1, 1, 2, 5)} | fixed)
+
+
 def _any_core(kind, seed):
+    if kind in ("cic", "polyphase", "chain"):
+        return {"cic": random_cic, "polyphase": random_polyphase, "chain": random_chain}[kind](seed)
     if kind == "predictor":
         return random_predictor(seed)
     if kind == "bspline":
@@ -167,7 +230,7 @@ def _any_core(kind, seed):
     )
 
 
-KINDS = (*CORES, "bspline", "predictor", "resampler")
+KINDS = (*CORES, "bspline", "predictor", "resampler", "cic", "polyphase", "chain")
 SHARED_OPTIONS = {
     "gate": {"gate": 2, "misses": 2},
     "missing": {"missing": True},
@@ -198,3 +261,20 @@ def design_with(kind, pair, seed):
         except InputError as error:
             refusal = error
     raise refusal
+
+
+def in_turn(stages, x):
+    """A datasheet's stages, by SciPy."""
+    for stage in stages:
+        up, down = stage["up"], stage["down"]
+        x = np.pad(x * 1.0, [(0, 1)] + [(0, 0)] * (x.ndim - 1))
+        # Zeros before the taps let upfirdn drop samples itself, at the datasheet's phase.
+        x = upfirdn(np.r_[0, stage["taps"], np.zeros(up)], x, up, down, axis=0)[1:][: (len(x) - 1) * up // down]
+    return x
+
+
+JOBS = {
+    "microphone": (("3.072M", "48k"), {"passband": "20k", "rejection": 90, "width": 1, "mhz": 12.288}),
+    "receiver": (("50M", "1.5625M"), {"width": 12, "out_width": 16, "channels": 2, "mhz": 100, "tolerance": 3}),
+    "dac": (("5M", "100M"), {"mhz": 100, "tolerance": 3}),
+}

@@ -17,6 +17,9 @@ MAX_CLOCKS = 65536
 MAX_EDGE = 4096
 MAX_RUNS = 32
 MAX_RATIO = 4096
+MAX_CIC_RATIO, MAX_CIC_ORDER = 8192, 8
+MAX_TAPS = 32768
+MAX_STAGES = 8
 
 Setting = bool | int | float | str | Fraction | tuple[float, ...] | None
 
@@ -118,22 +121,29 @@ class Between(Above):
         return f"above {self.low:g} and under {self.high:g}"
 
 
+@dataclass(frozen=True)
 class Ratio(Limits):
-    """A number, or a text such as 160/147."""
+    """A number, or a text such as 160/147. If it must be `reduced`, 4/2 is not taken for 2."""
+
+    low: Fraction
+    high: Fraction
+    reduced: bool = False
 
     def parse(self, text: str) -> Setting:
         return text
 
     def checked(self, name: str, value: Any, design: Any) -> Fraction:
         # The pattern keeps out exponents that would take Fraction an age to write out.
-        if not re.fullmatch(r"\d{1,20}/0*[1-9]\d{0,20}|(\d{1,9}\.?\d{0,20}|\.\d{1,20})([eE][+-]?\d)?", str(value)):
+        if not re.fullmatch(r"\d{1,20}/0*[1-9]\d{0,20}|(\d{1,9}\.?\d{0,20}|\.\d{1,20})([eE][+-]?0?\d)?", str(value)):
             raise InputError(f"{name} must be a number such as 1.5, or a fraction such as 160/147, not {value!r}")
-        if not Fraction(1, 8) <= (ratio := Fraction(str(value))) <= MAX_RATIO:
+        if not self.low <= (ratio := Fraction(str(value))) <= self.high:
             raise InputError(f"{name} must be from {self}, not {value}")
+        if self.reduced and int(str(value).partition("/")[2] or ratio.denominator) != ratio.denominator:
+            raise InputError(f"{name} {value} has a common factor, which would leave taps unused; give {ratio}")
         return ratio
 
     def __str__(self) -> str:
-        return f"1/8 to {MAX_RATIO}"
+        return f"{self.low} to {self.high}"
 
 
 class Choice(Limits):
@@ -193,6 +203,17 @@ class Words(Limits):
         return value
 
 
+class Stages(Limits):
+    """A chain's, which only a design file or a program sets. Each is a design, or a table of `core` and its options."""
+
+    def checked(self, name: str, value: Any, design: Any) -> Any:
+        from .cores.rates.links import Link
+
+        if not isinstance(value, list | tuple) or not 1 <= len(value) <= MAX_STAGES:
+            raise InputError(f"a chain has 1 to {MAX_STAGES} {name}, each a [[stage]] table in its design file")
+        return tuple(Link.of(stage, number) for number, stage in enumerate(value, 1))
+
+
 class Needs(NamedTuple):
     """The option has a meaning only if the `other` one's value passes `test`. Else it is None."""
 
@@ -208,7 +229,7 @@ class Option:
     Attributes
     ----------
     default : None leaves the option off.
-    but : for a core's name, the `limits`, `default` or `needs` that it has instead.
+    but : for a core's name, the `limits`, `default`, `needs` or `meaning` that it has instead.
     routine : a design file leaves the option out while it has its default.
     """
 
@@ -256,12 +277,31 @@ class Option:
 _PRIOR = Needs("weights", lambda weights: weights in ("tuned", "learned"), "the 'tuned' or 'learned' weights")
 _LEARNED = {"extrapolator": {"needs": Needs("weights", lambda weights: weights == "learned", "the 'learned' weights")}}
 
+_MASK = Needs("coefficients", lambda taps: taps is None, "a filter whose taps are not given")
+_TAPS = Needs("coefficients", lambda taps: taps is not None, "taps")
 _BAND = Needs("kernel", lambda kernel: kernel == "band", "the kernel 'band'")
 
 # A rule may use the options that stand above its own.
 _TABLE = [
+    Option("stages", "", "the cores in a row", Stages()),
     Option("n", "N", "samples per knot interval", Whole(2, 4096), 16),
-    Option("ratio", "R", "outputs for each input, as 1.5 or 160/147", Ratio(), Fraction(1)),
+    Option(
+        "ratio",
+        "R",
+        "outputs for each input, as 1.5 or 160/147",
+        Ratio(Fraction(1, 8), Fraction(MAX_RATIO)),
+        Fraction(1),
+        but={
+            "cic": {"limits": Ratio(Fraction(1, MAX_CIC_RATIO), Fraction(MAX_CIC_RATIO)), "default": Fraction(1, 16)},
+            "polyphase": {
+                "limits": Ratio(Fraction(1, MAX_RATIO), Fraction(MAX_RATIO), reduced=True),
+                "default": Rule(
+                    "1 with taps, else 1/2", lambda design: Fraction(1, 2 if design.coefficients is None else 1)
+                ),
+            },
+        },
+    ),
+    Option("exact", "", "fix the resampler at exactly its ratio, with no step port", Switch(), False),
     Option(
         "kernel",
         "KIND",
@@ -277,9 +317,32 @@ _TABLE = [
         "the highest tone that the kernel must follow, in cycles per input sample",
         Between(0, 0.5),
         Rule("a quarter of the slower rate", lambda design: float(min(1, design.ratio) / 4)),
+        but={
+            "polyphase": {
+                "needs": _MASK,
+                "default": Rule("0.4 of it", lambda design: float(min(1, design.ratio)) * 0.4),
+            }
+        },
         needs=_BAND,
     ),
-    Option("rejection", "DB", "how far the error stays below any tone of the band", Between(0, 150), 80.0, needs=_BAND),
+    Option(
+        "rejection",
+        "DB",
+        "how far the error stays below any tone of the band",
+        Between(0, 150),
+        80.0,
+        but={"polyphase": {"needs": _MASK}},
+        needs=_BAND,
+    ),
+    Option(
+        "ripple",
+        "DB",
+        "how far the polyphase filter's gain in the band may depart from 0 dB",
+        Between(1e-6, 6),
+        0.1,
+        needs=_MASK,
+    ),
+    Option("stop", "F", "it also rejects all from here up, in cycles per input sample", Above(0), needs=_MASK),
     Option("knots", "R", "knots in the window", Whole(4, 32), 8, but={"fir": {"limits": Whole(3, 32)}}),
     Option("knot", "K", "the knot that comes out", Knot(), Rule("R // 2", lambda design: design.knots // 2)),
     Option(
@@ -298,7 +361,16 @@ _TABLE = [
         "unbiased",
         but={"extrapolator": {"default": "tuned", "limits": Choice("thesis", "unbiased", "tuned", "learned")}},
     ),
-    Option("order", "K", "the signal is taken as noise summed this many times", Whole(1, 3), 2, needs=_PRIOR),
+    Option(
+        "order",
+        "K",
+        "the signal is taken as noise summed this many times; or a CIC filter's boxcars",
+        Whole(1, 3),
+        2,
+        but={"cic": {"limits": Whole(1, MAX_CIC_ORDER), "default": 4, "needs": None, "meaning": "boxcars in a row"}},
+        needs=_PRIOR,
+    ),
+    Option("shift_only", "", "scale a CIC filter by a shift alone, to a gain from 1/2 to 1", Switch(), False),
     Option(
         "agility",
         "Q",
@@ -342,10 +414,15 @@ _TABLE = [
         "clocks allowed per sample; more share multipliers",
         Whole(1, MAX_CLOCKS),
         1,
-        but={"fir": {"default": Rule("enough for 4 multipliers", lambda fir: -(-fir.length // (4 * fir.stride)))}},
+        but={
+            "fir": {"default": Rule("enough for 4 multipliers", lambda fir: -(-fir.length // (4 * fir.stride)))},
+            "chain": {"default": Rule("enough for its fastest stage", lambda chain: chain.least_clocks)},
+        },
         routine=True,
     ),
-    Option("lanes", "L", "samples in each clock on the faster side; a divisor of n", Whole(1, 16), 1, routine=True),
+    Option(
+        "lanes", "L", "samples in each clock on the faster side; a divisor of the ratio", Whole(1, 16), 1, routine=True
+    ),
     Option(
         "arch",
         "KIND",
@@ -360,9 +437,16 @@ _TABLE = [
     Option(
         "coefficients",
         "W,...",
-        "the weight of each run, or of each learned term",
+        "the weight of each run, or of each learned term; or a polyphase filter's taps",
         Several(Above(-math.inf), 32),
-        but=_LEARNED,
+        but=_LEARNED | {"polyphase": {"limits": Several(Above(-math.inf), MAX_TAPS)}},
+    ),
+    Option(
+        "tap_scale",
+        "S",
+        "multiply the taps by this, as 1/32768",
+        Ratio(Fraction(1, 10**18), Fraction(10**6)),
+        needs=_TAPS,
     ),
     Option("learned_for", "", "the options that the coefficients suit", Words(), but=_LEARNED),
     Option(

@@ -11,7 +11,7 @@ from splinegate_golden.cores import Design
 
 from .arithmetic.sequencer import Datapath
 from .reloading.registers import Registers, register_ports
-from .stages.assembly import components
+from .stages.assembly import Assembly
 from .stages.buffers import SkidBuffer
 from .stages.filter import Filter
 from .stages.stage import in_a_row, samples_shape
@@ -62,7 +62,7 @@ class Core(wiring.Component):
         super().__init__({**members, "last": Out(1), "saturated": Out(1), **ports})
         if reloading:
             m.submodules.registers = self.registers = Registers(design, reloading, vars(self))
-        self.stages = [*components(design.pipeline, self.registers, paced), SkidBuffer(design.gives)]
+        self.stages = [*Assembly(design, self.registers, paced).components(design.pipeline), SkidBuffer(design.gives)]
         in_a_row(m, self.stages)
 
         first, result, was_clipped = self.stages[0].i, self.stages[-1].o, Signal()

@@ -10,6 +10,7 @@ from amaranth.back import rtlil
 
 from splinegate_golden.cores import Design
 from splinegate_golden.errors import note
+from splinegate_golden.options import MAX_RUNS
 
 from .catalogue import build_core
 from .core import Core
@@ -42,6 +43,19 @@ def arithmetic_of(design: Design) -> dict[str, int]:
     return size
 
 
+def options_text(design: Design) -> str:
+    """For people. Long lists are only counted."""
+
+    def shown(value: object) -> object:
+        return (
+            f"({len(value):,})"
+            if isinstance(value, list) or (isinstance(value, tuple) and len(value) > MAX_RUNS)
+            else value
+        )
+
+    return ", ".join(f"{name} = {shown(value)}" for name, value in design.options.items())
+
+
 def warn_of_lead(sheet: dict[str, Any]) -> None:
     """A `Note` if this datasheet is of a prediction that comes too late."""
     if sheet.get("lead", 1) <= 0:
@@ -59,7 +73,7 @@ def datasheet(design: Design, *, waits: int = 0, paced: bool = False) -> dict[st
     """
     core = _elaborated(design, paced)
     facts = design.facts()
-    taps = {"taps": facts.pop("taps")} if "taps" in facts else {}
+    taps: dict[str, Any] = {name: facts.pop(name) for name in ("stages", "taps") if name in facts}
     return {
         "format": 1,
         "core": design.core,

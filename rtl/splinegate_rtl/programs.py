@@ -75,15 +75,19 @@ def _stop_with_children(process: "subprocess.Popen[bytes]") -> None:
 
 @contextmanager
 def started(
-    command: Sequence[str | Path], folder: Path, log: str, env: Mapping[str, str] | None = None
+    command: Sequence[str | Path], folder: Path, log: str, env: Mapping[str, str | None] | None = None
 ) -> Iterator["subprocess.Popen[bytes]"]:
-    """A program that writes to `log` in `folder`. It does not outlive the block, nor do its children."""
+    """A program that writes to `log` in `folder`. It does not outlive the block, nor do its children.
+
+    `env` adds variables, or with None takes them away.
+    """
+    variables = {**os.environ, "PATH": search_path(), **(env or {})}
     with open(folder / log, "wb") as output:
         try:
             process = subprocess.Popen(
                 command,
                 cwd=folder,
-                env={**os.environ, "PATH": search_path(), **(env or {})},
+                env={name: value for name, value in variables.items() if value is not None},
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=subprocess.STDOUT,

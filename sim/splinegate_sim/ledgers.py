@@ -10,15 +10,15 @@ from splinegate_golden.cores.rates.positions import LEAST_STEP, ONE, STEP_BITS
 from splinegate_rtl.arithmetic.sequencer import Datapath, Sequencer, counter
 from splinegate_rtl.rates.positions import Positions
 from splinegate_rtl.stages.angles import Unwrap
-from splinegate_rtl.stages.buffers import Queue, SkidBuffer
+from splinegate_rtl.stages.buffers import Holder, Queue, SkidBuffer
 from splinegate_rtl.stages.filter import Filter
 from splinegate_rtl.stages.stage import Component, Register
 
 
 class Ledger(NamedTuple):
-    """`owing`: a result is due with no further input. `patience`: clocks that it may take beyond its latency."""
+    """For a filter, whether it is `owing` a result with no further input; and the clocks that it may take for that."""
 
-    owing: Value
+    owing: Value | None = None
     patience: int = 0
 
 
@@ -37,16 +37,23 @@ def _begun(slots: Sequencer) -> Value:
     return slots.channel.value + (slots.step.value != 0)
 
 
+def _rounds_left(slots: Sequencer, round_: Value) -> Value:
+    """From this round up to the next last one."""
+    return (slots.rounds - 1 - round_).as_unsigned() // slots.stride + 1
+
+
 def _held(m: Module, datapath: Datapath[Sequencer]) -> Value:
     """How many results a datapath has yet to give for the words that it has taken."""
     slots, on_the_way = datapath.slots, sum(datapath.tokens, Const(0))
     step, channel, round_ = slots.step.value, slots.channel.value, slots.round.value
     m.d.comb += Assert((step < slots.steps) & (channel < slots.channels) & (round_ < slots.rounds))
-    m.d.comb += Assert(slots.wants == ((step == 0) & (round_ == 0) if slots.expanding else step == 0))
+    first = slots.first_round.value
+    m.d.comb += Assert(first == (round_ < slots.stride))
+    m.d.comb += Assert(slots.wants == ((step == 0) & first if slots.expanding else step == 0))
     if slots.expanding:
-        taken = Mux(round_ == 0, _begun(slots), slots.channels)
-        return on_the_way + taken * slots.rounds - round_ * slots.channels - channel
-    return on_the_way if slots.eager else on_the_way + ((round_ == slots.rounds - 1) & (step != 0))
+        taken = Mux(first, _begun(slots), slots.channels)
+        return on_the_way + taken * _rounds_left(slots, round_) - channel
+    return on_the_way if slots.eager else on_the_way + (slots.last_round.value & (step != 0))
 
 
 def _level(m: Module, fifo: SyncFIFOBuffered) -> Value:
@@ -54,9 +61,18 @@ def _level(m: Module, fifo: SyncFIFOBuffered) -> Value:
     return fifo.level
 
 
+def _all_come_out(m: Module, stage: Filter, datapath: Datapath[Positions]) -> Ledger:
+    owed = _balance(m, datapath.slots.done.value & datapath.advance, _passes(stage.o))
+    m.d.comb += Assert(owed == sum(datapath.tokens), "a result was lost or invented")
+    return Ledger(owed > 0, 2 * stage.period)
+
+
 def _by_positions(m: Module, stage: Filter, datapath: Datapath[Positions]) -> Ledger:
     """A result is made exactly while the position lies at the newest input, and each one that is made comes out."""
     slots, given = datapath.slots, stage.source.control
+    if slots.exact:
+        m.d.comb += Assert((slots.step.value < slots.steps) & (slots.channel.value < slots.channels))
+        return _all_come_out(m, stage, datapath)
     made, begins = slots.done.value & datapath.advance, _passes(stage.i) & (slots.channel.value == 0)
     position, step = Signal(STEP_BITS + 1, init=ONE), Signal(STEP_BITS, init=LEAST_STEP)
     now, fresh = position - Mux(begins, ONE, 0), Mux(begins, given, step)
@@ -72,35 +88,39 @@ def _by_positions(m: Module, stage: Filter, datapath: Datapath[Positions]) -> Le
     m.d.comb += Assert((slots.held == step) | (wants & ~begun))
     m.d.comb += Assert((slots.step.value < slots.steps) & (slots.channel.value < slots.channels))
     m.d.comb += Assert(~slots.busy | (slots.step.value != 0) if slots.eager else slots.busy == (slots.step.value != 0))
-
-    owed = _balance(m, made, _passes(stage.o))
-    m.d.comb += Assert(owed == sum(datapath.tokens), "a result was lost or invented")
-    return Ledger(owed > 0, 2 * stage.period)
+    return _all_come_out(m, stage, datapath)
 
 
 def _by_ratio(m: Module, stage: Filter) -> Ledger:
-    """The inputs of a stride's last round each earn `results` outputs."""
+    """Each input adds `up` to its channel's credit, and earns a result for every `down` of that."""
     design, first, last, took = stage.stage.design, stage.datapaths[0], stage.datapaths[-1], _passes(stage.i)
-    down = design.ratio.denominator // design.lanes_in
-    results, channels = design.ratio.numerator * design.curves // design.lanes_out, design.channels
-    place, _ = counter(m, "place", down * channels, took)
-    owed = _balance(m, Mux(took & (place >= (down - 1) * channels), results, 0), _passes(stage.o))
+    up, down = (stage.gives.rate / stage.takes.rate / design.curves).as_integer_ratio()
+    channels, credit = design.channels, Signal(range(max(2, down)))
+    channel, last_channel = counter(m, "channel", channels, took)
+    with m.If(took & last_channel):
+        m.d.sync += credit.eq((credit + up) % down)
+    owed = _balance(m, Mux(took, (credit + up) // down * design.curves, 0), _passes(stage.o))
     m.d.comb += Assert(~stage.o.valid | (owed > 0), "an output came that no input has earned")
 
     inside, slots = _held(m, last), first.slots
     if last.before:
         between = _held(m, first) + (_level(m, last.queue) if last.queue else 0)
-        inside += results * between
+        inside += design.curves * between
         # Both halves agree on whose turn it is.
         made = Mux(slots.last_round.value, _begun(slots), 0)
         used = Mux(last.slots.first_round.value, _begun(last.slots), 0)
         m.d.comb += Assert((used + between + channels - made).as_unsigned() % channels == 0)
     m.d.comb += Assert(owed == inside, "outputs and inputs left their ratio")
-    begun = _begun(slots)
-    reached = Mux(slots.round.value == 0, begun, 0) if slots.expanding else slots.round.value * channels + begun
-    m.d.comb += Assert(place == Mux(reached == down * channels, 0, reached))
+    # The sequencer's round tells the credit, once the round has all its inputs, and before.
+    round_, taken = slots.round.value, Mux(slots.first_round.value | (not slots.expanding), _begun(slots), channels)
+    full = taken == channels
+    if slots.expanding:
+        expected = Mux(full, (up + down - 1 - round_).as_unsigned() % down, down - 1 - round_)
+    else:
+        expected = Mux(full, (round_ + up) % down, round_)
+    m.d.comb += Assert((credit == expected) & (channel == Mux(full, 0, taken)))
     turns = channels * (design.curves > 1) * last.slots.steps
-    return Ledger((owed > 0) & (place == 0), sum(one.slots.steps for one in last.before) + stage.period + turns)
+    return Ledger((owed > 0) & (channel == 0), sum(one.slots.steps for one in last.before) + stage.period + turns)
 
 
 def ledger(m: Module, stage: Component) -> Ledger:
@@ -115,13 +135,13 @@ def ledger(m: Module, stage: Component) -> Ledger:
             inner = [ledger(m, part) for part in stage.parts]
             return Ledger(inner[-1].owing, sum(one.patience for one in inner))
         case Queue():
-            level = _level(m, stage.fifo) if stage.fifo else stage.level
+            level = _level(m, stage.fifo)
         case SkidBuffer():
             level = stage.level
-            m.d.comb += Assert(stage.o.valid | stage.i.ready)
-        case Register():
+            m.d.comb += Assert(stage.o.valid | stage.empty)
+        case Register() | Holder():
             level = stage.o.valid
         case _:
             level = Const(0)
     m.d.comb += Assert(_balance(m, _passes(stage.i), _passes(stage.o)) == level, "a stage lost or invented a word")
-    return Ledger(Const(0))
+    return Ledger()

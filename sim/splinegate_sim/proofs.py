@@ -128,6 +128,14 @@ def small_designs() -> Iterator[tuple[Design, str]]:
     yield design_core("resampler", width=4, missing=True), "induction"
     yield design_core("predictor", **runs, wrap=True), "induction"
     yield design_core("fir", width=1, out_width=4, n=2, knots=4), "induction"
+    taps = [0.25, 0.5, 0.75, 0.5, 0.25]
+    for ratio in ("1/3", 3):
+        yield design_core("cic", width=4, ratio=ratio, order=2, shift_only=True, channels=2), "induction"
+    for ratio in ("1/2", "3/2", "2/3"):
+        yield design_core("polyphase", width=4, ratio=ratio, taps=taps, channels=2, clocks=2), "induction"
+    stages = [{"core": "cic", "ratio": "1/2", "order": 1}, {"core": "polyphase", "ratio": "1/2", "taps": taps}]
+    yield design_core("chain", width=4, stages=stages), "induction"
+    yield design_core("chain", width=4, stages=stages), "strobes"
     for core, more in (
         ("interpolator", {"n": 2, "clocks": 3, "arch": "adders"}),
         ("interpolator", {"n": 2, "channels": 2}),

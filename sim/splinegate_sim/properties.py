@@ -30,7 +30,10 @@ def stream_rules(design: Design) -> Harness:
 
     # With no output on offer, the core must soon offer one if it owes any, and must soon be ready if it does not.
     ledgers = [ledger(m, stage) for stage in core.stages]
-    owing, patience = Cat(one.owing for one in ledgers).any(), core.latency + sum(one.patience for one in ledgers) + 2
+    owing = [one.owing for one in ledgers if one.owing is not None][-1]
+    # While a stage is busy with all the results of one word, those before it may have to wait.
+    busy = max(one.clocks_needed * design.channels for one in core.filters) * (len(core.filters) - 1)
+    patience = core.latency + sum(one.patience for one in ledgers) + math.ceil(busy) + 2
     waited = Signal(range(patience + 2))
     m.d.sync += waited.eq(Mux(~core.o.valid & (owing | ~core.i.ready), waited + 1, 0))
     m.d.comb += Assert(waited <= patience, "the core is stuck")

@@ -7,14 +7,16 @@ import pytest
 from scipy.signal import upfirdn
 
 from seeds import seeds
-from signals import KINDS, PAIRS, design_with, stress, with_holes
+from signals import KINDS, PAIRS, design_with, in_turn, stress, with_holes
 from splinegate import verify
 from splinegate_golden import InputError, design_core
 from splinegate_rtl import datasheet
 from splinegate_sim import simulate
 
 # Each is a fact of the signal or of the hardware.
-REASONS = "a bit stream excludes|has no lanes: |lanes (exclude|must divide)|has no option '(reloadable|derivative)'"
+REASONS = "|".join(["a bit stream excludes", "has no lanes: ", "lanes (exclude|must divide|are on)", "runs faster"])
+# Those that belong to some cores only.
+OWN_OPTIONS = "has no option '(reloadable|derivative)'"
 
 
 def turning(design, seed):
@@ -35,7 +37,9 @@ def by_the_datasheet(design, x):
         )
     if design.wrap:
         x = np.unwrap(np.vstack([0 * x[:1], x]), period=2**design.width, axis=0)[1:]
-    if "taps" in sheet:
+    if "stages" in sheet:
+        exact = in_turn(sheet["stages"], x)
+    elif "taps" in sheet:
         rows = [upfirdn(h, x, sheet["up"], axis=0) for h in np.atleast_2d(sheet["taps"])]
         rows = [row[: len(x) * sheet["up"]][sheet["down"] - 1 :: sheet["down"]] for row in rows]
         exact = np.stack(rows, axis=1).reshape(-1, design.channels)
@@ -62,7 +66,7 @@ def test_each_core_keeps_its_bound_with_each_pair_or_says_why_not(pair):
         try:
             design = design_with(kind, pair, seed)
         except InputError as refusal:
-            assert re.search(REASONS, str(refusal)), kind
+            assert re.search(f"{REASONS}|{OWN_OPTIONS}", str(refusal)), kind
             continue
         x, model = samples_for(design, seed), design.model()
         parts = np.split(x, np.sort(np.random.default_rng(seed).integers(len(x), size=3)))

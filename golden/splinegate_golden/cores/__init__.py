@@ -7,8 +7,12 @@ from ..errors import InputError, one_of
 from .design import Design
 from .filters import FilterDesign
 from .prediction.predictor import PredictorDesign
+from .rates.chain import ChainDesign
+from .rates.cic import CicDesign
 from .rates.decimator import BsplineApproximatorDesign
 from .rates.interpolator import InterpolatorDesign
+from .rates.links import hoisted
+from .rates.polyphase import PolyphaseDesign
 from .rates.resampler import ResamplerDesign
 from .reloading.banks import ReloadableDesign, fit_into
 from .smoothing.fir import FirDesign
@@ -23,6 +27,9 @@ CORES: dict[str, type[Design]] = {
         ExtrapolatorDesign,
         PredictorDesign,
         ResamplerDesign,
+        CicDesign,
+        PolyphaseDesign,
+        ChainDesign,
     )
 }
 
@@ -30,11 +37,14 @@ __all__ = [
     "CORES",
     "ApproximatorDesign",
     "BsplineApproximatorDesign",
+    "ChainDesign",
+    "CicDesign",
     "Design",
     "ExtrapolatorDesign",
     "FilterDesign",
     "FirDesign",
     "InterpolatorDesign",
+    "PolyphaseDesign",
     "PredictorDesign",
     "ReloadableDesign",
     "ResamplerDesign",
@@ -45,7 +55,7 @@ __all__ = [
 
 
 def design_core(core: str, **options: Any) -> Design:
-    """The design of the core with this name.
+    """The design of the core with this name. A polyphase filter's `coefficients` may be given as `taps`.
 
     >>> design_core("extrapolator", n=4, horizon=8).delay
     -8
@@ -54,6 +64,10 @@ def design_core(core: str, **options: Any) -> Design:
     kind, whose = CORES[core], core
     if kind is ApproximatorDesign and options.get("kernel") == "bspline":
         kind, whose = BsplineApproximatorDesign, "approximator with the kernel 'bspline'"
+    if kind is ChainDesign:
+        options = hoisted(options)
+    if kind is PolyphaseDesign and "taps" in options:
+        options["coefficients"] = options.pop("taps")
     known = [field.name for field in fields(kind)]
     for name in options:
         if name not in known:

@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from functools import cached_property, partial
@@ -18,13 +18,14 @@ from ..errors import InputError
 from ..options import OPTIONS, Rule
 from .arithmetic.formats import Format
 from .model import BitTrueModel, flow_of
+from .rates.rational import Rational
 from .rates.tones import ToneWeights
-from .reloading.registers import Bank, Reloading, Write
+from .reloading.registers import Reloading, Write
 from .stages.angles import Unwrap
 from .stages.filter import Filter
 from .stages.gate import Gate, GateModel
-from .stages.stage import Limit, Process, Recode, Stage, error_of, in_turn
-from .stages.streams import MISSING, Control, Flow, Stream
+from .stages.stage import Limit, Recode, Stage, error_of, in_turn
+from .stages.streams import MISSING, Control, Stream
 
 # The first release's options, which fingerprints count at any value. Never add to these: any other option counts
 # only when it differs from its default, so a design that does not use it keeps its fingerprint.
@@ -53,9 +54,7 @@ PORT_OPTIONS = "gate", "misses", "missing", "wrap", "offset_binary"
 class Design(ABC):
     """One core, described once. Its fields are its options, which `splinegate_golden.options` explains and checks.
 
-    The options give its `pipeline` of stages, and those give its models, its error bound and its gateware. A subclass
-    states the arithmetic of the `Filter` among them, for two's complement samples of `width` bits. Where the options
-    make that stage wider than the ports, it holds a resized copy of the design.
+    The options give its `pipeline` of stages, and those give its models, its error bound and its gateware.
     """
 
     core: ClassVar[str]
@@ -95,8 +94,6 @@ class Design(ABC):
         if self.lanes > 1:
             if self.single_lane:
                 raise InputError(f"the {self.core} has no lanes: {self.single_lane}")
-            if (samples := max(self.ratio, 1 / self.ratio)) % self.lanes:
-                raise InputError(f"lanes must divide the ratio, and {self.lanes} does not divide {samples}")
             for name in ("channels", "clocks"):
                 if getattr(self, name) > 1:
                     raise InputError(f"lanes exclude {name}: those share a datapath in time, and lanes need all of it")
@@ -168,11 +165,9 @@ class Design(ABC):
             stages.append(Recode(stream(), replace(result, offset=True)))
         return tuple(stages)
 
+    @abstractmethod
     def _filters(self, takes: Stream, result: Format) -> Sequence[Filter]:
         """The core's own stages. The bits that `takes` has beyond `width` are headroom."""
-        headroom = takes.format.bits - self.width
-        design = self.resized(width=self.width + headroom, out_width=self.out_width + headroom) if headroom else self
-        return [Filter(takes, design, result, clips=not result.wraps)]
 
     def _unwrapping(self, takes: Stream, result: Format) -> Unwrap:
         tap_bits = self.tap_bits if result.wraps else None
@@ -203,15 +198,11 @@ class Design(ABC):
 
     # What names it.
 
-    @abstractmethod
-    def _words(self) -> object:
-        """The constants that decide the output bits."""
-
     @cached_property
     def fingerprint(self) -> bytes:
         """Eight bytes that differ between designs whose outputs differ. Folding and lanes do not change them."""
         options = {name: value for name, value in self.options.items() if name not in ("clocks", "lanes")}
-        return digest(self.core, options, *(stage.design._words() for stage in self.filters))
+        return digest(self.core, options, *(stage.design.defining_words() for stage in self.filters))
 
     @property
     def label(self) -> str:
@@ -223,26 +214,17 @@ class Design(ABC):
     def description(self) -> str:
         """What it does, to follow its name in a sentence."""
 
-    @abstractmethod
-    def _facts(self) -> dict[str, Any]: ...
-
     def facts(self) -> dict[str, Any]:
         """The datasheet's entries that belong to this kind of core, as JSON types."""
-        own = self.filters[0].design._facts()
         if self.reloading and self.structure:
-            return {"structure": self.structure.hex(), "registers": self.reloading.registers.listing(), **own}
-        return own
+            return {"structure": self.structure.hex(), "registers": self.reloading.registers.listing()}
+        return {}
 
     # What can be set at run time.
 
     @property
     def control(self) -> Control | None:
         """The setting that comes with each sample, if there is one."""
-        return None
-
-    @property
-    def written_bank(self) -> Bank | None:
-        """The coefficients of its arithmetic, if they can be written."""
         return None
 
     @cached_property
@@ -325,6 +307,11 @@ class Design(ABC):
         return None
 
     @property
+    def cascade(self) -> Sequence[Rational]:
+        """The filters that give its results in turn, if taps define it."""
+        return ()
+
+    @property
     def word_bits(self) -> int:
         """Bits of a sample with its flag."""
         return self.width + self.missing
@@ -376,15 +363,22 @@ class Design(ABC):
         """How many outputs this many inputs give, all channels counted."""
 
     @abstractmethod
+    def instant_of(self, results: Floats) -> Floats:
+        """What instant these results of a channel describe. Both count from reset: in outputs, and in inputs."""
+
     def instants(self, inputs: int) -> Floats:
         """What instant each result describes, for this many inputs after `priming`, in samples from their first."""
-
-    # Its arithmetic.
+        first, stop = (
+            self.output_count(rows * self.channels) // self.channels for rows in (self.priming, self.priming + inputs)
+        )
+        return self.instant_of(np.arange(first, stop, dtype=float)) - self.priming
 
     @property
-    @abstractmethod
-    def own_error_lsb(self) -> float:
-        """The most that a rounded sum can differ from the exact one, for any input."""
+    def flush(self) -> int:
+        """If it is there to convert a rate: how many more inputs it takes until the results reach the last one."""
+        return 0
+
+    # Its arithmetic.
 
     @property
     def tap_bits(self) -> int | None:
@@ -414,22 +408,3 @@ class Design(ABC):
     @abstractmethod
     def worst_case(self) -> Integers:
         """The input, at the rails, that drives one output furthest up; then the one that drives it down."""
-
-    @property
-    @abstractmethod
-    def fraction(self) -> int:
-        """Bits of the final sum that lie below the output's LSB."""
-
-    @property
-    def total_bits(self) -> int:
-        """Bits that hold the final sum and its rounding constant, for any input."""
-        peak = self.peak_gain * (1 + 1e-9) * 2.0 ** (self.out_width - 1) + self.own_error_lsb + 1
-        return int(peak).bit_length() + 1 + self.fraction
-
-    @abstractmethod
-    def filtering(self, rounded: Callable[[Integers], Integers]) -> Process:
-        """The final sums from reset, each passed through `rounded`."""
-
-    @abstractmethod
-    def filtered(self, flow: Flow) -> Flow:
-        """The exact sums from zero history, in output LSB."""

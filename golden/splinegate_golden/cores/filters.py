@@ -1,7 +1,7 @@
 """Cores that are linear filters at a whole ratio. Their taps define them, and give both models."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -11,14 +11,15 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from .arithmetic.integers import BLOCK, windowed_product
-from .design import Design
+from .rates.rational import Rational
 from .rates.tones import ToneWeights
+from .single import SingleDesign
 from .stages.stage import Process
 from .stages.streams import Flow
 
 
 @dataclass(frozen=True, kw_only=True)
-class FilterDesign(Design):
+class FilterDesign(SingleDesign):
     """A core that gives `up` samples of each response for every `down` inputs."""
 
     @property
@@ -36,7 +37,7 @@ class FilterDesign(Design):
 
     @property
     @abstractmethod
-    def delays(self) -> tuple[int, ...]:
+    def delays(self) -> tuple[float, ...]:
         """For each response, how far the instant described lies behind the newest input."""
 
     @abstractmethod
@@ -52,7 +53,7 @@ class FilterDesign(Design):
         return self.responses[0] if len(self.delays) == 1 else self.responses
 
     @property
-    def delay(self) -> int | tuple[int, ...]:
+    def delay(self) -> float | tuple[float, ...]:
         return self.delays[0] if len(self.delays) == 1 else self.delays
 
     @property
@@ -61,7 +62,7 @@ class FilterDesign(Design):
         return self.up * len(self.delays)
 
     def output_count(self, inputs: int) -> int:
-        return inputs // (self.down * self.channels) * self.results * self.channels
+        return inputs // self.channels * self.up // self.down * self.curves * self.channels
 
     @property
     def memory(self) -> int:
@@ -69,12 +70,18 @@ class FilterDesign(Design):
         return (-(-self.responses.shape[1] // (self.up * self.down)) - 1) * self.down
 
     @property
+    def _phases(self) -> Floats:
+        """The responses as [curve, age, phase]."""
+        padded = np.pad(self.responses, ((0, 0), (0, -self.responses.shape[1] % self.up)))
+        return padded.reshape(len(padded), -1, self.up)
+
+    @property
     def dc_gains(self) -> Floats:
         return self.responses.sum(axis=1) / self.up
 
     @property
     def keeps_level(self) -> bool:
-        gains = self.responses.reshape(self.curves, -1, self.up).sum(axis=1)
+        gains = self._phases.sum(axis=1)
         return bool(np.abs(gains - (not self.rate_scale)).max() < 1e-13 * self.peak_gain)
 
     @property
@@ -85,10 +92,10 @@ class FilterDesign(Design):
     @cached_property
     def peak_gain(self) -> float:
         """The greatest sum of tap magnitudes in one output."""
-        return float(np.abs(self.responses).reshape(len(self.delays), -1, self.up).sum(axis=1).max())
+        return float(np.abs(self._phases).sum(axis=1).max())
 
     def worst_case(self) -> Integers:
-        taps = self.responses.reshape(len(self.delays), -1, self.up)
+        taps = self._phases
         knot, phase = np.unravel_index(np.abs(taps).sum(axis=1).argmax(), taps.shape[::2])
         rising = np.pad(taps[knot, :, phase] > 0, (0, self.span - taps.shape[1]))[::-1]
         return self.takes.format.rails(np.concatenate([rising, ~rising]))
@@ -113,9 +120,13 @@ class FilterDesign(Design):
         middle = self.curves // 2
         return ToneWeights(self.responses[middle, None], np.array([float(self.delays[middle])]), 1 / self.down)
 
-    def instants(self, inputs: int) -> Floats:
-        newest = np.arange(self.down - 1, inputs * self.up, self.down, dtype=float)
-        return (newest[:, None] - self.delays).ravel() / self.up
+    def instant_of(self, results: Floats) -> Floats:
+        strides, curve = np.divmod(results, self.curves) if self.curves > 1 else (results, np.zeros(1))
+        return (strides * self.down + self.down - 1 - np.array(self.delays)[curve.astype(int)]) / self.up
+
+    @property
+    def cascade(self) -> Sequence[Rational]:
+        return [Rational(self.responses[self.curves // 2], self.up, self.down)]
 
     @property
     def description(self) -> str:
@@ -130,7 +141,7 @@ class FilterDesign(Design):
             job = f"gives the smoothed signal's {what} with a delay of {self.delay} samples"
         return f"{job}, " + ("for each input" if self.down == 1 else f"once for every {self.down} inputs")
 
-    def _facts(self) -> dict[str, Any]:
+    def own_facts(self) -> dict[str, Any]:
         def per_knot(values: list[Any]) -> Any:
             return values[0] if self.curves == 1 else values
 

@@ -9,7 +9,7 @@ from amaranth.build import Platform
 from amaranth.hdl import ValueLike
 from amaranth.lib.memory import Memory
 
-from splinegate_golden.cores.arithmetic.integers import signed_bits, signed_digits
+from splinegate_golden.cores.arithmetic.integers import limb_bits, signed_bits, signed_digits
 
 BlockT = TypeVar("BlockT", bound=Elaboratable)
 
@@ -38,25 +38,6 @@ class _Addend(NamedTuple):
     word: Timed
     shift: int
     negative: bool
-
-
-def _limb_bits(bits: int) -> list[int]:
-    """How an operand is cut for 18-bit multipliers, lowest limb first; for 16-bit ones too where that is free.
-
-    All limbs but the top one are unsigned, and so take one more bit as signed operands.
-    """
-    if bits <= 18:
-        return [bits]
-    if bits == 19:
-        return [3, 16]
-    lower = -(-(bits - 18) // 17)
-    size = min(17, max(15, -(-(bits - 16) // lower)))
-    return [size] * lower + [bits - size * lower]
-
-
-def multipliers(a_bits: int, b_bits: int) -> int:
-    """How many hard multipliers `Block.multiply` takes for these operands."""
-    return sum(a > 3 and b > 3 for a in _limb_bits(a_bits) for b in _limb_bits(b_bits))
 
 
 class Block(Elaboratable):
@@ -155,7 +136,7 @@ class Block(Elaboratable):
     @staticmethod
     def _limbs(value: Value) -> list[tuple[int, Value, int]]:
         limbs, shift = [], 0
-        for bits in _limb_bits(len(value)):
+        for bits in limb_bits(len(value)):
             part = value[shift : shift + bits]
             limbs.append((shift, (part if shift + bits == len(value) else Cat(part, 0)).as_signed(), bits))
             shift += bits

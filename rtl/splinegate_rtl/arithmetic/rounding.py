@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 from amaranth import Cat, Const, Mux, Signal, Value, signed
 
-from splinegate_golden.cores import Design
+from splinegate_golden.cores.single import SingleDesign
 from splinegate_golden.cores.stages.filter import Filter
 
 from .pipeline import Block, Timed
 
 
-def half_lsb(design: Design) -> int:
+def half_lsb(design: SingleDesign) -> int:
     """The rounding constant, which a datapath adds to its total where that is cheapest."""
     return 1 << design.fraction - 1 if design.fraction > 0 else 0
 

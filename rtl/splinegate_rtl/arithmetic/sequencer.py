@@ -10,6 +10,8 @@ from amaranth.lib.fifo import SyncFIFOBuffered
 
 from .pipeline import Block, Timed
 
+EntryT = TypeVar("EntryT")
+
 
 def counter(m: Module, name: str, limit: int, enable: ValueLike) -> tuple[Value, Value]:
     """Count from 0 to limit - 1 and again. Returns the count, and whether it is the last."""
@@ -49,6 +51,7 @@ class Slots(Block):
     channels: int
     steps: int
     eager: bool
+    expanding = True
     word: Timed
     beside: Timed
     valid: Timed
@@ -80,6 +83,9 @@ class Sequencer(Slots):
     An expanding sequencer takes a word for each channel in round 0, and every slot gives a result.
     Otherwise every slot takes a word, and the last round gives the results. Steps follow one another
     without a gap; the sequencer waits only for a word.
+
+    For a fractional ratio, the round's number starts at `first`, and moves by a `stride` modulo `rounds`. A round is
+    then a last one if its number is about to wrap, and a first one if it just has.
     """
 
     def __init__(
@@ -92,10 +98,12 @@ class Sequencer(Slots):
         steps: int,
         expanding: bool,
         eager: bool = False,
+        stride: int = 1,
+        first: int = 0,
     ) -> None:
         super().__init__()
         m = self.m
-        self.eager = eager
+        self.eager, self.stride = eager, stride
         self.rounds, self.channels, self.steps, self.expanding = rounds, channels, steps, expanding
         self.wants = wants = Signal(init=1)
         self.valid = self.flag("valid", source.valid | ~wants, 0)
@@ -105,14 +113,22 @@ class Sequencer(Slots):
         valid = self.valid.value
         step, last_step = counter(m, "step", steps, valid)
         channel, last_channel = counter(m, "channel", channels, valid & last_step)
-        round_, last_round = counter(m, "round", rounds, valid & last_step & last_channel)
+        if stride == 1:
+            round_, last_round = counter(m, "round", rounds, valid & last_step & last_channel)
+            first_round = round_ == 0 if rounds > 1 else Const(1)
+        else:
+            round_, first_round = Signal(range(rounds), name="round", init=first), Signal(name="first_round", init=1)
+            last_round = round_ >= rounds - stride
+            with m.If(valid & last_step & last_channel):
+                m.d.sync += [round_.eq(round_ + Mux(last_round, stride - rounds, stride)), first_round.eq(last_round)]
         with m.If(valid):
-            m.d.sync += wants.eq(last_step & Mux(last_channel, last_round, round_ == 0) if expanding else last_step)
+            m.d.sync += wants.eq(last_step & Mux(last_channel, last_round, first_round) if expanding else last_step)
 
         self.step, self.channel, self.round = Timed(step, 0), Timed(channel, 0), Timed(round_, 0)
+        self.address = Timed(Cat(step[: (steps - 1).bit_length()], round_), 0)
         self._hold(source, wants)
         self.first_step = Timed(step == 0 if steps > 1 else Const(1), 0)
-        self.first_round = Timed(round_ == 0 if rounds > 1 else Const(1), 0)
+        self.first_round = Timed(first_round, 0)
         self.last_step, self.last_channel = Timed(last_step, 0), Timed(last_channel, 0)
         self.last_round = Timed(last_round, 0)
         self.start = self.flag("start", valid & self.first_step.value, 0)
@@ -120,11 +136,11 @@ class Sequencer(Slots):
             "done", valid & (self.first_step.value if eager else last_step) & (1 if expanding else last_round), 0
         )
 
-    def table(self, rows: Sequence[Sequence[int]]) -> tuple[Timed, list[int]]:
+    def table(self, rows: Sequence[Sequence[EntryT]]) -> tuple[Timed, list[EntryT]]:
         """The address and the words of a ROM that holds rows[round][step]."""
         bits = (self.steps - 1).bit_length()
         words = [row[min(step, self.steps - 1)] for row in rows for step in range(1 << bits)]
-        return Timed(Cat(self.step.value[:bits], self.round.value), 0), words
+        return self.address, words
 
 
 SlotsT = TypeVar("SlotsT", bound=Slots)

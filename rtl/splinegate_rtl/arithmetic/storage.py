@@ -6,7 +6,7 @@ from amaranth import Cat, Const, Mux, Signal, Value, signed
 from amaranth.lib.memory import Memory
 
 from .pipeline import Block, Timed
-from .sequencer import Slots, counter
+from .sequencer import Sequencer, Slots, counter
 
 # Longer lines go into RAM.
 _REGISTER_DEPTH = 3
@@ -93,36 +93,6 @@ class Earlier(Block):
         self.word = Timed(self.add("line", line).q, latest.stage)
 
 
-class History(Block):
-    """`words`: for each list in `ages`, this channel's word of the age that the list has for this step; 0 before reset.
-
-    With one step they stand in registers. Else each list has a read port on a RAM.
-    """
-
-    def __init__(self, slots: Slots, ages: Sequence[Sequence[int]]) -> None:
-        super().__init__()
-        m, length = self.m, 1 + max(map(max, ages))
-        if slots.steps == 1:
-            window = self.add("window", WindowMemory(slots.word, slots.take, length, slots.channels)).words
-            window = self.add("replay", Replay(window, slots)).words if slots.channels > 1 else window
-            self.words = [window[-1 - age] for (age,) in ages]
-            return
-        # One row to spare, so that the next word is never written where this slot still reads.
-        row, known = Signal(length.bit_length(), name="row"), Signal(range(length + 1), name="known")
-        with m.If(slots.take.value & (slots.channel.value == 0)):
-            m.d.sync += [row.eq(row + 1), known.eq(known + (known != length))]
-        column = self.at(slots.channel, 1)[: (slots.channels - 1).bit_length()]
-        ram = self.add("ram", Memory(shape=slots.word.value.shape(), depth=1 << len(row) + len(column), init=[]))
-        into = ram.write_port()
-        m.d.comb += [into.addr.eq(Cat(column, row)), into.data.eq(slots.word.value), into.en.eq(self.at(slots.take, 1))]
-        self.words = []
-        for number, own in enumerate(ages):
-            age, out = self.at(self.lookup(f"age_rom{number}", slots.step, own, quick=True), 1), ram.read_port()
-            m.d.comb += out.addr.eq(self.register("address", Cat(column, (row - age)[: len(row)]), 1).value)
-            written = self.at(self.register("written", age < known, 1), 3)
-            self.words.append(self.register("word", Mux(written, out.data, Const(0, out.data.shape())), 3))
-
-
 class Accumulator(Block):
     """Running sums of `streams` interleaved streams, modulo 2**bits. Each restarts from `preload` after `last`.
 
@@ -153,3 +123,18 @@ class Accumulator(Block):
         if low < bits:
             upper = part("upper", low, bits, lower.stage, lower.value[low])
             self.total = Timed(Cat(self.at(lower, upper.stage)[:low], upper.value[:-1]).as_signed(), upper.stage)
+
+
+class ResultAccumulator(Block):
+    """`total`: each channel's sum over the steps of all its slots, up to the last round; else as `Accumulator`."""
+
+    def __init__(self, word: Timed, slots: Sequencer, bits: int, preload: int) -> None:
+        super().__init__()
+        if slots.channels == 1:
+            last = Timed(slots.last_step.value & slots.last_round.value, 0)
+            self.total = self.add("rounds", Accumulator(word, slots.valid, last, bits=bits, preload=preload)).total
+            return
+        word = self.add("steps", Accumulator(word, slots.valid, slots.last_step, bits=bits)).total
+        ends = self.flag("slot_ends", slots.valid.value & slots.last_step.value, 0)
+        rounds = Accumulator(word, ends, slots.last_round, bits=bits, streams=slots.channels, preload=preload)
+        self.total = self.add("rounds", rounds).total

@@ -8,6 +8,7 @@ from splinegate_golden.cores import Design
 from splinegate_golden.cores.stages.streams import Stream
 from splinegate_golden.errors import counted
 
+from ..facts import options_text
 from .roles import Port
 
 
@@ -57,8 +58,11 @@ def header(design: Design, name: str, latency: int, scaling: str | None) -> str:
         f"Input: {scaling}." if scaling else "",
         f"Error: at most {design.error_bound_lsb:.3f} output LSB for any input. Results {limit}.",
     ]
-    options = ", ".join(f"{option} = {value}" for option, value in design.options.items())
-    lines = [f"splinegate {design.core}, fingerprint {design.fingerprint.hex()}", *textwrap.wrap(options, 116), ""]
+    lines = [
+        f"splinegate {design.core}, fingerprint {design.fingerprint.hex()}",
+        *textwrap.wrap(options_text(design), 116),
+        "",
+    ]
     lines += [line for fact in facts for line in textwrap.wrap(fact, 116)]
     return "".join(f"// {line}".rstrip() + "\n" for line in lines)
 

@@ -7,10 +7,11 @@ import numpy as np
 from splinegate_golden.cores import InterpolatorDesign
 from splinegate_golden.cores.arithmetic.integers import reach, signed_bits
 
+from ..arithmetic.history import History
 from ..arithmetic.pipeline import Block, Timed
 from ..arithmetic.rounding import half_lsb
 from ..arithmetic.sequencer import Datapath, Sequencer, Source
-from ..arithmetic.storage import Accumulator, Earlier, History, Replay, WindowMemory
+from ..arithmetic.storage import Accumulator, Earlier, Replay, WindowMemory
 from ..smoothing.shapes import shape_functions, shared_steps
 from .differences import KernelDifferences, RunningSum, with_half
 
@@ -77,7 +78,7 @@ class TableBank(Block):
         words = np.pad(words, ((0, 0), (0, -words.shape[1] % steps)))
         starts = range(0, words.shape[1], steps)
         ages = [[max(design.memory - start - step, 0) for step in range(steps)] for start in starts]
-        knots = self.add("history", History(slots, ages)).words
+        knots = self.add("history", History(slots, slots.step, ages)).words
         self.totals = []
         for lane in range(lanes):
             tables = [slots.table(words[lane::lanes, start : start + steps].tolist()) for start in starts]

@@ -1,8 +1,10 @@
 """The resampler's control."""
 
-from amaranth import Cat, Const, Mux, Signal
+from fractions import Fraction
 
-from splinegate_golden.cores.rates.positions import STEP_BITS, STEP_FRACTION
+from amaranth import Cat, Const, Mux, Signal, Value
+
+from splinegate_golden.cores.rates.positions import ONE, STEP_BITS, STEP_FRACTION
 
 from ..arithmetic.pipeline import Timed
 from ..arithmetic.sequencer import Slots, Source, counter
@@ -12,6 +14,7 @@ class Positions(Slots):
     """A round takes a word for each channel, or gives a result for each, or both.
 
     If `regular`, slots start only at every `steps`-th clock, so that `step` tells each stage's turn.
+    At an `exact` ratio it takes no steps, and its positions are those of the golden model's `exact_positions`.
 
     Attributes
     ----------
@@ -20,12 +23,22 @@ class Positions(Slots):
     held : the step that came with channel 0's newest input.
     """
 
-    def __init__(self, source: Source, advance: Signal, *, channels: int, steps: int, regular: bool) -> None:
+    def __init__(
+        self,
+        source: Source,
+        advance: Signal,
+        *,
+        channels: int,
+        steps: int,
+        regular: bool,
+        exact: Fraction | None = None,
+    ) -> None:
         super().__init__()
         m = self.m
         self.rounds, self.channels, self.steps, self.eager = 1, channels, steps, regular
-        self.ahead = ahead = Signal(STEP_BITS - STEP_FRACTION + 1, init=1)
-        self.fraction = fraction = Signal(STEP_FRACTION)
+        self.exact, first = exact, (exact.denominator - 1) * ONE // exact.numerator if exact else 0
+        self.ahead = ahead = Signal(STEP_BITS - STEP_FRACTION + 1, init=1 + first // ONE)
+        self.fraction = fraction = Signal(STEP_FRACTION, init=first % ONE)
         self.held = held = Signal(STEP_BITS, reset_less=True)
         wants, gives = ahead != 0, ahead[1:] == 0
 
@@ -43,10 +56,13 @@ class Positions(Slots):
         self.take = self.flag("take", source.valid & wants & first_step, 0)
         self.done = self.flag("done", moving & gives & (first_step if regular else last_step), 0)
 
-        with m.If(wants & first_step & (channel == 0)):
-            m.d.sync += held.eq(source.control)
-        # A round of one clock has no time to hold its step first.
-        following = fraction + (Mux(wants, source.control, held) if channels * steps == 1 else held)
+        if exact:
+            following = fraction + self._exact_step(exact, moving & last_step & last_channel & gives)
+        else:
+            with m.If(wants & first_step & (channel == 0)):
+                m.d.sync += held.eq(source.control)
+            # A round of one clock has no time to hold its step first.
+            following = fraction + (Mux(wants, source.control, held) if channels * steps == 1 else held)
         with m.If(moving & last_step & last_channel):
             with m.If(gives):
                 m.d.sync += Cat(fraction, ahead).eq(following)
@@ -56,3 +72,13 @@ class Positions(Slots):
         self.step, self.channel, self.first_round = Timed(step, 0), Timed(channel, 0), Timed(wants, 0)
         self.last_step, self.last_channel = Timed(last_step, 0), Timed(last_channel, 0)
         self._hold(source, wants & first_step)
+
+    def _exact_step(self, ratio: Fraction, moves: Value) -> Value:
+        """The step rounded down, or up whenever what that has dropped comes to a whole LSB."""
+        up, down = ratio.as_integer_ratio()
+        step, dropped = divmod(down * ONE, up)
+        # What will have been dropped after the next step, less one LSB, in parts of `up`.
+        excess = Signal(range(-up, up), init=(down - 1) * ONE % up + dropped - up)
+        with self.m.If(moves):
+            self.m.d.sync += excess.eq(excess + Mux(excess < 0, dropped, dropped - up))
+        return Mux(excess < 0, step, step + 1)

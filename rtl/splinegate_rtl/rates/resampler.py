@@ -9,10 +9,11 @@ from amaranth import Cat, Const, Mux, Signal, Value, signed
 from splinegate_golden.cores import ResamplerDesign
 from splinegate_golden.cores.rates.curves import Cubic, Farrow
 
+from ..arithmetic.history import History
 from ..arithmetic.pipeline import Block, Timed
 from ..arithmetic.rounding import half_lsb
 from ..arithmetic.sequencer import Datapath, Source
-from ..arithmetic.storage import Accumulator, Earlier, History, Replay
+from ..arithmetic.storage import Accumulator, Earlier, Replay
 from ..smoothing.shapes import shared_steps
 from .positions import Positions
 
@@ -127,7 +128,7 @@ class FarrowCurve(Block):
             for own in self._pairs
             for newer in (0, 1)
         ]
-        knots = self.add("history", History(slots, ages)).words
+        knots = self.add("history", History(slots, slots.step, ages)).words
         pairs = list(zip(knots[::2], knots[1::2], strict=True))
         total = self._in_a_loop(pairs) if folding.passes > 1 else self._in_a_row(pairs)
         self.total = self.combine("total", (1, total), constant=half)
@@ -196,8 +197,7 @@ class ResamplerDatapath(Datapath[Positions]):
         else:
             folding = Folding.of(curve, design.clocks)
             steps, block = folding.terms * folding.passes, partial(FarrowCurve, curve, folding=folding)
-        super().__init__(
-            partial(Positions, source, channels=design.channels, steps=steps, regular=isinstance(curve, Cubic))
-        )
+        slots = partial(Positions, source, channels=design.channels, steps=steps, regular=isinstance(curve, Cubic))
+        super().__init__(partial(slots, exact=design.ratio if design.exact else None))
         total = self.add("curve", block(self.slots, self.slots.fraction[-curve.phase_bits :], half_lsb(design))).total
         self.totals = [total]

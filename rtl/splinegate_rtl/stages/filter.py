@@ -13,8 +13,10 @@ from ..arithmetic.pipeline import Block
 from ..arithmetic.rounding import rounded
 from ..arithmetic.sequencer import Datapath, Source, counter
 from ..prediction.predictor import PredictorDatapath
+from ..rates.cic import cic_datapath
 from ..rates.decimator import DecimatorDatapath
 from ..rates.interpolator import InterpolatorDatapath
+from ..rates.polyphase import PolyphaseDatapath
 from ..rates.resampler import ResamplerDatapath
 from ..reloading.banks import Banks
 from ..reloading.registers import Registers
@@ -30,6 +32,8 @@ _DATAPATHS: dict[type, Callable[[Block, Any, Source, Banks | None], Datapath[Any
     cores.BsplineApproximatorDesign: lambda _, design, source, banks: DecimatorDatapath(design, source),
     cores.PredictorDesign: lambda _, design, source, banks: PredictorDatapath(design, source, banks),
     cores.ResamplerDesign: lambda _, design, source, banks: ResamplerDatapath(design, source),
+    cores.CicDesign: lambda _, design, source, banks: cic_datapath(design, source),
+    cores.PolyphaseDesign: lambda _, design, source, banks: PolyphaseDatapath(design, source, banks),
 }
 
 

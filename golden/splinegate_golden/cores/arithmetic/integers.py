@@ -32,6 +32,25 @@ def signed_digits(number: int) -> list[tuple[int, bool]]:
     return digits
 
 
+def limb_bits(bits: int) -> list[int]:
+    """How an operand is cut for 18-bit multipliers, lowest limb first; for 16-bit ones too where that is free.
+
+    All limbs but the top one are unsigned, and so take one more bit as signed operands.
+    """
+    if bits <= 18:
+        return [bits]
+    if bits == 19:
+        return [3, 16]
+    lower = -(-(bits - 18) // 17)
+    size = min(17, max(15, -(-(bits - 16) // lower)))
+    return [size] * lower + [bits - size * lower]
+
+
+def multipliers(a_bits: int, b_bits: int) -> int:
+    """How many hard multipliers the gateware takes for these operands."""
+    return sum(a > 3 and b > 3 for a in limb_bits(a_bits) for b in limb_bits(b_bits))
+
+
 def reach(taps: Iterable[int], width: int) -> tuple[int, int]:
     """The least and the greatest sum that these taps give on any `width`-bit input."""
     words = [int(tap) for tap in taps]
@@ -44,11 +63,29 @@ def windowed_product(samples: Floats, columns: Floats, step: int) -> Floats:
     """Each window of len(columns) samples, `step` apart, times the columns."""
     if step == 1 and len(columns) > 4 * columns.shape[1]:
         return np.stack([np.correlate(samples, column, "valid") for column in columns.T], axis=1)
+    if columns.shape[1] == 1 and step >= 4 and not len(columns) % step and not len(samples) % step:
+        # Each block of `step` samples meets each block of the column once, with no copy of overlapping windows.
+        parts = columns.reshape(-1, step) @ samples.reshape(-1, step).T
+        count = parts.shape[1] - len(parts) + 1
+        return np.asarray(sliding_window_view(parts.ravel(), count)[:: parts.shape[1] + 1].sum(axis=0)[:, None])
     windows = sliding_window_view(samples, len(columns))[::step]
     rows = max(1, BLOCK // len(columns))
     result = np.empty((len(windows), columns.shape[1]))
     for i in range(0, len(windows), rows):
         np.matmul(np.ascontiguousarray(windows[i : i + rows]), columns, out=result[i : i + rows])
+    return result
+
+
+def phased_product(samples: Floats, columns: Floats, places: range) -> Floats:
+    """For each place: with L columns, the window from sample place // L on, times the column place % L."""
+    windows, phases = sliding_window_view(samples, len(columns)), columns.shape[1]
+    if len(places) < 16 * phases:
+        rows, own = np.divmod(np.array(places, np.int64), phases)
+        return np.asarray(np.einsum("ij,ji->i", windows[rows], columns[:, own]))
+    result = np.empty(len(places))
+    for first, place in enumerate(places[:phases]):
+        own_windows = windows[place // phases :: places.step][: len(result[first::phases])]
+        result[first::phases] = np.einsum("ij,j->i", own_windows, columns[:, place % phases].copy())
     return result
 
 
@@ -58,25 +95,33 @@ def _limbs(values: Integers, bits: int, size: int) -> list[Floats]:
     return [np.asarray(part, float) for part in (*parts, values >> top if top else values)]
 
 
-def exactly(product: Callable[[Floats, Floats], Floats], x: Integers, x_bits: int, taps: Integers) -> Integers:
-    """Evaluate a sum of products of `x` with each column of `taps`, with no rounding.
+class Exact:
+    """Sums of products of integers of `x_bits` with each column of `taps`, with no rounding.
 
     A float64 holds integers below 2**53 exactly, so wide words are cut into limbs whose sums stay below that.
-    The result is int64 where it fits with a bit to spare, and Python integers otherwise.
+    A result is int64 where it fits with a bit to spare, and Python integers otherwise.
     """
-    tap_bits = signed_bits((taps.min(), taps.max()))
-    room = 53 - len(taps).bit_length()
-    x_size = min(x_bits, max(room // 2, room - tap_bits))
-    tap_size = room - x_size
-    fits = x_bits + tap_bits + len(taps).bit_length() <= 63
-    total = None
-    for i, x_limb in enumerate(_limbs(x, x_bits, x_size)):
-        for j, tap_limb in enumerate(_limbs(taps, tap_bits, tap_size)):
-            part = product(x_limb, tap_limb).astype(np.int64)
-            part = part if fits else part.astype(object)
-            total = part if total is None else total + (part << i * x_size + j * tap_size)
-    assert total is not None
-    return total
+
+    def __init__(self, x_bits: int, taps: Integers) -> None:
+        tap_bits, room = signed_bits((taps.min(), taps.max())), 53 - len(taps).bit_length()
+        self._x_bits, self._x_size = x_bits, min(x_bits, max(room // 2, room - tap_bits))
+        self._tap_size = room - self._x_size
+        self._taps = _limbs(taps, tap_bits, self._tap_size)
+        self._fits = x_bits + tap_bits + len(taps).bit_length() <= 63
+
+    def __call__(self, product: Callable[[Floats, Floats], Floats], x: Integers) -> Integers:
+        total = None
+        for i, x_limb in enumerate(_limbs(x, self._x_bits, self._x_size)):
+            for j, tap_limb in enumerate(self._taps):
+                part = product(x_limb, tap_limb).astype(np.int64)
+                part = part if self._fits else part.astype(object)
+                total = part if total is None else total + (part << i * self._x_size + j * self._tap_size)
+        assert total is not None
+        return total
+
+
+def exactly(product: Callable[[Floats, Floats], Floats], x: Integers, x_bits: int, taps: Integers) -> Integers:
+    return Exact(x_bits, taps)(product, x)
 
 
 def round_half_even(total: Integers, fraction: int) -> Integers:

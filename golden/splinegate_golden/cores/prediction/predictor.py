@@ -168,7 +168,7 @@ class PredictorDesign(ReloadableDesign):
     def tap_bits(self) -> int | None:
         return self.weight_bits
 
-    def _words(self) -> object:
+    def defining_words(self) -> object:
         return self.runs, self.weight_bits
 
     def totals(self, samples: Integers) -> Integers:

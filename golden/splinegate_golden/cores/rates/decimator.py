@@ -9,23 +9,14 @@ import numpy as np
 
 from ...arrays import Floats, Integers
 from ...errors import InputError
-from ..arithmetic.integers import exactly, round_to_odd, signed_digits, wide_enough, windowed_product
+from ..arithmetic.integers import signed_digits
 from ..design import option
 from ..smoothing.smoother import SplineDesign
+from .boxcars import BoxcarSums, Divider, boxcars
 
 # Up to this part of the output's rate, the gain stays within so many dB of 1.
 FLAT_BAND, RIPPLE_DB = 0.2, 0.09
 WEIGHT_BITS = 8
-
-
-def boxcars(length: int, stages: int) -> Integers:
-    """The taps of so many moving sums in a row: the discrete B-spline."""
-    taps = np.zeros(stages * (length - 1) + 1, object)
-    taps[0] = 1
-    for _ in range(stages):
-        taps = taps.cumsum()
-        taps[length:] = taps[length:] - taps[:-length]
-    return taps
 
 
 def _padded(taps: Integers, before: int, after: int) -> Integers:
@@ -107,15 +98,16 @@ class BsplineApproximatorDesign(SplineDesign):
     @property
     def scaling(self) -> tuple[int, int, int] | None:
         """If the gain is no power of two, a sum is cut by some bits, multiplied by a word, and cut by more bits."""
-        if not self.gain & (self.gain - 1):
-            return None
-        octaves, bits = self.gain.bit_length() - 1, self.width + self.knot_fraction
-        return octaves - self.knot_fraction - 1, ((2 << octaves + bits) + self.gain) // (2 * self.gain), bits + 1
+        return self.divider.steps
+
+    @property
+    def divider(self) -> Divider:
+        return Divider(self.gain, self.width, self.knot_fraction)
 
     def _error(self, fraction: int) -> float:
-        """In output LSB. Of a scaling's three roundings, the first two each add half as much as the last."""
-        cuts = 2 if self.gain & (self.gain - 1) else int(self.gain > 1 << fraction)
-        return float(cuts * np.abs(self.weights).sum() * 2.0 ** (self.out_width - self.width - fraction - WEIGHT_BITS))
+        """In output LSB."""
+        gain = np.abs(self.weights).sum() * 2.0 ** (self.out_width - self.width - WEIGHT_BITS)
+        return float(Divider(self.gain, self.width, fraction).error * gain)
 
     @cached_property
     def knot_fraction(self) -> int:
@@ -130,19 +122,16 @@ class BsplineApproximatorDesign(SplineDesign):
     def own_error_lsb(self) -> float:
         return 0.5 + self._error(self.knot_fraction)
 
-    def _facts(self) -> dict[str, Any]:
-        return {"ripple_db": round(_corrections(self.n, self.stages)[2], 3), **super()._facts()}
+    def own_facts(self) -> dict[str, Any]:
+        return {"ripple_db": round(_corrections(self.n, self.stages)[2], 3), **super().own_facts()}
 
-    def _words(self) -> object:
+    def defining_words(self) -> object:
         return self.corrections, self.knot_fraction
 
+    @cached_property
+    def _sums(self) -> BoxcarSums:
+        return BoxcarSums(self.n, self.stages, self.width, up=False)
+
     def totals(self, samples: Integers) -> Integers:
-        taps = _padded(self._spline, self.span - 4 * self.n - len(self._spline), 0)
-        sums = exactly(lambda x, h: windowed_product(x, h, self.n), samples, self.width, taps[:, None])[:, 0]
-        sums = wide_enough(sums, (2 if self.scaling else 1) * (self.width + self.knot_fraction) + WEIGHT_BITS + 3)
-        if self.scaling:
-            first, word, second = self.scaling
-            knots = round_to_odd(round_to_odd(sums, first) * word, second)
-        else:
-            knots = round_to_odd(sums, self.gain.bit_length() - 1 - self.knot_fraction)
+        knots = self.divider(self._sums(samples), WEIGHT_BITS)
         return np.asarray(sum(weight * knots[k : len(knots) - 4 + k] for k, weight in enumerate(self.weights.tolist())))

@@ -164,11 +164,11 @@ class InterpolatorDesign(KernelDesign, SplineDesign):
             np.pad(weights, ((0, 0), (weights.shape[1] % 2, 0)))[some], np.arange(self.n)[some] / self.n
         )
 
-    def _facts(self) -> dict[str, Any]:
+    def own_facts(self) -> dict[str, Any]:
         if not self.band or self.derivative:
-            return super()._facts()
+            return super().own_facts()
         reached = -decibels(self._tone_error(self._defining_weights))
-        return {"kernel_knots": self.memory + 1, "rejection_db": reached, **super()._facts()}
+        return {"kernel_knots": self.memory + 1, "rejection_db": reached, **super().own_facts()}
 
     @property
     def own_error_lsb(self) -> float:
@@ -182,7 +182,7 @@ class InterpolatorDesign(KernelDesign, SplineDesign):
     def fraction(self) -> int:
         return self.table.bits + self.width - self.out_width
 
-    def _words(self) -> object:
+    def defining_words(self) -> object:
         return (self.rom.words if self.is_patented else self.table.words).tolist()
 
     def totals(self, samples: Integers) -> Integers:

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ...arrays import Floats
 from ...errors import InputError
-from ..design import Design, option
+from ..design import option
+from ..single import SingleDesign
 from .demands import Tones
 from .tones import ToneWeights
 
@@ -32,7 +33,7 @@ def binary_sixth(bits: int) -> Fraction:
 
 
 @dataclass(frozen=True, kw_only=True)
-class KernelDesign(Design):
+class KernelDesign(SingleDesign):
     """A core that draws a curve through or near its inputs."""
 
     kernel: str = option("kernel")

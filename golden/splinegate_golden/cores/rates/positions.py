@@ -1,5 +1,6 @@
 """Where a resampler's outputs lie. Positions and steps count input samples, with `STEP_FRACTION` fraction bits."""
 
+from fractions import Fraction
 from functools import partial
 from itertools import pairwise
 
@@ -10,14 +11,14 @@ from ...options import MAX_RATIO
 from ..reloading.registers import CONTROL
 from ..stages.streams import Control
 
-STEP_BITS, STEP_FRACTION = 32, 28
+STEP, STEP_BITS, STEP_FRACTION = "step", 32, 28
 ONE = 1 << STEP_FRACTION
 LEAST_STEP = ONE // MAX_RATIO
 
 
 def step_control(usual: int) -> Control:
     changing = partial(changing_steps, usual)
-    return Control("step", STEP_BITS, usual=usual, least=LEAST_STEP, address=CONTROL, changing=changing)
+    return Control(STEP, STEP_BITS, usual=usual, least=LEAST_STEP, address=CONTROL, changing=changing)
 
 
 def positions(start: int, steps: Integers) -> tuple[Integers, int]:
@@ -28,6 +29,13 @@ def positions(start: int, steps: Integers) -> tuple[Integers, int]:
         found.append(np.arange(max(0, -((start - stop * ONE) // step))) * step + start)
         start += len(found[-1]) * step
     return np.concatenate(found), start - len(steps) * ONE
+
+
+def exact_positions(start: int, inputs: int, ratio: Fraction) -> tuple[Integers, int]:
+    """Likewise at an exact ratio. Here `start`, and the next, count parts of its numerator."""
+    up, down = ratio.as_integer_ratio()
+    rows, parts = np.divmod(np.arange(start, inputs * up, down), up)
+    return rows * ONE + parts * ONE // up, start + len(rows) * down - inputs * up
 
 
 def changing_steps(usual: int, rows: int) -> Integers:

@@ -1,6 +1,7 @@
 """The resampler's design and its models."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -11,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ...arrays import Floats, Integers
+from ...errors import InputError
 from ..arithmetic.formats import Format
 from ..arithmetic.integers import BLOCK
 from ..design import PORT_OPTIONS, digest, option
@@ -20,11 +22,13 @@ from ..stages.stage import Process
 from ..stages.streams import Control, Flow, Stream
 from .curves import Cubic, Farrow
 from .kernels import KernelDesign
-from .positions import LEAST_STEP, ONE, STEP_FRACTION, positions, step_control
+from .positions import LEAST_STEP, ONE, STEP, STEP_FRACTION, exact_positions, positions, step_control
+from .rational import Rational
 from .tones import ToneWeights, decibels
 
 _PHASES = np.linspace(0, 1, 1025)
 _LONGEST_PRIMING = 4096
+MAX_EXACT_PHASES = 1 << 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +38,8 @@ class ResamplerDesign(KernelDesign):
     A position p starts at 0. On taking input k, while floor(p) = k, it gives the curve at p - `delay`, and adds the
     step to p. Both models take `steps`, one for each row; by default they are that of `ratio`.
 
+    If it is `exact` it takes no steps. At the ratio L/M, result j then lies at (j M + M - 1) / L, as a filter's does.
+
     >>> ResamplerDesign(ratio="3/2").model().process([0, 0, 0, 300, 600, 900, 1200, 1500]).tolist()[-3:]
     [600, 800, 1000]
     """
@@ -42,9 +48,12 @@ class ResamplerDesign(KernelDesign):
     single_lane = "each position follows from the one before"
 
     ratio: Fraction = option("ratio")
+    exact: bool = option("exact")
 
     def _check(self) -> None:
         super()._check()
+        if self.exact and self.ratio.numerator > MAX_EXACT_PHASES:
+            raise InputError(f"an exact ratio may have a numerator of up to {MAX_EXACT_PHASES:,}, not {self.ratio}")
         assert self.curve  # a kernel that cannot be had is refused now
 
     @cached_property
@@ -62,8 +71,8 @@ class ResamplerDesign(KernelDesign):
         return round(ONE / self.ratio)
 
     @property
-    def control(self) -> Control:
-        return step_control(self.step)
+    def control(self) -> Control | None:
+        return None if self.exact else step_control(self.step)
 
     def _unwrapping(self, takes: Stream, result: Format) -> Unwrap:
         """A cubic is a level, which may wrap, and steps. One more bit tells each step, and its words stay."""
@@ -74,7 +83,16 @@ class ResamplerDesign(KernelDesign):
 
     @property
     def description(self) -> str:
-        return f"gives a curve of its inputs at places `step` apart, {self.delay} inputs behind the newest"
+        apart = f"{1 / self.ratio} inputs" if self.exact else "`step`"
+        return f"gives a curve of its inputs at places {apart} apart, {self.delay} inputs behind the newest"
+
+    @property
+    def size_in_words(self) -> str:
+        return f"{self.curve.knots} knots"
+
+    @property
+    def flush(self) -> int:
+        return self.delay
 
     @property
     def delay(self) -> int:
@@ -93,23 +111,33 @@ class ResamplerDesign(KernelDesign):
     def priming(self) -> int:
         """So many that a result falls on the recording's first sample, as nearly as a few thousand allow."""
         counts = self.memory + np.arange(int(_LONGEST_PRIMING / max(1, float(self.ratio) / 4)))
-        beyond = (counts + self.delay) * ONE % self.step
-        return int(counts[np.maximum(np.minimum(beyond, self.step - beyond), ONE >> 20).argmin()])
+        first, step = self.instant_of(np.zeros(1))[0] * ONE, float(ONE / self.ratio) if self.exact else self.step
+        beyond = (counts * ONE - first) % step
+        return int(counts[np.maximum(np.minimum(beyond, step - beyond), ONE >> 20).argmin()])
 
     def output_count(self, inputs: int) -> int:
+        if self.exact:
+            return math.floor(inputs // self.channels * self.ratio) * self.channels
         return -(-(inputs // self.channels) * ONE // self.step) * self.channels
 
-    def instants(self, inputs: int) -> Floats:
-        first, stop = (
-            self.output_count(rows * self.channels) // self.channels for rows in (self.priming, self.priming + inputs)
-        )
-        return (np.arange(first, stop) * self.step - (self.priming + self.delay) * ONE) / ONE
+    def instant_of(self, results: Floats) -> Floats:
+        up, down = self.ratio.as_integer_ratio()
+        return ((results * down + down - 1) / up if self.exact else results * (self.step / ONE)) - self.delay
+
+    @cached_property
+    def cascade(self) -> Sequence[Rational]:
+        if not self.exact:
+            return ()
+        up, down = self.ratio.as_integer_ratio()
+        curve = self.curve
+        phases = (np.arange(up) << curve.phase_bits) // up / 2**curve.phase_bits
+        return [Rational(curve.weights(phases).T[::-1].ravel(), up, down)]
 
     @cached_property
     def tone_weights(self) -> ToneWeights:
         return self._tone_weights(self.curve.weights(_PHASES[::32]), _PHASES[::32])
 
-    def _facts(self) -> dict[str, Any]:
+    def own_facts(self) -> dict[str, Any]:
         facts = {
             "ratio": float(self.ratio),
             "step": self.step,
@@ -123,16 +151,21 @@ class ResamplerDesign(KernelDesign):
         if isinstance(self.curve, Farrow) and self.tones:
             facts |= {"kernel_knots": self.curve.knots, "kernel_degree": len(self.curve.words) - 1}
             facts["rejection_db"] = -decibels(self.curve.tone_error(self.tones))
+        if self.exact:
+            del facts["step"], facts["least_step"]
+            facts |= self.cascade[0].facts()
         return facts
 
-    def _words(self) -> object:
+    def defining_words(self) -> object:
         own = self.curve.words.tolist() if isinstance(self.curve, Farrow) else []
         return own, self.curve.phase_bits, self.curve.fraction
 
     @property
-    def structure(self) -> bytes:
+    def structure(self) -> bytes | None:
+        if self.exact:
+            return None
         ports = [item for item in self.options.items() if item[0] in PORT_OPTIONS]
-        words = self.filters[0].design._words()
+        words = self.filters[0].design.defining_words()
         return digest(self.core, self.kernel, self.width, self.out_width, self.channels, words, *ports)
 
     @property
@@ -172,18 +205,21 @@ class ResamplerDesign(KernelDesign):
 
     def _resampling(self, result: Callable[[NDArray[Any], Integers], NDArray[Any]], dtype: type) -> Process:
         history: NDArray[Any] | None = None
-        position = 0
+        position = self.ratio.denominator - 1 if self.exact else 0
 
         def process(flow: Flow) -> Flow:
             nonlocal history, position
             before = np.zeros((self.memory, flow.samples.shape[1]), dtype) if history is None else history
             held = np.concatenate([before, flow.samples])
-            places, position = positions(position, flow.beside[self.control.name])
+            if self.exact:
+                places, position = exact_positions(position, len(flow.samples), self.ratio)
+            else:
+                places, position = positions(position, flow.beside[STEP])
             results: NDArray[Any] = np.stack([self.along(column, places, result) for column in held.T], axis=1).astype(
                 dtype
             )
             history = held[len(flow.samples) :].copy()
-            return flow.without(self.control.name).giving(results, lambda: places >> STEP_FRACTION)
+            return flow.without(STEP).giving(results, lambda: places >> STEP_FRACTION)
 
         return process
 

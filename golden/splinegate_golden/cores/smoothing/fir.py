@@ -117,7 +117,7 @@ class FirDesign(SmootherDesign):
     def own_error_lsb(self) -> float:
         return self._quantised[2]
 
-    def _words(self) -> object:
+    def defining_words(self) -> object:
         return self.rom.tolist()
 
     def totals(self, samples: Integers) -> Integers:

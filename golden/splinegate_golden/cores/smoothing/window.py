@@ -36,6 +36,10 @@ class WindowDesign(SmootherDesign):
     def edge(self) -> Integers:
         """One row for each of the newest terms: its mix of the newest complete sum and the open ones."""
 
+    @property
+    @abstractmethod
+    def delays(self) -> tuple[int, ...]: ...
+
     @abstractmethod
     def _solved_weights(self) -> Floats:
         """All but the `tuned` weights on the terms, one row for each output."""
@@ -134,7 +138,7 @@ class WindowDesign(SmootherDesign):
     def own_error_lsb(self) -> float:
         return self.product.error_bound_lsb
 
-    def _words(self) -> object:
+    def defining_words(self) -> object:
         return self.product.rom.tolist(), self.product.cut
 
     def terms(self, samples: Integers) -> Integers:

@@ -14,7 +14,7 @@ from .stage import Process, Stage, Tally, in_turn
 from .streams import CLIPPED, LAST, Field, Flow, Stream
 
 if TYPE_CHECKING:
-    from ..design import Design
+    from ..single import SingleDesign
 
 # Results are held in int64 until they are limited.
 _HELD_BITS = 62
@@ -28,7 +28,7 @@ class Filter(Stage):
     bits than that, as headroom, or fewer. If it `clips`, it saturates; else it wraps, or is known to fit.
     """
 
-    design: Design
+    design: SingleDesign
     result: Format
     clips: bool
 

@@ -1,0 +1,56 @@
+"""What the CIC and polyphase filters have in common: they are there to convert a rate, by their own taps."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+from ...errors import InputError
+from ..design import option
+from ..filters import FilterDesign
+from .tones import ToneWeights
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConverterDesign(FilterDesign):
+    """Its `delays` count taps."""
+
+    ratio: Fraction = option("ratio")
+
+    def _check(self) -> None:
+        if self.lanes > 1 and (samples := max(self.ratio, 1 / self.ratio)) % self.lanes:
+            raise InputError(f"lanes must divide the ratio, and {self.lanes} does not divide {samples}")
+
+    @property
+    def up(self) -> int:
+        return self.ratio.numerator
+
+    @property
+    def down(self) -> int:
+        return self.ratio.denominator
+
+    @property
+    def delay(self) -> float:
+        """In samples of the faster side."""
+        return self.delays[0] / min(self.up, self.down)
+
+    @property
+    def flush(self) -> int:
+        return max(1, math.ceil(self.delays[0] / self.up))
+
+    @property
+    def label(self) -> str:
+        return f"{self.core} ratio={self.ratio} width={self.width}"
+
+    @property
+    def description(self) -> str:
+        return f"gives {self.up} for every {self.down} samples, with a delay of {self.delay:g} on the faster side"
+
+    @cached_property
+    def tone_weights(self) -> ToneWeights | None:
+        return None
+
+    def own_facts(self) -> dict[str, Any]:
+        stages = [{"core": self.core, **self.cascade[0].facts()}]
+        return super().own_facts() | {"delay": self.delay, "stages": stages}

@@ -1,0 +1,83 @@
+"""A chain's stages as its user gave them, before it settles their widths and clocks."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from ...errors import InputError, finite, note, whole
+from ..design import PORT_OPTIONS, Design
+from ..single import SingleDesign
+
+MAX_CUT_BITS = 56
+# A chain settles these for its stages.
+_SETTLED = "width", "out_width", "tolerance", "channels", "clocks"
+
+
+@dataclass(frozen=True)
+class Link:
+    """`design` has the stage's taps, at the default widths.
+
+    Attributes
+    ----------
+    out_width : at least so many bits over the chain's full scale. Headroom comes on top.
+    tolerance : for its own arithmetic, in its own LSB.
+    """
+
+    design: SingleDesign
+    out_width: int | None = None
+    tolerance: float | None = None
+
+    @classmethod
+    def of(cls, stage: object, number: int) -> Self:
+        from .. import design_core
+
+        if isinstance(stage, cls):
+            return stage
+        if isinstance(stage, Design):
+            stage = {"core": stage.core, **{k: v for k, v in stage.options.items() if k not in _SETTLED}}
+        if not isinstance(stage, Mapping) or "core" not in stage:
+            raise InputError(f"stage {number} must be a table with a core")
+        options = dict(stage)
+        core, out_width, tolerance = options.pop("core"), options.pop("out_width", None), options.pop("tolerance", None)
+        try:
+            if ports := [name for name in (*PORT_OPTIONS, "width", "channels", "lanes") if name in options]:
+                raise InputError(f"{ports[0]} belongs to the chain's ports; set it above the stages")
+            if options.pop("clocks", None) is not None:
+                note(f"the clocks of stage {number} are left out: they follow from the chain's")
+            if core == "chain":
+                raise InputError("it is a chain itself; list its stages here")
+            design = design_core(core, **options)
+            assert isinstance(design, SingleDesign)
+            link = cls(
+                design,
+                None if out_width is None else whole("out_width", out_width, 2, MAX_CUT_BITS),
+                None if tolerance is None else finite("tolerance", tolerance, above=0.5),
+            )
+            if link.design.curves > 1 or link.design.options.get("read_port"):
+                raise InputError("a stage gives one signal, so it can have neither all knots nor a read port")
+        except InputError as error:
+            raise InputError(f"stage {number}: {error}") from None
+        return link
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The table that gives this link again."""
+        own = {name: value for name, value in self.design.options.items() if name not in _SETTLED}
+        widths = {"out_width": self.out_width, "tolerance": self.tolerance}
+        return {"core": self.design.core, **own, **{name: value for name, value in widths.items() if value}}
+
+
+def hoisted(options: Mapping[str, Any]) -> dict[str, Any]:
+    """A chain's options, with those that its stages give for its ports. The chain's own win."""
+    stages = options.get("stages")
+    if not isinstance(stages, Sequence) or not stages or not all(isinstance(stage, Mapping) for stage in stages):
+        return dict(options)
+    tables, ports = [dict(stage) for stage in stages], dict[str, Any]()
+    for number, table in enumerate(tables):
+        ends = ["width", *PORT_OPTIONS] * (number == 0) + ["out_width", "offset_binary"] * (number == len(tables) - 1)
+        for name in {*ends, "channels", "lanes"} & table.keys():
+            if ports.setdefault(name, table[name]) != table.pop(name):
+                raise InputError(f"the stages differ in {name}; set it once, above them")
+        if "width" in table and tables[number - 1].setdefault("out_width", table["width"]) != table.pop("width"):
+            raise InputError(f"the width of stage {number + 1} is not the out_width of the one before")
+    return ports | dict(options) | {"stages": tables}

@@ -1,0 +1,77 @@
+"""A filter at a rational ratio, as `scipy.signal.upfirdn` means it, and filters in a row."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from ...arrays import Floats
+
+MOST_COMBINED_TAPS = 100_000
+
+
+def _spread(taps: Floats, factor: int) -> Floats:
+    spread = np.zeros((len(taps) - 1) * factor + 1)
+    spread[::factor] = taps
+    return spread
+
+
+def _convolved(a: Floats, b: Floats) -> Floats:
+    """By sums, unless that takes long: an FFT leaves its rounding errors in the smallest taps."""
+    return np.convolve(a, b) if len(a) * len(b) < 3e9 else np.asarray(scipy.signal.oaconvolve(a, b))
+
+
+class Rational(NamedTuple):
+    """Result j is upfirdn(taps, x, up)[j * down + down - 1]."""
+
+    taps: Floats
+    up: int
+    down: int
+
+    def facts(self) -> dict[str, Any]:
+        return {"up": self.up, "down": self.down, "taps": self.taps.tolist()}
+
+    @property
+    def phases(self) -> Floats:
+        """[age, phase]."""
+        return np.pad(self.taps, (0, -len(self.taps) % self.up)).reshape(-1, self.up)
+
+    def weights_on_inputs(self, weights: Floats, newest: int) -> tuple[Floats, int]:
+        """A weighted sum of results up to `newest`, as one of inputs, and its newest input. Both are newest first."""
+        rows, phases = np.divmod((newest - np.arange(len(weights))) * self.down + self.down - 1, self.up)
+        taps = self.phases.T
+        ages = (rows[0] - rows)[:, None] + np.arange(taps.shape[1])
+        summed = np.bincount(ages.ravel(), (weights[:, None] * taps[phases]).ravel())
+        return np.asarray(summed, float), int(rows[0])
+
+
+def combined(cascade: Sequence[Rational]) -> Rational | None:
+    """One filter that equals them all, if it is short enough. There is none once a rate rises that has been lowered."""
+    if not cascade:
+        return None
+    taps, up, down = cascade[0]
+    for later in cascade[1:]:
+        if (down > 1 and later.up > 1) or (len(taps) - 1) * later.up + (
+            len(later.taps) - 1
+        ) * down + 1 >= MOST_COMBINED_TAPS:
+            return None
+        taps, up, down = (
+            _convolved(_spread(taps, later.up), _spread(later.taps, down)),
+            up * later.up,
+            down * later.down,
+        )
+    return Rational(taps, up, down)
+
+
+def response(cascade: Sequence[Rational], f: Floats) -> Floats:
+    """The gain that takes a tone to the same frequency, or to an image or alias at `f`, in cycles per input sample."""
+    gain, rate = np.ones(len(f)), 1.0
+    for taps, up, down in cascade:
+        size = 1 << max(12, min(64 * len(taps), max((1 << 21) - 1, 4 * len(taps))).bit_length())
+        # Seen from the taps' middle the spectrum turns slowly, so it can be interpolated.
+        own = np.abs(f / (rate * up) - np.rint(f / (rate * up)))
+        known = np.arange(min(size // 2, int(own.max(initial=0) * size) + 1) + 1) / size
+        spectrum = np.fft.rfft(taps / up, size)[: len(known)] * np.exp(1j * np.pi * known * (len(taps) - 1))
+        gain, rate = gain * np.abs(np.interp(own, known, spectrum)), rate * up / down
+    return gain

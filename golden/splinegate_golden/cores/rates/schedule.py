@@ -1,0 +1,94 @@
+"""Which product each multiplier of a polyphase filter makes in each clock.
+
+A round lasts for one word of the faster side. Where the rate rises, each round makes a result. Where it falls, each
+takes an input, and makes products whose samples have come by then, so that few are left for a result's last round.
+"""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Integers
+
+# A multiplier that takes up to so many samples in turn chooses among registers; past that, a RAM is smaller.
+REGISTER_AGES = 4
+
+
+class Product(NamedTuple):
+    """The word of this `tap`, times the sample of this `age`, plus or less any that is `paired` with it."""
+
+    tap: int
+    age: int
+    paired: int | None = None
+
+    def sooner(self, inputs: int) -> "Product":
+        return Product(self.tap, self.age - inputs, None if self.paired is None else self.paired - inputs)
+
+
+# [round][step]; None where the multiplier rests.
+Table = list[list[Product | None]]
+
+
+class Folding(NamedTuple):
+    """Each of so many `multipliers` works for some `steps` in each of a result's `rounds`."""
+
+    multipliers: int
+    rounds: int
+    steps: int
+
+    @classmethod
+    def of(cls, products: int, rounds: int, clocks: int, fewest: int = 1) -> "Folding":
+        multipliers = max(-(-products // (rounds * clocks)), fewest)
+        return cls(multipliers, rounds, -(-products // (rounds * multipliers)))
+
+
+def _products(words: Integers, phase: int, up: int, sign: int, *, every: bool) -> list[Product]:
+    """Of one phase, the youngest first. If its words mirror each other times `sign`, the pairs come as one."""
+    own = words[phase::up]
+    ages = list(range(len(own))) if every else np.flatnonzero(own).tolist()
+    if sign and ages and all(own[age] == sign * own[ages[0] + ages[-1] - age] for age in ages):
+        pairs = [(age, ages[0] + ages[-1] - age) for age in ages]
+        return [Product(phase + age * up, age, None if age == other else other) for age, other in pairs if age <= other]
+    return [Product(phase + age * up, age) for age in ages]
+
+
+class Schedule:
+    """Zeros are skipped, and pairs are added first if that saves a multiplier; unless `every` tap may be written.
+
+    Attributes
+    ----------
+    rounds, advance, first : a round's number starts at `first`, and moves by `advance`, modulo `rounds`.
+    sign : of the older sample of a pair.
+    """
+
+    def __init__(self, words: Integers, ratio: Fraction, clocks: int, lanes: int, *, every: bool) -> None:
+        up, down = ratio.as_integer_ratio()
+        self._rising, self._lanes = up > down, lanes
+        self.rounds, self.advance = max(up, down) // lanes, min(up, down)
+        self.first = down - 1 if self._rising else 0
+        # Written words keep their order, which input lanes would shuffle.
+        shared = 1 if self._rising or (every and lanes > 1) else self.rounds // up
+        choices = []
+        for sign in (0,) if every else (0, 1, -1):
+            phases = [_products(words, phase, up, sign, every=every) for phase in range(up)]
+            folding = Folding.of(max(map(len, phases)), shared, clocks, lanes if shared > 1 else 1)
+            choices.append((folding, sign, phases))
+        self.folding, self.sign, self._phases = min(choices, key=lambda choice: choice[0].multipliers)
+
+    def table(self, multiplier: int, lane: int = 0) -> Table:
+        """Ages count from the round's newest input. `lane` is one of the output's."""
+        multipliers, shared, steps = self.folding
+        table: Table = []
+        for number in range(self.rounds):
+            if self._rising:
+                early, phase = 0, number * self._lanes + lane
+            else:
+                early, phase = divmod(self.rounds - 1 - number, self.advance)
+            if self._lanes > 1 and shared > 1:
+                first, inputs = early * multipliers + multiplier, early * self._lanes
+            else:
+                first, inputs = (multiplier * shared + early) * steps, early
+            own = self._phases[phase][first : first + steps] if early < shared else []
+            table.append([*(product.sooner(inputs) for product in own), *[None] * (steps - len(own))])
+        return table

@@ -1,0 +1,147 @@
+"""The CIC filter, up and down. Its design states the number formats. The B-spline approximator shares its sums."""
+
+import math
+from functools import partial
+
+from amaranth import Const, Signal, signed
+
+from splinegate_golden.cores import CicDesign
+from splinegate_golden.cores.rates.boxcars import Divider, boxcars
+
+from ..arithmetic.pipeline import Block, Timed
+from ..arithmetic.rounding import half_lsb
+from ..arithmetic.sequencer import Datapath, Sequencer, Source
+from ..arithmetic.storage import DelayLine, Replay
+
+
+def _least_factor(number: int) -> int:
+    return next(k for k in range(2, number + 1) if number % k == 0)
+
+
+class LaneFilter(Block):
+    """`lanes`: fewer by `factor`, or if `up` more, through the B-spline of that length.
+
+    A CIC filter equals such filters in a row, so its integrators need only one lane.
+    """
+
+    def __init__(self, lanes: list[Timed], valid: Timed, factor: int, order: int, *, up: bool) -> None:
+        super().__init__()
+        stage, taps = max(lane.stage for lane in lanes), boxcars(factor, order).tolist()
+        by_age = [Timed(self.at(lane, stage), stage) for lane in reversed(lanes)]
+        for age in range((len(taps) - 1) // factor if up else len(taps) - factor):
+            line = self.add(f"earlier{age}", DelayLine(by_age[age].value, self.at(valid, stage), 1))
+            by_age.append(Timed(line.q, stage))
+        phases = [taps[phase::factor] for phase in range(factor)] if up else [taps]
+        bits = len(lanes[0].value) + (sum(phases[0]) - 1).bit_length()
+        self.lanes = [
+            self._sum(own, by_age[newest:]).trimmed(bits)
+            for newest in reversed(range(0, len(lanes), 1 if up else factor))
+            for own in phases
+        ]
+
+    def _sum(self, taps: list[int], by_age: list[Timed]) -> Timed:
+        if taps != taps[::-1]:
+            return self.combine("sum", *zip(taps, by_age, strict=False))
+        middle, last = len(taps) // 2, len(taps) - 1
+        pairs = [(taps[k], self.combine("pair", (1, by_age[k]), (1, by_age[last - k]))) for k in range(middle)]
+        return self.combine("sum", *[(taps[middle], by_age[middle])] * (len(taps) % 2), *pairs)
+
+
+class Integrator(Block):
+    """Each channel's running sum from `init`, modulo 2**bits. Its adder feeds one register, so it is fast."""
+
+    def __init__(self, word: Timed, slots: Sequencer, bits: int, init: int = 0) -> None:
+        super().__init__()
+        valid, total = self.at(slots.valid, word.stage), Signal(signed(bits), name="total", init=init)
+        before = self.add("others", DelayLine(total, valid, slots.channels - 1, init)).q
+        with self.m.If(valid):
+            self.m.d.sync += total.eq(before + word.value)
+        self.total = Timed(total, word.stage + 1)
+
+
+class Combs(Block):
+    """Arithmetic on the words of the slower side. Each channel has one whenever `comes` is high."""
+
+    def __init__(self, comes: Timed, channels: int) -> None:
+        super().__init__()
+        self._comes, self._channels, self._lines = comes, channels, 0
+
+    def earlier(self, word: Timed) -> Timed:
+        self._lines += 1
+        line = DelayLine(word.value, self.at(self._comes, word.stage), self._channels)
+        return Timed(self.add(f"earlier{self._lines}", line).q, word.stage)
+
+    def difference(self, word: Timed) -> Timed:
+        return self.combine("difference", (1, word), (-1, self.earlier(word)))
+
+
+def divided(block: Block, word: Timed, divider: Divider) -> Timed:
+    if not divider.steps:
+        return block.cut("quotient", word, divider.cut)
+    first, factor, second = divider.steps
+    product = block.multiply(
+        "scaled", block.cut("coarse", word, first), Timed(Const(factor, signed(factor.bit_length() + 1)), 0)
+    )
+    return block.cut("quotient", product, second).trimmed(divider.width + divider.fraction + 1)
+
+
+class Decimating(Datapath[Sequencer]):
+    """`sum`: for every `length` samples, their sum through `order` boxcars, exact in `bits`.
+
+    The integrators wrap around, and the `combs` undo that.
+    """
+
+    def __init__(self, source: Source, length: int, order: int, bits: int, channels: int, lanes: int) -> None:
+        super().__init__(
+            partial(Sequencer, source, rounds=length // lanes, channels=channels, steps=1, expanding=False)
+        )
+        slots = self.slots
+        self.combs, words = self.add("combs", Combs(slots.done, channels)), slots.word.split(lanes)
+        while len(words) > 1:
+            fewer = LaneFilter(words, slots.valid, _least_factor(len(words)), order, up=False)
+            words = self.add(f"from{len(words)}_lanes", fewer).lanes
+        (self.sum,) = words
+        for number in range(order * (slots.rounds > 1)):
+            self.sum = self.add(f"integrator{number}", Integrator(self.sum, slots, bits)).total
+        for _ in range(order * (slots.rounds > 1)):
+            self.sum = self.combs.difference(self.sum).trimmed(bits)
+
+
+class CicDecimator(Decimating):
+    def __init__(self, design: CicDesign, source: Source) -> None:
+        super().__init__(
+            source, design.length, design.order, design.width + design.growth, design.channels, design.lanes
+        )
+        word = divided(self, self.sum, design.divider) if design.divider else self.sum
+        self.totals = [self.combine("total", (1, word), constant=half_lsb(design))]
+
+
+class CicInterpolator(Datapath[Sequencer]):
+    """The last comb and the first integrator are together a hold."""
+
+    def __init__(self, design: CicDesign, source: Source) -> None:
+        rounds, order, half = design.length // design.lanes, design.order, half_lsb(design)
+        super().__init__(partial(Sequencer, source, rounds=rounds, channels=design.channels, steps=1, expanding=True))
+        slots, combs = self.slots, self.add("combs", Combs(self.slots.take, design.channels))
+        word, count = slots.word, (order - 1) * (rounds > 1)
+        if design.divider:
+            word = divided(self, Timed(word.value.shift_left(design.growth), word.stage), design.divider)
+        for _ in range(count):
+            word = combs.difference(word)
+        if rounds > 1:
+            (word,) = self.add("hold", Replay([word], slots)).words
+        for number in range(1, count + 1):
+            # Each integrator takes one comb's bit away, and adds a boxcar's.
+            bits, init = design.summed_bits + count - number + math.ceil(number * math.log2(rounds)), 0
+            if number == count and design.lanes == 1:
+                bits, init, half = design.total_bits, half, 0
+            word = self.add(f"integrator{number}", Integrator(word, slots, bits, init)).total
+        words = [word]
+        while len(words) < design.lanes:
+            more = LaneFilter(words, slots.valid, _least_factor(design.lanes // len(words)), order, up=True)
+            words = self.add(f"from{len(words)}_lanes", more).lanes
+        self.totals = [self.combine("total", (1, word), constant=half) for word in words]
+
+
+def cic_datapath(design: CicDesign, source: Source) -> Datapath[Sequencer]:
+    return CicInterpolator(design, source) if design.up > 1 else CicDecimator(design, source)

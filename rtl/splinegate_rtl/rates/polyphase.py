@@ -1,0 +1,99 @@
+"""The polyphase FIR filter. Its design's `Schedule` says which product each multiplier makes in each clock."""
+
+from collections.abc import Callable
+from functools import partial
+
+from amaranth import Const, signed
+
+from splinegate_golden.cores import PolyphaseDesign
+from splinegate_golden.cores.arithmetic.integers import signed_digits
+from splinegate_golden.cores.rates.schedule import Product, Table
+
+from ..arithmetic.history import Ages, History
+from ..arithmetic.pipeline import Timed
+from ..arithmetic.rounding import half_lsb
+from ..arithmetic.sequencer import Datapath, EntryT, Sequencer, Source
+from ..arithmetic.storage import Accumulator, ResultAccumulator
+from ..reloading.banks import Banks
+
+# A constant of up to so many signed binary digits takes adders, and no multiplier.
+_MOST_DIGITS = 3
+
+
+class PolyphaseDatapath(Datapath[Sequencer]):
+    def __init__(self, design: PolyphaseDesign, source: Source, banks: Banks | None) -> None:
+        schedule, self._design, self._banks = design.schedule, design, banks
+        slots = partial(
+            Sequencer, source, rounds=schedule.rounds, channels=design.channels, steps=schedule.folding.steps
+        )
+        super().__init__(partial(slots, expanding=design.ratio > 1, stride=schedule.advance, first=schedule.first))
+        if banks:
+            banks.serve(self)
+        # By output lane and multiplier.
+        tables = {
+            (lane, k): table
+            for lane in range(design.lanes_out)
+            for k in range(schedule.folding.multipliers)
+            if any(map(any, table := schedule.table(k, lane)))
+        }
+        readers = {key: self._readers(table) for key, table in tables.items()}
+        ages = list(dict.fromkeys(reader for own in readers.values() for reader in own))
+        self._address = self.slots.address
+        samples = dict(
+            zip(
+                ages,
+                self.add("history", History(self.slots, self._address, ages, design.lanes_in, relaxed=True)).words,
+                strict=True,
+            )
+        )
+
+        terms: list[list[tuple[int, Timed]]] = [[] for _ in range(design.lanes_out)]
+        for (lane, k), table in tables.items():
+            sample, *paired = (samples[reader] for reader in readers[lane, k])
+            if paired:
+                sample = self.combine("pair", (1, sample), (schedule.sign, paired[0]))
+            if schedule.folding.steps > 1:
+                # A multiplier takes most of a clock, so its operands get registers that can lie beside it.
+                sample = self.register("operand", *sample)
+            terms[lane].append(self._weighted(f"{lane}_{k}", table, sample))
+        self.totals = [self._summed(lane, own) for lane, own in enumerate(terms)]
+
+    def _listed(self, table: Table, entry: Callable[[Product], EntryT], resting: EntryT) -> list[EntryT]:
+        """For a ROM at `_address`."""
+        return self.slots.table([[entry(one) if one else resting for one in row] for row in table])[1]
+
+    def _readers(self, table: Table) -> list[Ages]:
+        """The ages of a multiplier's samples, and of any that are paired with them."""
+        made = [one for row in table for one in row if one]
+        # Where it rests, a fixed word is 0 and any sample will do. A written word is not, so there the sample is.
+        newer = self._listed(table, lambda one: one.age, None if self._banks else made[0].age)
+        paired = [one.paired for one in made if one.paired is not None]
+        older: list[int | None] = self._listed(table, lambda one: one.paired, paired[0]) if paired else []
+        return [tuple(ages) for ages in (newer, older) if ages]
+
+    def _weighted(self, name: str, table: Table, sample: Timed) -> tuple[int, Timed]:
+        """A term of the sum, as a constant and a word."""
+        if self._banks:
+            taps = [one.tap for row in table for one in row if one]
+            column = self.lookup(
+                f"column{name}", self._address, self._listed(table, lambda one: one.tap - min(taps), 0), quick=True
+            )
+            word = self._banks.word(min(taps), max(taps) - min(taps) + 1, column)
+            return 1, self.multiply("product", sample, word)
+        words = self._listed(table, lambda one: int(self._design.words[one.tap]), 0)
+        # The ROM is read as late as it can be, since its address is narrower than its words.
+        late = max(0, sample.stage - 3)
+        word = self.lookup(f"tap_rom{name}", Timed(self.at(self._address, late), late), words)
+        if isinstance(word.value, Const) and len(signed_digits(word.value.value)) <= _MOST_DIGITS:
+            return word.value.value, sample
+        return 1, self.multiply("product", sample, word)
+
+    def _summed(self, lane: int, terms: list[tuple[int, Timed]]) -> Timed:
+        design, slots = self._design, self.slots
+        word = self.combine("sum", *terms) if terms else Timed(Const(0, signed(2)), 1)
+        bits, half = design.total_bits, half_lsb(design)
+        if slots.expanding or slots.rounds == 1:
+            return self.add(
+                f"accumulator{lane}", Accumulator(word, slots.valid, slots.last_step, bits=bits, preload=half)
+            ).total
+        return self.add("accumulator", ResultAccumulator(word, slots, bits, half)).total
