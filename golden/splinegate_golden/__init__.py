@@ -7,13 +7,17 @@ from .lazy import lazy_names
 if TYPE_CHECKING:
     from .cores import (
         ApproximatorDesign,
+        ChainDesign,
+        CicDesign,
         Design,
         ExtrapolatorDesign,
         FirDesign,
         InterpolatorDesign,
+        PolyphaseDesign,
         PredictorDesign,
         design_core,
     )
+    from .cores.converters import design_converter
     from .errors import CheckFailed, InputError, Note, ToolError
     from .estimators.bounded import BoundedModel, fit_bounded, fit_bounded_system
     from .estimators.density import fit_density
@@ -32,7 +36,9 @@ if TYPE_CHECKING:
 __all__ = [
     "ApproximatorDesign",
     "BoundedModel",
+    "ChainDesign",
     "CheckFailed",
+    "CicDesign",
     "Design",
     "ExtrapolatorDesign",
     "FirDesign",
@@ -43,6 +49,7 @@ __all__ = [
     "Measurement",
     "Note",
     "OdeProblem",
+    "PolyphaseDesign",
     "PredictorDesign",
     "Prior",
     "Spline",
@@ -51,6 +58,7 @@ __all__ = [
     "ToolError",
     "Tracker",
     "Unknown",
+    "design_converter",
     "design_core",
     "design_matrix",
     "fit_bounded",
@@ -72,7 +80,8 @@ __getattr__, __dir__ = lazy_names(
     __name__,
     {
         "cores": "ApproximatorDesign Design ExtrapolatorDesign FirDesign InterpolatorDesign PredictorDesign "
-        "design_core",
+        "ChainDesign CicDesign PolyphaseDesign design_core",
+        "cores.converters": "design_converter",
         "errors": "CheckFailed InputError Note ToolError",
         "estimators.bounded": "BoundedModel fit_bounded fit_bounded_system",
         "estimators.density": "fit_density",

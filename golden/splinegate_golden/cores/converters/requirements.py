@@ -1,0 +1,113 @@
+"""What a converter is asked to do, in Hz; and the refusal of what none can."""
+
+import math
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Self
+
+from ...errors import InputError, finite, note
+from ...options import MAX_CLOCKS, OPTIONS
+from ..design import Design
+from ..rates.masks import Mask
+
+Frequency = str | int | float | Fraction
+
+MAX_CONVERSION = 65536
+MAX_LANES = 16
+USUAL_CLOCK = 50_000_000
+_PREFIXES = {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9}
+
+
+def hertz(name: str, value: Frequency) -> Fraction:
+    """Exactly as it is written.
+
+    >>> hertz("from", "3.072M"), hertz("to", 44100.5)
+    (Fraction(3072000, 1), Fraction(88201, 2))
+    """
+    number = r"(?:\d{1,15}\.?\d{0,18}|\.\d{1,18})(?:[eE][+-]?\d\d?)?"
+    found = re.fullmatch(rf"({number}) ?([kKMG]?)(?:Hz|hz)?(?:/([1-9]\d{{0,17}}))?", str(value).strip())
+    if not found or not 1e-9 < Fraction(found[1]) * _PREFIXES[found[2]] < 1e30:
+        raise InputError(f"{name} must be a frequency above 0, such as 48000, 48k, 3.072M or 100M/3, not {value!r}")
+    return Fraction(found[1]) * _PREFIXES[found[2]] / int(found[3] or 1)
+
+
+def in_hertz(frequency: float | Fraction, digits: int = 7) -> str:
+    """For people, and as an option's value."""
+    prefix = max(
+        (prefix for prefix in ("", "k", "M", "G") if _PREFIXES[prefix] <= max(1, frequency)), key=_PREFIXES.__getitem__
+    )
+    return f"{float(frequency) / _PREFIXES[prefix]:.{digits}g}{prefix}"
+
+
+@dataclass(frozen=True)
+class Requirements:
+    """The rates, the `mask` and the `clock` are in Hz."""
+
+    rate_in: Fraction
+    rate_out: Fraction
+    mask: Mask
+    clock: Fraction
+    channels: int
+
+    @classmethod
+    def checked(
+        cls,
+        rates: tuple[Frequency, Frequency],
+        bands: tuple[Frequency | None, Frequency | None],
+        ripple: float,
+        rejection: float,
+        mhz: float | None,
+        ports: Design,
+    ) -> Self:
+        """`ports` is any design with the converter's widths and channels."""
+        rate_in, rate_out = hertz("--from", rates[0]), hertz("--to", rates[1])
+        slower, faster = sorted((rate_in, rate_out))
+        if faster > MAX_CONVERSION * slower:
+            nearest = rate_in * MAX_CONVERSION if rate_out > rate_in else rate_in / MAX_CONVERSION
+            raise InputError(f"the ratio is at most {MAX_CONVERSION:,}; --to {in_hertz(nearest, 12)} is the nearest")
+        passband = float(slower * 2 / 5 if bands[0] is None else hertz("--passband", bands[0]))
+        stopband = None if bands[1] is None else float(hertz("--stopband", bands[1]))
+        if passband >= slower / 2:
+            raise InputError(
+                f"the passband must end under half the slower rate, {in_hertz(slower / 2)}Hz, and leave room for a "
+                f"transition; --passband {in_hertz(0.49 * slower, 4)} can be met"
+            )
+        if stopband is not None and stopband <= passband:
+            raise InputError(
+                f"the stopband must begin above the passband, which ends at {in_hertz(passband)}Hz; "
+                f"--passband {in_hertz(0.8 * stopband, 4)} can be met"
+            )
+        if slower == faster and (stopband is None or stopband >= faster / 2):
+            raise InputError(f"equal rates need a --stopband under {in_hertz(faster / 2)}")
+        for name, value in (("ripple", ripple), ("rejection", rejection)):
+            OPTIONS[name].limits.checked(name, value, None)
+        if rejection > (shown := 6.02 * ports.out_width + 1.76):
+            note(
+                f"the rounding of {ports.out_width} output bits lies {shown:.0f} dB below a full-scale tone, and would "
+                f"hide a rejection of {rejection:g} dB; --out-width {math.ceil((rejection - 1.76) / 6.02)} shows it"
+            )
+        if mhz is None:
+            clock = max(Fraction(USUAL_CLOCK), faster * ports.channels)
+            note(f"a clock of {float(clock) / 1e6:g} MHz is assumed; --mhz gives yours")
+        else:
+            clock = Fraction(str(finite("mhz", mhz, above=0))) * 10**6
+        mask = Mask(passband, stopband if stopband and stopband < faster / 2 else None, ripple, rejection)
+        return cls(rate_in, rate_out, mask, clock, ports.channels)
+
+    @property
+    def slower(self) -> Fraction:
+        return min(self.rate_in, self.rate_out)
+
+    @property
+    def faster(self) -> Fraction:
+        return max(self.rate_in, self.rate_out)
+
+    @property
+    def rising(self) -> bool:
+        return self.rate_out > self.rate_in
+
+    @property
+    def clocks(self) -> int:
+        """For each word on the faster side. Under 1, it takes lanes."""
+        return min(MAX_CLOCKS, math.floor(self.clock * (1 + Fraction(1, 10**9)) / (self.faster * self.channels)))

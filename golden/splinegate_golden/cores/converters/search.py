@@ -1,0 +1,186 @@
+"""The search: rank every layout by formulas, design the best few, and keep the cheapest that meets the mask."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...errors import CheckFailed, InputError
+from ..design import PORT_OPTIONS, Design
+from ..rates.cic import CicDesign
+from ..rates.masks import Reached
+from ..rates.resampler import MAX_EXACT_PHASES
+from .layouts import layouts
+from .plans import Plan, Unfit, size_of
+from .requirements import MAX_LANES, Frequency, Requirements, in_hertz
+from .sizes import Size
+
+_PORTS = "width", "out_width", "channels", "tolerance", *PORT_OPTIONS
+# Up to so many layouts are designed, if their rough size is within this factor of the best.
+_DESIGNED, _WITHIN, _MOST_TRIED = 8, 2.0, 24
+# Once there is a candidate, the others may take about the effort of so many taps.
+_EFFORT = 6000
+
+
+class Candidate(NamedTuple):
+    """A design that meets the mask, and its estimated `size` on an ECP5."""
+
+    design: Design
+    reached: Reached
+    size: Size
+
+    @property
+    def stages(self) -> list[dict[str, Any]]:
+        def of(design: Design, bits: int) -> dict[str, Any]:
+            (own,) = design.cascade
+            facts = {"core": design.core, "up": own.up, "down": own.down, "length": len(own.taps), "bits": bits}
+            return facts | ({"order": design.options["order"]} if "order" in design.options else {})
+
+        return [of(stage.design, stage.result.bits) for stage in self.design.filters]
+
+    def __str__(self) -> str:
+        designs = (stage.design for stage in self.design.filters)
+        return ", ".join(f"{design.core} by {design.ratio} ({design.size_in_words})" for design in designs)
+
+    def summary(self) -> dict[str, Any]:
+        size = {"lut": round(self.size.lut), "dsp": self.size.dsp, "bram": self.size.ram}
+        return {"stages": self.stages, **self.reached.facts(), **size}
+
+
+@dataclass(frozen=True)
+class Converter:
+    """`candidates` all meet the requirements, and the cheapest comes first."""
+
+    needs: Requirements
+    candidates: list[Candidate]
+
+    @property
+    def design(self) -> Design:
+        return self.candidates[0].design
+
+    @property
+    def delay(self) -> float:
+        """In seconds. It is the same at every frequency."""
+        up, down = self.design.ratio.as_integer_ratio()
+        return float(((down - 1) / up - self.design.instant_of(np.zeros(1))[0]) / self.needs.rate_in)
+
+    def summary(self) -> dict[str, Any]:
+        design, mask = self.design, self.needs.mask
+        return {
+            **self.candidates[0].summary(),
+            "clocks": design.clocks,
+            "delay_seconds": self.delay,
+            "lanes": design.lanes,
+            "passband": mask.passband,
+            "stopband": mask.stopband,
+            "error_bound_lsb": design.error_bound_lsb,
+            "candidates": [candidate.summary() for candidate in self.candidates],
+        }
+
+
+def _plans(needs: Requirements, ports: Design) -> Iterator[Plan]:
+    """Those that may work."""
+    for layout in dict.fromkeys(layouts(needs.faster / needs.slower)):
+        with suppress(Unfit):
+            if (plan := Plan(needs, layout, ports)).rough_size:
+                yield plan
+
+
+def _candidate(plan: Plan) -> Candidate | None:
+    """The stages are designed one by one, so together they may just miss. Then they aim higher."""
+    mask = plan.needs.mask
+    for _ in range(3):
+        try:
+            design = plan.design()
+            size = Size().plus(*(size_of(stage.design) for stage in design.filters))
+        except InputError:
+            return None
+        reached = plan.reached(design)
+        if reached.ripple_db > mask.ripple_db:
+            return None
+        if reached.rejection_db >= mask.rejection_db:
+            return Candidate(design, reached, size.times(2 if design.wrap else 1))
+        plan = replace(plan, margin_db=plan.margin_db + mask.rejection_db - reached.rejection_db + 0.3)
+    return None
+
+
+def _refusal(needs: Requirements, ports: Design) -> InputError:
+    """Names the nearest requirements that some layout can meet."""
+
+    def possible(**changes: Any) -> bool:
+        return any(_plans(replace(needs, **changes), ports))
+
+    words = needs.faster * needs.channels
+    for clock in (*(words / lanes for lanes in range(MAX_LANES, 0, -1)), 2 * words, 4 * words):
+        if clock > needs.clock and possible(clock=clock):
+            return InputError(
+                f"the clock is too slow for {in_hertz(words)} samples a second: lanes need one channel, and a first "
+                f"stage whose ratio they divide; --mhz {math.ceil(clock / 1000) / 1000:g} is the least that will do"
+            )
+    edge = needs.mask.stopband or float(needs.slower) / 2
+    for step in range(80):
+        passband = float(
+            f"{needs.mask.passband - (edge - needs.mask.passband) * (1.25**step - 1) - edge * 1e-6 * step:.5g}"
+        )
+        if passband > 0 and possible(mask=needs.mask._replace(passband=passband)):
+            return InputError(
+                f"the transition is too narrow for any filter; --passband {in_hertz(passband)} can be met"
+            )
+    factor = needs.faster / needs.slower
+    nearest = factor.limit_denominator(max(1, MAX_EXACT_PHASES // (8 * math.ceil(factor))))
+    rate = needs.rate_in * nearest if needs.rising else needs.rate_in / nearest
+    cure = f"--to {rate} is the nearest that can be had" if nearest != factor else "ask for less rejection"
+    return InputError(f"no stages give the ratio {needs.rate_out / needs.rate_in} with this mask; {cure}")
+
+
+def design_converter(
+    rate_in: Frequency,
+    rate_out: Frequency,
+    *,
+    passband: Frequency | None = None,
+    stopband: Frequency | None = None,
+    ripple: float = 0.1,
+    rejection: float = 80.0,
+    mhz: float | None = None,
+    progress: Callable[[int, int], object] | None = None,
+    **options: Any,
+) -> Converter:
+    """The cheapest stages that take one sample rate exactly to another. Frequencies are in Hz, or texts such as 48k.
+
+    Parameters
+    ----------
+    passband, ripple : up to there, the gain departs from 0 dB by at most so many. By default 0.4 of the slower rate.
+    rejection : in dB, of all that would alias into the passband, of its images, and of all from any `stopband` up.
+    mhz : the clock rate, which decides how multipliers are shared, or how many lanes there are.
+    options : those of the ports, such as `width`, `out_width`, `channels` and `tolerance`.
+
+    >>> converter = design_converter("3.072M", "48k", passband="20k", rejection=90, width=1, mhz=12.288)
+    >>> converter.design.ratio, converter.summary()["rejection_db"] >= 90
+    (Fraction(1, 64), True)
+    """
+    if strange := [name for name in options if name not in _PORTS]:
+        raise InputError(f"design chooses {strange[0]} itself; it takes {', '.join(_PORTS)}")
+    ports = CicDesign(**options)
+    needs = Requirements.checked((rate_in, rate_out), (passband, stopband), ripple, rejection, mhz, ports)
+    plans = sorted(_plans(needs, ports), key=lambda plan: plan.rough_size.score)
+    if not plans:
+        raise _refusal(needs, ports)
+    found: list[Candidate] = []
+    effort, best = 0, math.inf
+    for plan in plans[:_MOST_TRIED]:
+        if len(found) == _DESIGNED or (len(found) > 1 and plan.rough_size.score > _WITHIN * best):
+            break
+        if found and effort + plan.effort > _EFFORT:
+            continue
+        effort += plan.effort * bool(found)
+        if candidate := _candidate(plan):
+            found.append(candidate)
+            best = min(best, plan.rough_size.score)
+        if progress:
+            progress(len(found), min(_DESIGNED, len(plans)))
+    if not found:
+        raise CheckFailed("no layout met this mask with rounded taps; ask for less rejection, or allow more ripple")
+    return Converter(needs, sorted(found, key=lambda candidate: candidate.size.score))
