@@ -7,16 +7,26 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from bare_loop import bare_loop
 from scipy import integrate, interpolate, linalg, optimize, signal
-from timing import compare, growth
+from timing import compare, growth, seconds
 
 import splinegate
 import splinegate_golden as golden
+from splinegate_golden.cores.rates.rational import combined
 from splinegate_golden.published.papers import multiplications
 from splinegate_rtl import to_verilog
 from splinegate_sim import run_bench
 
 random = np.random.default_rng(0)
+JOBS = {
+    "microphone": partial(golden.design_converter, "3.072M", "48k", passband="20k", rejection=90, width=1, mhz=12.288),
+    "receiver": partial(
+        golden.design_converter, "50M", "1.5625M", width=12, out_width=16, channels=2, mhz=100, tolerance=3
+    ),
+    "DAC": partial(golden.design_converter, "5M", "100M", mhz=100, tolerance=3),
+    "audio converter": partial(golden.design_converter, "44.1k", "48k", width=24, channels=2, rejection=100, mhz=12),
+}
 
 
 def uneven(count):
@@ -48,6 +58,22 @@ def models():
             lambda d=design: d.model().process(x),
             lambda d=design, f=floats: signal.upfirdn(d.taps, f, d.up, d.down),
         )
+    for name, job in JOBS.items():
+        design = job().design
+        (taps, up, down), form = combined(design.cascade) or design.cascade[0], design.takes.format
+        if (up, down) == design.ratio.as_integer_ratio():
+            samples = random.integers(0, 2, (10**6 // max(1, up // down), design.channels)) * 2 - 1
+            samples *= 1 if form.bits == 1 else random.integers(form.high // 3, size=samples.shape)
+            compare(
+                f"bit-true chain of the {name}, against upfirdn on its combined taps",
+                lambda d=design, x=samples: d.model().process(x),
+                partial(signal.upfirdn, taps, samples.astype(float), up, down, axis=0),
+            )
+
+
+def converters():
+    for name, job in JOBS.items():
+        print(f"{'design of the ' + name:<74} {seconds(job, 1):7.2f} s", flush=True)
 
 
 def verify():
@@ -66,6 +92,8 @@ def verify():
         compare(
             "verify of 1,000,000 samples, against cocotb clock by clock", lambda: verified(x), lambda: clocked(x), 1
         )
+        bare = bare_loop(verilog, x, Path(folder))
+        compare("the same, against a bare C++ loop around the same model", lambda: verified(x), bare, 3)
     growth("verify of 1,000,000 samples", lambda n: lambda: verified(x[:n]), 10**6)
 
 
@@ -179,6 +207,6 @@ def reading():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", golden.Note)
-    groups = {group.__name__: group for group in (fit, models, verify, ode, invariant, records, reading)}
+    groups = {group.__name__: group for group in (fit, models, converters, verify, ode, invariant, records, reading)}
     for name in sys.argv[1:] or groups:
         groups[name]()

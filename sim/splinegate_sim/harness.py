@@ -1,5 +1,6 @@
 """The Verilog that surrounds a design under test."""
 
+from functools import cache
 from importlib import resources
 from typing import Any
 
@@ -10,6 +11,10 @@ def hdl(name: str) -> str:
     return (resources.files(__package__) / "hdl" / name).read_text()
 
 
+@cache
+def _template(name: str) -> jinja2.Template:
+    return jinja2.Template(hdl(name), undefined=jinja2.StrictUndefined, keep_trailing_newline=True)
+
+
 def render(name: str, /, **values: Any) -> str:
-    template = jinja2.Template(hdl(name), undefined=jinja2.StrictUndefined, keep_trailing_newline=True)
-    return template.render(clock=hdl("clock.vh"), **values)
+    return _template(name).render(clock=hdl("clock.vh"), **values)

@@ -183,10 +183,14 @@ def _run_cocotb(
         status: dict[str, int] = {}
         reports, unread = folder / "status.jsonl", ""
         reports.touch()
-        with simulation.start("splinegate_sim.block_bench", folder, **variables) as process, reports.open() as file:
-            while process.returncode is None:
+        with (
+            simulation.start_soon("splinegate_sim.block_bench", folder, **variables) as process,
+            reports.open() as file,
+        ):
+            # Only a waveform needs the simulator to end by itself.
+            while process.returncode is None and (wave or not status.get("finished")):
                 with suppress(subprocess.TimeoutExpired):
-                    process.wait(0.2)
+                    process.wait(0.01)
                 *lines, unread = (unread + file.read()).split("\n")
                 if lines:
                     status = json.loads(lines[-1])

@@ -23,6 +23,8 @@ from splinegate_rtl.programs import log_tail, run_tool, started
 
 SIMULATORS = ("verilator", "icarus", "amaranth")
 OLDEST_VERILATOR = (5, 36)  # for cocotb 2
+# Registers with no initial value start at random, as they would in silicon.
+_RANDOM_START = ["+verilator+rand+reset+2", "+verilator+seed+1"]
 
 
 class Verilator(NamedTuple):
@@ -143,14 +145,17 @@ def _build_verilator(folder: Path, files: list[str], top: str, wave: bool, publi
     (folder / "model.o").unlink()
 
 
+def _imports() -> str:
+    return os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
+
+
 def _launched(
     simulator: str, step: str, arguments: Mapping[str, object], folder: Path, variables: Mapping[str, str]
 ) -> AbstractContextManager["subprocess.Popen[bytes]"]:
     """The runner's `step`, ``build`` or ``test``, under way in `folder`. It writes to `simulation.log`."""
     job = {"simulator": simulator, "step": step, "arguments": arguments, "variables": variables, "parent": os.getpid()}
     command = [sys.executable, "-P", str(Path(__file__).with_name("launcher.py")), json.dumps(job)]
-    imports = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
-    return started(command, folder, "simulation.log", {"PYTHONPATH": imports})
+    return started(command, folder, "simulation.log", {"PYTHONPATH": _imports()})
 
 
 def _build_icarus(folder: Path, files: list[str], top: str, wave: bool) -> None:
@@ -188,13 +193,27 @@ class Simulation(NamedTuple):
             "test_dir": ".",
         }
         if self.simulator == "verilator":
-            # Registers with no initial value start at random, as they would in silicon.
-            arguments |= {"plusargs": ["+verilator+rand+reset+2", "+verilator+seed+1"], "waves": self.wave}
+            arguments |= {"plusargs": _RANDOM_START, "waves": self.wave}
         else:
             arguments["test_args"] = ["-n"]  # $stop ends the run, and does not wait at a prompt
             if self.wave:
                 variables["SIM_CMD_SUFFIX"] = "-vcd"
         return _launched(self.simulator, "test", arguments, folder, variables)
+
+    def start_soon(
+        self, module: str, folder: Path, **variables: str
+    ) -> AbstractContextManager["subprocess.Popen[bytes]"]:
+        """As `start`, for a bench that ends with its parent. Loading cocotb's runner takes as long as a million clocks,
+        so Verilator's program is given cocotb's documented variables directly."""
+        from cocotb_tools.config import pygpi_entry_point
+
+        if self.simulator != "verilator" or self.wave:
+            return self.start(module, folder, **variables)
+        foreign = dict.fromkeys(name for name in os.environ if name.startswith("COCOTB_"))
+        own = {"COCOTB_TOPLEVEL": self.top, "COCOTB_TEST_MODULES": module, "TOPLEVEL_LANG": "verilog"}
+        own |= {"GPI_USERS": f"{_libpython()};{pygpi_entry_point()}", "PYGPI_PYTHON_BIN": sys.executable}
+        environment = {**foreign, **own, "PYTHONPATH": _imports(), **variables}
+        return started([self.home / self.top, *_RANDOM_START], folder, "simulation.log", environment)
 
 
 def build(
