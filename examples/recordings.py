@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy import integrate, signal
 
+from splinegate.demo import microphone
 from splinegate_golden.published.flight import model_flight
 
 random = np.random.default_rng(0)
@@ -39,6 +40,10 @@ save(
 year = np.arange(1900, 1921)
 counts = integrate.odeint(lambda x, t: [(0.55 - 0.028 * x[1]) * x[0], (0.024 * x[0] - 0.8) * x[1]], [34, 6], year)
 save("pelts.csv", year=year, **dict(zip(("hare", "lynx"), counts.T * random.lognormal(0, 0.1, (2, 21)), strict=True)))
+
+np.savetxt("microphone.csv", np.column_stack([*microphone().values()]), "%.11g", ",", header="time_s,bit", comments="")
+np.savetxt("lowpass.txt", signal.firwin(31, 0.2))
+np.savetxt("narrower.txt", signal.firwin(31, 0.1))
 
 k = np.arange(2000)
 save("encoder.csv", counts=np.rint(65536 * (k / 20 + np.sin(k / 90)) + random.normal(0, 2, len(k))) % 65536)

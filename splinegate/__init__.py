@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .problem_file import load_problem
     from .processing import apply
     from .reading import Dialect, Grid, even_grid, read_recording
+    from .taps_file import read_taps
     from .tuning import tune
     from .verification import verify
 
@@ -22,6 +23,7 @@ __all__ = [
     "load_design",
     "load_problem",
     "read_recording",
+    "read_taps",
     "save_design",
     "tune",
     "verify",
@@ -36,6 +38,7 @@ __getattr__, __dir__ = lazy_names(
         "problem_file": "load_problem",
         "processing": "apply",
         "reading": "Dialect Grid even_grid read_recording",
+        "taps_file": "read_taps",
         "tuning": "tune",
         "verification": "verify",
     },

@@ -1,6 +1,7 @@
 """Design files: a core's options and its scaling, as TOML."""
 
 import json
+import textwrap
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,9 +10,12 @@ from splinegate_golden.cores import CORES, Design, design_core
 from splinegate_golden.errors import InputError, finite, one_of
 from splinegate_golden.options import OPTIONS
 
+from .taps_file import read_taps
 from .toml_file import check_keys, read_toml
 
-FORMAT = 1
+# A single core is written in the first format, and a chain in the second.
+FORMAT, CHAIN_FORMAT = 1, 2
+_LINE = 110
 
 
 class DesignFile(NamedTuple):
@@ -29,6 +33,41 @@ def _overruled(name: str, core: str, overrides: dict[str, Any]) -> bool:
     return needs is not None and needs.other in overrides and not needs.test(overrides[needs.other])
 
 
+def _core_in(written: object, path: Path, where: str) -> tuple[str, dict[str, Any]]:
+    """A table's core and its options. Taps may stand in a file of their own, beside the one at `path`."""
+    if not isinstance(written, dict):
+        raise InputError(f"{where} must be a table")
+    table = {key.replace("-", "_"): value for key, value in written.items()}
+    if len(table) < len(written):
+        raise InputError(f"{where} sets an option twice, once with a hyphen and once with an underscore")
+    core = table.pop("core", None)
+    one_of(f"core in {where}", core, CORES)
+    names = {_key(core, field.name): field.name for field in fields(CORES[core])}
+    check_keys(table, list(dict.fromkeys([*names, *names.values()])), where)
+    if isinstance(table.get("taps"), str):
+        table["taps"] = read_taps(path.parent / table["taps"])
+    options = {names.get(key, key): value for key, value in table.items()}
+    if isinstance(stages := options.get("stages"), list) and where == str(path):
+        found = (_core_in(stage, path, f"stage {number} in {path}") for number, stage in enumerate(stages, 1))
+        options["stages"] = [{"core": name, **own} for name, own in found]
+    return core, options
+
+
+def _key(core: str, name: str) -> str:
+    """An option's name in a file."""
+    return "taps" if (core, name) == ("polyphase", "coefficients") else "stage" if name == "stages" else name
+
+
+def _line(core: str, name: str, value: object) -> str:
+    text = f"{_key(core, name)} = {json.dumps(value)}"
+    if len(text) <= _LINE or not isinstance(value, tuple):
+        return f"{text:<23} # {OPTIONS[name].of(core).meaning}"
+    items = textwrap.fill(
+        json.dumps(value)[1:-1], _LINE, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
+    )
+    return f"{_key(core, name)} = [\n{items}\n]"
+
+
 def load_design(source: str | Path, **options: Any) -> DesignFile:
     """A design from a core's name or from a design file. `options` override the file's."""
     if source in CORES:
@@ -36,13 +75,9 @@ def load_design(source: str | Path, **options: Any) -> DesignFile:
     path = Path(source)
     if not path.exists() and path.suffix != ".toml":
         raise InputError(f"{str(source)!r} is neither a core ({', '.join(CORES)}) nor a design file")
-    written = read_toml(path, FORMAT)
-    table = {key.replace("-", "_"): value for key, value in written.items()}
-    if len(table) < len(written):
-        raise InputError(f"{path} sets an option twice, once with a hyphen and once with an underscore")
-    core, scaling = table.pop("core", None), table.pop("scaling", {})
-    one_of(f"core in {path}", core, CORES)
-    check_keys(table, [field.name for field in fields(CORES[core])], str(path))
+    written = read_toml(path, CHAIN_FORMAT)
+    scaling = written.pop("scaling", {})
+    core, table = _core_in(written, path, str(path))
     check_keys(scaling, ("range", "period"), f"[scaling] in {path}")
     limits, period = scaling.get("range"), scaling.get("period")
     if limits is not None:
@@ -51,6 +86,7 @@ def load_design(source: str | Path, **options: Any) -> DesignFile:
         limits = finite(f"range in {path}", limits[0]), finite(f"range in {path}", limits[1])
     if period is not None:
         period = finite(f"period in {path}", period, above=0)
+    options = {"coefficients" if name == "taps" else name: value for name, value in options.items()}
     given = {name: value for name, value in table.items() if not _overruled(name, core, options)} | options
     return DesignFile(design_core(core, **given), given, limits, period)
 
@@ -65,11 +101,16 @@ def save_design(
 ) -> None:
     """Write a commented design file. Options that only repeat a default, such as `clocks`, are left to follow it."""
     lines = ["# " + "".join(c if c.isprintable() else " " for c in line) for line in remark.split("\n") if line]
-    lines += [f"format = {FORMAT}", f'core = "{design.core}"']
-    for name, value in design.options.items():
+    options = design.options
+    stages = options.pop("stages", [])
+    lines += [f"format = {CHAIN_FORMAT if stages else FORMAT}", f'core = "{design.core}"']
+    for name, value in options.items():
         option = OPTIONS[name]
         if not (option.routine and value == option.usual(design) == option.of(design.core).usual(design)):
-            lines.append(f"{f'{name} = {json.dumps(value)}':<23} # {option.meaning}")
+            lines.append(_line(design.core, name, value))
+    for stage in stages:
+        core = stage.pop("core")
+        lines += ["", "[[stage]]", f'core = "{core}"', *(_line(core, *entry) for entry in stage.items())]
     if limits or period:
         lines += ["", "[scaling]"]
     if limits:

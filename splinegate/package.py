@@ -12,7 +12,7 @@ from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design, fit_into
 from splinegate_golden.errors import InputError, note
 from splinegate_rtl import datasheet, to_verilog
-from splinegate_rtl.facts import warn_of_lead
+from splinegate_rtl.facts import options_text, warn_of_lead
 from splinegate_rtl.verilog import check_module_name, port_meanings
 
 from .output import staged
@@ -107,7 +107,8 @@ def export(
     facts |= {
         "meanings": port_meanings(design, verilog.ports, interface, packet),
         "group": design.channels * design.curves,
-        "control": design.control,
+        "options": options_text(design),
+        **{name: getattr(design, name) for name in ("control", "description", "ratio", "filters")},
         "spacing": design.input_clocks.limit_denominator(10**7),
         "pace": design.clocks if design.ratio > 1 else 0,
     }

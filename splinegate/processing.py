@@ -212,7 +212,7 @@ def apply(
     Values are scaled so that nothing clips. `limits` gives the range instead; `raw` takes integers as they are,
     which is the rule for a bus and an integer WAV file. With `missing`, gaps, empty cells and NaN are missing samples.
     For a design that wraps, the grid's period is full scale. A bit stream's two levels count as -1 and +1.
-    If `aligned`, a resampler's results start at the first sample and go on past the last, as a sound file's should.
+    If `aligned`, a converter's results start at the first sample and go on past the last, as a sound file's should.
 
     >>> from splinegate_golden import design_core
     >>> result = apply(design_core("extrapolator", n=4), 2.5 * np.arange(100))
@@ -240,8 +240,8 @@ def apply(
         raise InputError(f"--raw takes integers, and {fractional[0]:g} is not one; leave out --raw to scale the values")
     run = _scaled(design, grid, limits, raw)
     grid = run.grid
-    if aligned and design.step is not None:
-        run = apply_scaled(design, grid, run.scaling, (design.memory + 1) // 2)
+    if aligned and design.flush:
+        run = apply_scaled(design, grid, run.scaling, design.flush)
     warn_of_tones(design, grid)
     for count, side in ((run.inputs_clipped, "inputs"), (run.clipped, "outputs")):
         if count:

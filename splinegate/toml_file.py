@@ -28,7 +28,7 @@ def read_toml(path: Path, newest_format: int, *, format_optional: bool = False) 
         raise InputError(f"{path} is not valid TOML: {error}") from None
     number = table.pop("format", 1 if format_optional else None)
     if type(number) is not int or number < 1:
-        raise InputError(f"{path} needs a line that reads: format = {newest_format}")
+        raise InputError(f"{path} needs a line that reads: format = {2 if table.get('core') == 'chain' else 1}")
     if number > newest_format:
         raise InputError(
             f"{path} has format {number}, and this version reads up to {newest_format}; upgrade splinegate"

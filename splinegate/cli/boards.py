@@ -65,6 +65,7 @@ def build(out: Path, board: str, baud: int, load: bool, flash: bool, port: str |
 @click.command()
 @click.argument("core")
 @opt.design_options(lists=True)
+@opt.taps
 @click.option("--part", default="ecp5", metavar="ecp5|up5k", help="The ECP5 is the 25k at speed grade 6.  [ecp5]")
 @click.option("--seeds", default=3, help="Placements behind the median clock rate; 0 counts cells only.  [3]")
 @opt.interface

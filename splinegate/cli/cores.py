@@ -206,49 +206,25 @@ def tune(out: Path, lead: int | None, mhz: float | None, runs: int, **options: A
 @click.command()
 @opt.results
 def demo(out: Path, as_json: bool) -> None:
-    """Learn a predictor from the thesis's model flight, and run that flight through every core.
+    """Design a microphone's converter, learn a predictor from the thesis's model flight, and verify every core.
 
-    It leaves flight.csv, to try other commands on.
+    It leaves microphone.csv and flight.csv, to try other commands on.
 
     \b
     Example:
       splinegate demo
     """
-    from splinegate_golden import design_core
-    from splinegate_golden.published.flight import model_flight
+    from ..demo import demonstrate
+    from ..output import staged
+    from ..reports.verification import verdict
 
-    from ..output import staged, write_csv
-    from ..reading import even_grid, read_recording
-    from ..reports import tuning, verification
-    from ..tuning import tune
-    from ..verification import verify
-
-    results = {}
     with staged(out) as stage, working("demo") as update:
-        write_csv(stage / "flight.csv", model_flight()._asdict())
-        grid = even_grid(read_recording(stage / "flight.csv", ["range"], "time"))
-        update("tune")
-        tuned = tune(grid, lead=4, clocks=64)
-        (stage / "tune").mkdir()
-        tuning.write_results(tuned, stage / "tune", notes)
-        others = (
-            design_core("interpolator"),
-            design_core("fir", n=8),
-            design_core("approximator", n=8),
-            design_core("resampler", ratio="5/2"),
-        )
-        jobs = [(fit.design, fit.limits) for fit in tuned.designs.values()] + [(design, None) for design in others]
-        for design, limits in jobs:
-            update(design.core)
-            results[design.core] = verify(design, grid, limits=limits)
-            (stage / design.core).mkdir()
-            verification.write_report(results[design.core], stage / design.core, notes)
+        verdicts, results = demonstrate(stage, update, notes)
     if as_json:
         print_json({core: {**r.summary(), "report": out / core / "report.html"} for core, r in results.items()})
     else:
-        say(f"tune: {tuning.verdict(tuned)}\n  Report: {out / 'tune' / 'report.html'}")
-        for core, result in results.items():
-            say(f"{core}: {verification.verdict(result)}\n  Report: {out / core / 'report.html'}")
+        for name, text in (verdicts | {core: verdict(result) for core, result in results.items()}).items():
+            say(f"{name}: {text}\n  Report: {out / name / 'report.html'}")
     sys.exit(0 if all(result.passed for result in results.values()) else 1)
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from splinegate_golden.options import MAX_RATIO, OPTIONS, Limits, Option, Several, Switch, Words
+from splinegate_golden.options import MAX_RATIO, OPTIONS, Limits, Option, Several, Stages, Switch, Words
 
 if TYPE_CHECKING:
     from ..design_file import DesignFile
@@ -58,7 +58,7 @@ class Setting(click.ParamType):
             self.fail(f"{value!r} cannot be read; the limits are: {self._limits}", param, ctx)
 
 
-_FLAGS = tuple(name for name, option in OPTIONS.items() if not isinstance(option.limits, Words))
+_FLAGS = tuple(name for name, option in OPTIONS.items() if not isinstance(option.limits, Words | Stages))
 
 
 def _design_option(option: Option, lists: bool) -> Decorator:
@@ -76,10 +76,17 @@ def design_options(names: Sequence[str] = _FLAGS, *, lists: bool = False) -> Dec
 
 def chosen(options: Options) -> Options:
     """The design options that were given."""
-    return {name: options[name] for name in OPTIONS if options.get(name) is not None}
+    given = {name: options[name] for name in OPTIONS if options.get(name) is not None}
+    if options.get("taps") is not None and "coefficients" not in given:
+        from ..taps_file import read_taps
+
+        # Read once, for all who ask.
+        given["coefficients"] = options["coefficients"] = tuple(read_taps(options["taps"]).tolist())
+    return given
 
 
-core = together(click.argument("core"), design_options())
+taps = click.option("--taps", metavar="FILE", help="A polyphase filter's: text, CSV, .npy or .coe.")
+core = together(click.argument("core"), design_options(), taps)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else.")
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 results = together(click.option("--out", type=_FOLDER, default="build", help="Folder for results.  [build]"), as_json)
@@ -150,8 +157,8 @@ def design_of(options: Options, **implied: Any) -> DesignFile:
 
 
 def _ratio_for(options: Options, loaded: DesignFile, grid: Grid) -> Fraction:
-    if options["ratio"] is not None or loaded.design.step is None:
-        raise click.UsageError("--rate is for the resampler, in place of --ratio")
+    if options["ratio"] is not None or "ratio" not in vars(loaded.design):
+        raise click.UsageError("--rate is for a core that takes --ratio, in place of that")
     if grid.time_column is None and grid.time_unit is None:
         raise click.UsageError("--rate needs the recording's own rate, and it has no time; give --ratio")
     if not 1 / 8 <= (ratio := options["rate"] / grid.rate) <= MAX_RATIO:
@@ -177,7 +184,12 @@ def job_of(options: Options) -> tuple[DesignFile, Grid, Options]:
         loaded = design_of(options)._replace(limits=loaded.limits or core.limits, period=loaded.period or core.period)
     samples = read(options, count=loaded.design.channels, whole_sound="channels" not in loaded.given)
     implied: Options = {"channels": len(samples.columns)} if options["channels"] is None else {}
-    if samples.bits and "width" not in loaded.given and not (options["raw"] and any(samples.middles)):
+    if (
+        samples.bits
+        and "width" not in loaded.given
+        and loaded.design.width > 1
+        and not (options["raw"] and any(samples.middles))
+    ):
         implied["width"] = min(max(samples.bits, 4), 32)
     period = loaded.period if options["period"] is None else options["period"]
     if options["period"] is not None and options["wrap"] is None and not core and loaded.design.keeps_level:

@@ -12,6 +12,7 @@ from .running import print_json, print_table, say, working
 @click.command()
 @click.argument("core", required=False)
 @opt.design_options()
+@opt.taps
 @opt.interface
 @opt.as_json
 def prove(**options: Any) -> None:

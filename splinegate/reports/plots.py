@@ -72,6 +72,13 @@ def shade(axes: Any, time: Floats, values: Floats, half_width: Floats, *, dated:
         axes.fill_between(as_axis(time[shown], dated), low[shown], high[shown], color=BLUE, alpha=0.2, linewidth=0)
 
 
+def in_hertz_on(axes: Any) -> None:
+    from matplotlib.ticker import EngFormatter
+
+    axes.xaxis.set_major_formatter(EngFormatter("Hz"))
+    axes.locator_params(axis="x", nbins=6)
+
+
 def time_label(data: Recording) -> str:
     return "" if data.dated else data.time_column or "row"
 

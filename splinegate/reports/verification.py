@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from splinegate_golden.arrays import Floats
-from splinegate_golden.cores import FilterDesign
+from splinegate_golden.cores import Design
+from splinegate_golden.cores.rates.rational import combined, response
 from splinegate_golden.errors import counted
 from splinegate_rtl import datasheet
-from splinegate_rtl.facts import warn_of_lead
+from splinegate_rtl.facts import options_text, warn_of_lead
 
 from ..output import named_columns, write_csv
 from ..processing import Applied
 from ..reading.grid import Grid
 from ..verification import Verification
+from .diagram import stage_diagram
 from .page import Page
 from .plots import BLUE, GREY, ORANGE, RED, as_axis, dots, label, plot, trace
 from .tones import spectra, tone_table
@@ -81,7 +83,7 @@ def _signals(page: Page, result: Verification, channel: int, output: Floats) -> 
     middle, why = int(np.abs(np.diff(source, 2)).argmax()) if len(source) > 2 else 0, "the input's sharpest bend"
     if (first := result.first_mismatch) and first["time"] is not None:
         middle, why = int((first["time"] - grid.start) / grid.step), "the first mismatch"
-    reach = 10 if design.ratio > 1 or design.step else max(40, 4 * (design.knot_spacing or 0))
+    reach = 10 if design.ratio > 1 or design.step else max(40, 4 * (design.knot_spacing or 0), int(8 / design.ratio))
     zoom = slice(max(0, middle - reach), max(middle + reach, 2))
     near = (time >= grid.start + zoom.start * grid.step) & (time <= grid.start + zoom.stop * grid.step)
     caption = f"Each output stands at the instant that it describes. The zoom shows {why}."
@@ -139,25 +141,29 @@ def _prediction(page: Page, result: Verification, channel: int, horizon: int) ->
         label(axes, time_label(grid), "prediction − signal")
 
 
-def _response(page: Page, design: FilterDesign) -> None:
-    taps = design.responses[design.curves // 2]
-    size = 1 << max(12, (4 * len(taps)).bit_length())
-    gain = 20 * np.log10(np.maximum(np.abs(np.fft.rfft(taps / design.up, size)), 1e-6))
-    shown = np.unique(np.geomspace(1, size // 2, 1500).astype(int))
+def _response(page: Page, design: Design) -> None:
+    faster, one = max(1.0, float(design.ratio)), combined(design.cascade)
+    lowest = 0.02 / (design.knot_spacing or max(2, design.span * faster / 4))
+    f = np.geomspace(min(lowest, 0.1), 0.5, 1500 * 32).reshape(1500, -1)
+    gain = 20 * np.log10(np.maximum(response(design.cascade, f.ravel() * faster), 1e-8)).reshape(f.shape).max(axis=1)
     caption = "Of the exact taps, at the rate of the faster side."
     if design.knot_spacing:
         caption += " The dotted line is half the knot rate."
-    lowest = 0.02 / (design.knot_spacing or max(2, len(taps) / 4))
-    with plot(page, "Frequency response and taps", caption, 2.2, 1) as (spectrum, impulse):
-        spectrum.plot(shown / size, np.maximum.reduceat(gain, shown))
+    with plot(
+        page, "Frequency response and taps" if one else "Frequency response", caption, *[2.2, 1] * bool(one)
+    ) as panels:
+        spectrum = panels[0] if one else panels
+        spectrum.plot(f[:, 0], gain)
         if design.knot_spacing:
             spectrum.axvline(0.5 / design.knot_spacing, color=GREY, linestyle=":")
-        spectrum.set(xscale="log", xlim=(lowest, 0.5), ylim=(max(gain.max() - 90, gain.min() - 3), None))
+        depth = 150 if design.flush else 90
+        spectrum.set(xscale="log", xlim=(f[0, 0], 0.5), ylim=(max(gain.max() - depth, gain.min() - 3), None))
         spectrum.xaxis.set_major_formatter("{x:g}")
         spectrum.minorticks_off()
         label(spectrum, "cycles per sample", "gain, dB")
-        trace(impulse, np.arange(float(len(taps))), taps)
-        label(impulse, "age, samples")
+        if one:
+            trace(panels[1], np.arange(float(len(one.taps))), one.taps)
+            label(panels[1], "age, taps")
 
 
 def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) -> None:
@@ -206,7 +212,9 @@ def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) 
         if design.predicts and not design.rate_scale:
             for channel in channels:
                 _prediction(page, result, channel, design.predicts)
-    if isinstance(design, FilterDesign):
+    if len(design.filters) > 1:
+        page.plot("Stages", "", stage_diagram(design, grid.rate if grid.time_unit else None))
+    if design.cascade:
         _response(page, design)
     if "tones" in sheet:
         tone_table(page, sheet["tones"])
@@ -216,9 +224,9 @@ def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) 
     sheet = {
         name: value
         for name, value in sheet.items()
-        if name not in ("taps", "format", "tones", "registers") and value is not None
+        if name not in ("taps", "format", "tones", "registers", "stages") and value is not None
     }
-    sheet["options"] = ", ".join(f"{name} = {value}" for name, value in sheet["options"].items())
+    sheet["options"] = options_text(design)
     sheet["scaling"] = [
         f"{offset:.10g} + {lsb:.10g} × code" for offset, lsb in zip(*vars(model.scaling).values(), strict=True)
     ]

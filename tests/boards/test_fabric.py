@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pytest
 
-from signals import stress
+from signals import JOBS, stress
 from splinegate import verify
 from splinegate_boards import bitstream, measure_cost, sweep_cost
 from splinegate_boards.catalogue import ICE40, find_board
 from splinegate_boards.flow import synthesise
 from splinegate_boards.uart import baud_divisor
-from splinegate_golden import CheckFailed, InputError, design_core
+from splinegate_golden import CheckFailed, InputError, design_converter, design_core
 from splinegate_sim import run_bench
 from splinegate_sim.netlist import cell_models
 
@@ -27,6 +27,21 @@ def test_default_cores_keep_their_budget(name):
     cost = measure_cost(design_core(name.split("-")[0], **budget.pop("options", {})), seeds=0)
     assert {cell: cost[cell] for cell, most in budget.items() if cost[cell] > most} == {}
     assert cost["lut"] > BUDGET[name]["lut"] / 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("job", "lut"), [("microphone", 650), ("receiver", 1150), ("dac", 800)])
+def test_the_converters_keep_their_budget_and_their_estimate(job, lut):
+    rates, options = JOBS[job]
+    best = design_converter(*rates, **options).candidates[0]
+    cost = measure_cost(best.design, seeds=0, interface="strobe")
+    assert cost["lut"] <= lut and cost["dsp"] == best.size.dsp <= 2 and 0.7 < best.size.lut / cost["lut"] < 1.4
+
+
+@pytest.mark.slow
+def test_stereo_sound_fits_the_icebreaker(command):
+    made = command("design --from 44.1k --to 48k --width 24 --channels 2 --rejection 100 --mhz 12 --json").json
+    assert command("build", made["design"], "--board icebreaker --json").json["clocks"] == made["clocks"] == 125
 
 
 @pytest.mark.slow
@@ -128,6 +143,7 @@ def test_the_synthesised_icebreaker_top_answers_at_its_pins(tmp_path, icarus):
     [
         ("icebreaker", "extrapolator", {}, "verilator"),
         ("icebreaker", "fir", {"n": 8}, "icarus"),
+        ("ulx3s", "chain", {"stages": [{"core": "cic", "ratio": "1/3"}, {"core": "polyphase"}], "clocks": 8}, "icarus"),
         ("ulx3s", "approximator", {"n": 4}, "icarus"),
         ("ulx3s", "fir", {"n": 4, "channels": 64, "clocks": 24}, "verilator"),
     ],

@@ -1,0 +1,49 @@
+"""design."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import options as opt
+from .running import notes, print_json, print_table, say, working
+
+
+@click.command()
+@click.option("--from", "rate_in", required=True, metavar="HZ", help="The input's sample rate, as 48k or 3.072M.")
+@click.option("--to", "rate_out", required=True, metavar="HZ", help="The output's.")
+@click.option("--passband", metavar="HZ", help="The gain is flat from 0 to here.  [0.4 of the slower rate]")
+@click.option("--stopband", metavar="HZ", help="Reject all from here up too, and not only aliases and images.")
+@click.option("--ripple", "ripple_db", default=0.1, metavar="DB", help="How flat the passband is.  [0.1]")
+@click.option("--rejection", "rejection_db", default=80.0, metavar="DB", help="Of its aliases and images.  [80]")
+@click.option("--mhz", type=float, metavar="F", help="The clock rate.  [50, or one clock for each sample]")
+@opt.design_options(["width", "out_width", "channels", "tolerance", "offset_binary", "wrap"])
+@opt.results
+def design(out: Path, rate_in: str, rate_out: str, ripple_db: float, rejection_db: float, **options: Any) -> None:
+    """Find the cheapest stages that take one sample rate exactly to another, and write design.toml and a report.
+
+    \b
+    Examples:
+      splinegate design --from 3.072M --to 48k --passband 20k --rejection 90 --width 1 --mhz 12.288
+      splinegate design --from 44.1k --to 48k --channels 2 --width 24 --rejection 100 --mhz 12
+      splinegate design --from 1M --to 1M --passband 100k --stopband 150k --mhz 50
+    """
+    from splinegate_golden import design_converter
+
+    from ..output import staged
+    from ..reports.converter import HEAD, candidate_rows, verdict, write_results
+
+    needs = {name: options[name] for name in ("passband", "stopband", "mhz")} | opt.chosen(options)
+    with staged(out) as stage, working("designing") as update:
+        converter = design_converter(
+            rate_in, rate_out, ripple=ripple_db, rejection=rejection_db, progress=update, **needs
+        )
+        write_results(converter, stage, notes)
+    if options["as_json"]:
+        return print_json({"design": out / "design.toml", **converter.summary(), "report": out / "report.html"})
+    print_table(HEAD, candidate_rows(converter))
+    say(f"\n{verdict(converter)}\nSizes are estimates for an ECP5; the cost command counts them.")
+    say(f"Design: {out / 'design.toml'}\nReport: {out / 'report.html'}")
+
+
+COMMANDS = (design,)

@@ -1,0 +1,139 @@
+"""The report and the design file that `design` leaves."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from splinegate_golden.arrays import Floats
+from splinegate_golden.cores.converters import Converter
+from splinegate_golden.cores.converters.requirements import in_hertz
+from splinegate_golden.cores.rates.rational import response
+from splinegate_golden.errors import counted
+from splinegate_rtl import datasheet
+
+from ..design_file import save_design
+from .diagram import stage_diagram
+from .page import Page
+from .plots import BLUE, GREY, RED, in_hertz_on, label, plot
+
+HEAD = ["stages", "ripple, dB", "rejection, dB", "LUT", "DSP", "RAM"]
+_DRAWN_POINTS, _COMPUTED_POINTS = 1200, 1 << 19
+# The nearer plot spans so many times the slower rate. Past so many folds, they are not shaded one by one.
+_NEAR, _MOST_FOLDS = 2.0, 64
+_FORBIDDEN: dict[str, Any] = {"color": RED, "alpha": 0.13, "linewidth": 0}
+
+
+def candidate_rows(converter: Converter) -> list[list[object]]:
+    return [
+        [
+            str(one),
+            float(f"{one.reached.ripple_db:.2g}"),
+            round(one.reached.rejection_db, 1),
+            round(one.size.lut),
+            *one.size[1:],
+        ]
+        for one in converter.candidates
+    ]
+
+
+def verdict(converter: Converter) -> str:
+    best, mask = converter.candidates[0], converter.needs.mask
+    rejected = (
+        f"all from {in_hertz(mask.stopband)}Hz up"
+        if mask.stopband
+        else "its images"
+        if converter.needs.rising
+        else "aliases into it"
+    )
+    return (
+        f"Take {best}. The passband, to {in_hertz(mask.passband)}Hz, is flat within {best.reached.ripple_db:.2g} dB, "
+        f"and {rejected} {'is' if mask.stopband else 'are'} {best.reached.rejection_db:.1f} dB down."
+    )
+
+
+def _decibels(converter: Converter, f: Floats) -> Floats:
+    return 20 * np.log10(np.maximum(response(converter.design.cascade, f / float(converter.needs.rate_in)), 1e-12))
+
+
+def _against_the_mask(axes: Any, converter: Converter, top: float) -> None:
+    mask, slower = converter.needs.mask, float(converter.needs.slower)
+    # Each drawn point is the highest of many, so that no lobe is missed.
+    f = np.linspace(0, top, _COMPUTED_POINTS // _DRAWN_POINTS * _DRAWN_POINTS).reshape(_DRAWN_POINTS, -1)
+    axes.plot(f[:, 0], _decibels(converter, f.ravel()).reshape(f.shape).max(axis=1), color=BLUE, linewidth=0.9)
+    folds = slower * np.arange(1, int((top + mask.passband) / slower) + 1)
+    spans = [
+        (fold - mask.passband, fold + mask.passband)
+        for fold in folds
+        if not mask.stopband or fold - mask.passband < mask.stopband
+    ]
+    spans = spans if len(spans) <= _MOST_FOLDS else [(spans[0][0], top)]
+    for number, (low, high) in enumerate(spans + ([(mask.stopband, top)] if mask.stopband else [])):
+        high = min(high, mask.stopband) if mask.stopband and low < mask.stopband else high
+        axes.fill_between([low, high], -mask.rejection_db, 10, **_FORBIDDEN, label=None if number else "the mask")
+    axes.set(xlim=(0, top), ylim=(-mask.rejection_db - 40, 10))
+    in_hertz_on(axes)
+
+
+def _responses(page: Page, converter: Converter) -> None:
+    needs, mask = converter.needs, converter.needs.mask
+    whole = (
+        float(needs.faster) / 2
+        if converter.design.ratio.as_integer_ratio().count(1)
+        else max(float(needs.faster) / 2, _NEAR * float(needs.slower))
+    )
+    tops = sorted({min(_NEAR * float(needs.slower), whole), whole})
+    caption = "Of the rounded taps. It must stay below the shaded spans: the passband's images, or its aliases."
+    with plot(page, "Response", caption, *[1] * len(tops), height=3.2) as panels:
+        for axes, top in zip(np.atleast_1d(panels), tops, strict=True):
+            _against_the_mask(axes, converter, top)
+            label(axes, "", "gain, dB")
+
+    f, delay = np.linspace(0, 1.06 * mask.passband, 800), converter.delay
+    caption = f"The taps are symmetric, so every frequency is delayed alike: by {delay * 1e6:.5g} µs."
+    with plot(page, "Passband and group delay", caption, 1.6, 1) as (passband, delays):
+        passband.plot(f, _decibels(converter, f), color=BLUE)
+        for side in (-1, 1):
+            passband.fill_between([0, mask.passband], side * mask.ripple_db, 2 * side * mask.ripple_db, **_FORBIDDEN)
+        passband.axvline(mask.passband, color=GREY, linestyle=":")
+        passband.set(xlim=(0, f[-1]), ylim=(-1.5 * mask.ripple_db, 1.5 * mask.ripple_db))
+        delays.plot([0, mask.passband], [delay * 1e6] * 2, color=BLUE)
+        delays.set(xlim=(0, f[-1]), ylim=(0, 1.3e6 * delay or 1))
+        for axes, name in ((passband, "gain, dB"), (delays, "group delay, µs")):
+            in_hertz_on(axes)
+            label(axes, "", name)
+
+
+def converter_page(converter: Converter) -> Page:
+    needs, design, best = converter.needs, converter.design, converter.candidates[0]
+    page = Page(
+        f"a converter from {in_hertz(needs.rate_in)}Hz to {in_hertz(needs.rate_out)}Hz", verdict(converter), True
+    )
+    page.facts = {
+        "ratio": str(design.ratio),
+        "clock": f"{in_hertz(needs.clock)}Hz",
+        "clocks per sample" if design.lanes == 1 else "lanes": max(design.clocks, design.lanes),
+        "latency, clocks": datasheet(design)["latency"],
+        "error bound, LSB": f"{design.error_bound_lsb:.3f}",
+        "estimated size": f"{round(best.size.lut):,} LUT, {best.size.dsp} DSP, {best.size.ram} RAM",
+    }
+    caption = f"For {counted(design.channels, 'channel')}. Only the last stage can clip; the others have headroom."
+    page.plot("Stages", caption, stage_diagram(design, float(needs.rate_in)))
+    _responses(page, converter)
+    caption = "All meet the mask. Sizes are estimates for an ECP5; the cost command counts them."
+    page.table("Candidates", caption, HEAD, candidate_rows(converter))
+    return page
+
+
+def write_results(converter: Converter, folder: Path, notes: Sequence[str] = ()) -> None:
+    """Write `design.toml` and `report.html`."""
+    needs, reached = converter.needs, converter.candidates[0].reached
+    remark = (
+        f"From {in_hertz(needs.rate_in, 12)}Hz to {in_hertz(needs.rate_out, 12)}Hz, "
+        f"on a clock of {in_hertz(needs.clock)}Hz.\n"
+        f"Flat within {reached.ripple_db:.2g} dB to {in_hertz(needs.mask.passband)}Hz, "
+        f"with {reached.rejection_db:.1f} dB of rejection."
+    )
+    save_design(folder / "design.toml", converter.design, remark=remark)
+    converter_page(converter).write(folder / "report.html", notes)
