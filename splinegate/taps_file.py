@@ -1,6 +1,7 @@
 """A filter's taps, from the files that filter designers write."""
 
 import re
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ from splinegate_golden.options import MAX_TAPS
 
 MAX_BYTES = 1 << 22
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_HEADING = re.compile(r"(?!(?:nan|inf|n/?a|null)\b)(?:[^\W\d]|,|-{3}).*", re.I)
+_CELL = re.compile(r"(?:^|[,;\t])\s*[+-]?\.?\d|\d\.\d")
 _DIGITS = {2: "[01]+", 16: "[0-9a-fA-F]+"}
 
 
@@ -49,36 +52,45 @@ def _from_coe(path: Path, text: str) -> list[float]:
     return [float(value - (value >> bits - 1 << bits)) for value in values]
 
 
+def _decimal_commas(lines: list[str]) -> bool:
+    """A comma is a decimal mark where semicolons or tabs part the cells, or where each line is one such number."""
+    if any("." in line for line in lines):
+        return False
+    if any(re.search(r"\d[;\t] *[+-]?\d", line) for line in lines):
+        return True
+    lone = len(lines) > 1 and all(re.fullmatch(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?", line) for line in lines)
+    return lone and _beside_an_index([line.split(",") for line in lines]) is None
+
+
+def _beside_an_index(rows: list[list[str]]) -> list[str] | None:
+    for index, first in product((0, 1), (0, 1)):
+        if len(rows) > 1 and all(len(row) == 2 and float(row[index]) == k for k, row in enumerate(rows, first)):
+            return [row[1 - index] for row in rows]
+    return None
+
+
 def _from_text(path: Path, text: str) -> list[float]:
     """A column or a row, perhaps under a heading or in brackets; or a column beside its index."""
-    text = re.sub(r"/\*.*?\*/|(#|%|//).*?$", "", text, flags=re.S | re.M)
-    if listed := re.search(r"[\[{(]([^\[\]{}()]*\d[^\[\]{}()]*)[\]})][\s\]});]*$", text):
+    text = re.sub(r"/\*.*?\*/|(#(?![A-Z/]+[!?0]|N/A)|%|//).*?$", "", text, flags=re.S | re.M)
+    if listed := re.fullmatch(r"(?:[^=]*=)?[\sa-z.]*[\[{(]+([^\[\]{}()]*)[\]})][\s\]});]*", text):
         text = " ".join(listed[1].split())
     lines = [line for line in (line.strip().replace('"', "") for line in text.splitlines()) if line.strip(",; \t")]
-    # A comma is a decimal mark where semicolons or tabs part the cells, or where each line is one such number.
-    body = [line for line in lines if not re.search(r"[^\d\s,;.eE+-]", line)]
-    lone = all(re.fullmatch(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?", line) for line in body) and len(body) > 1
-    indexed = [line.partition(",")[0] for line in body] in (
-        [str(k + first) for k in range(len(body))] for first in (0, 1)
-    )
-    commas = not any("." in line for line in body) and (
-        (lone and not indexed) or any(re.search(r"\d[;\t] *[+-]?\d", line) for line in body)
-    )
+    # A heading starts with a letter, and has no cell that is a number.
+    count = next((k for k, line in enumerate(lines) if not _HEADING.fullmatch(line) or _CELL.search(line)), len(lines))
+    if 0 < count < len(lines):
+        note(f"{path}: the taps are taken to start below {lines[count - 1][:40]!r}")
+    lines = lines[count:]
+    if any(re.search(r"^[,;]|[,;] *[,;] *[^,; ]", line) for line in lines):
+        raise InputError(f"{path} has an empty cell among its taps; write 0 for a tap that is zero")
+    commas = _decimal_commas(lines)
     rows = [re.split(r"[\s,;]+", (line.replace(",", ".") if commas else line).strip(",; \t")) for line in lines]
-    while rows and not _NUMBER.fullmatch(rows[0][0]) and rows[0][0].lower().lstrip("+-") not in ("nan", "inf"):
-        heading = rows.pop(0)
-        if len(heading) > 2 and all(map(_NUMBER.fullmatch, heading[1:])):
-            rows.insert(0, heading[1:])
     if wrong := [cell for row in rows for cell in row if not _NUMBER.fullmatch(cell)]:
         raise InputError(f"{path} has {wrong[0][:40]!r} among its taps, which is no decimal number")
-    table = [[float(cell) for cell in row] for row in rows]
-    if len(table) > 1 and all(len(row) == 2 and row[0] == k + table[0][0] for k, row in enumerate(table)):
-        return [row[1] for row in table]
-    if len(table) > 1 and max(map(len, table)) > 1 and not all(line.endswith(",") for line in lines[-len(table) : -1]):
-        raise InputError(
-            f"{path} has {len(table)} rows of up to {max(map(len, table))} numbers; taps are one row or one column"
-        )
-    return [cell for row in table for cell in row]
+    if indexed := _beside_an_index(rows):
+        return [float(cell) for cell in indexed]
+    if len(rows) > 1 and max(map(len, rows)) > 1 and not all(line.endswith(",") for line in lines[:-1]):
+        raise InputError(f"{path} has {len(rows)} rows of several numbers; taps are one row or one column")
+    return [float(cell) for row in rows for cell in row]
 
 
 def _from_npy(path: Path) -> Floats:

@@ -161,6 +161,9 @@ def test_a_coe_files_words_are_twos_complement(text, tmp_path):
         ("1\nx\n2", "'x'"),
         ("nan\n1\n", "'nan'"),
         ("", "1 to"),
+        ("(0.5)\n1\n(0.5)", "no decimal"),
+        ("h\nn/a\n1\n2", "n/a"),
+        ("1,,2", "empty cell"),
         ("1e999", "finite"),
     ],
 )
