@@ -108,14 +108,24 @@ class Accumulator(Block):
         low = bits // 2 if bits > _CARRY_CHAIN else bits
         extended = Signal(signed(bits))
         self.m.d.comb += extended.eq(word.value)
+        # High in the first clock after reset, when no word can have come this far.
+        fresh = Signal(init=1)
+        self.m.d.sync += fresh.eq(0)
 
         def part(name: str, start: int, stop: int, stage: int, carry: Value | None) -> Timed:
             """These bits of the sum, and their carry, one clock after `stage`."""
             kept, first = Signal(stop - start), (preload >> start) % (1 << stop - start)
-            line = self.add(f"{name}_sums", DelayLine(kept, self.at(valid, stage), streams, first))
+            write, restart = self.at(valid, stage), self.at(last, stage)
+            if streams > 1:
+                before = self.add(f"{name}_sums", DelayLine(kept, write, streams, first)).q
+            else:
+                # It has no reset, so its flip-flops' own set and reset pins restart it, and not a LUT for each bit.
+                before, restart = Signal(stop - start, name=f"{name}_sum", init=first, reset_less=True), restart | fresh
+                with self.m.If(write | fresh):
+                    self.m.d.sync += before.eq(kept)
             addend = self.register("addend", extended[start:], word.stage).value if start else extended[:stop]
-            total = (Cat(1, line.q) + Cat(carry, addend))[1:] if start else line.q + addend
-            self.m.d.comb += kept.eq(Mux(self.at(last, stage), first, total))
+            total = (Cat(1, before) + Cat(carry, addend))[1:] if start else before + addend
+            self.m.d.comb += kept.eq(Mux(restart, first, total))
             return self.register(name, total, stage)
 
         lower = part("lower", 0, low, word.stage, None)
