@@ -6,7 +6,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from splinegate_golden.cores import CORES, Design, design_core
+from splinegate_golden.cores import CORES, Design, design_core, kind_of
 from splinegate_golden.errors import InputError, finite, one_of
 from splinegate_golden.options import OPTIONS
 
@@ -42,7 +42,9 @@ def _core_in(written: object, path: Path, where: str) -> tuple[str, dict[str, An
         raise InputError(f"{where} sets an option twice, once with a hyphen and once with an underscore")
     core = table.pop("core", None)
     one_of(f"core in {where}", core, CORES)
-    names = {_key(core, field.name): field.name for field in fields(CORES[core])}
+    names = {
+        _key(core, field.name): field.name for kind in (CORES[core], kind_of(core, table)) for field in fields(kind)
+    }
     check_keys(table, list(dict.fromkeys([*names, *names.values()])), where)
     if isinstance(table.get("taps"), str):
         table["taps"] = read_taps(path.parent / table["taps"])

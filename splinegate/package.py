@@ -31,7 +31,8 @@ def _stimulus(design: Design) -> Integers:
     """Noise, then the worst case and both rails. It comes from a hash, so no library's version can change it."""
     span, form = design.span, design.takes.format
     faster, slower = math.ceil(design.ratio), math.ceil(1 / design.ratio)
-    rows = max(2 * span, 256 // faster)
+    # Enough for a control to take all kinds of value.
+    rows = max(2 * span, 256 // faster, design.control.trial_rows // faster if design.control else 0)
     counts = np.arange(1, rows * design.channels + 1, dtype=np.uint64).reshape(rows, -1)
     noise = (counts * counts * np.uint64(0x9E3779B97F4A7C15)).view(np.int64) >> 65 - design.width
     noise = noise if form.bits > 1 else form.rails(np.cumsum(counts**3 % 251 % 2).reshape(rows, -1) % 2 > 0)
@@ -125,12 +126,12 @@ def export(
 def weights_header(name: str, design: Design) -> str:
     """C: the writes that load this design, as an array called `name`_weights."""
     check_module_name(name)
-    return render("weights.h", name=name, design=design, writes=design.settings)
+    return render("weights.h", name=name, design=design, writes=design.reloading and design.reloading.writes())
 
 
 def _loaded(design: Design, built: Design) -> Design:
     loaded = fit_into(design, built)
-    if control := loaded.control:
+    if (control := loaded.control) and not loaded.reloading:
         raise InputError(
             f"this {loaded.core} has no weights to write; drive its port {control.name} with {control.usual}"
         )
@@ -141,7 +142,7 @@ def weights_of(design: Design, built: Design) -> dict[str, Any]:
     """The datasheet of `design` inside the reloadable core `built`, with the `writes` that put it there."""
     loaded = _loaded(design, built)
     warn_of_lead(sheet := datasheet(loaded))
-    return {"writes": [list(write) for write in loaded.settings], **sheet}
+    return {"writes": [list(write) for write in (loaded.reloading.writes() if loaded.reloading else [])], **sheet}
 
 
 def export_weights(design: Design, built: Design, name: str, out: str | Path) -> dict[str, Any]:

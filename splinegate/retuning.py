@@ -14,9 +14,8 @@ from splinegate_golden.cores.stages.streams import Control
 from splinegate_sim.job import Order
 from splinegate_sim.run import Run
 
-_ROWS = 240
-# A change takes a board several frames, so there each step holds for this many inputs.
-_HELD = 16
+# A change takes a board several frames, so there a control has only so many values.
+_BOARD_VALUES = 15
 
 
 class Retuned(NamedTuple):
@@ -56,7 +55,7 @@ def _reloaded(design: Design, reloading: Reloading, codes: Integers, outputs: In
 
 def _stimulus(design: Design, recording: Integers) -> Integers:
     """The recording's start. For a reload it is long enough for the commit to pass what waits inside the core."""
-    rows = _ROWS if design.control else 2 * design.span + 128 * math.ceil(1 / design.ratio)
+    rows = design.control.trial_rows if design.control else 2 * design.span + 128 * math.ceil(1 / design.ratio)
     return np.resize(np.asarray(recording), (rows, design.channels))
 
 
@@ -67,7 +66,7 @@ def in_a_simulator(
     if control := design.control:
         codes = _stimulus(design, recording)
         # Strobes come at the design's own rate, which leaves no time for more results than its own.
-        values = np.maximum(control.changing(len(codes)), control.usual * strobed)
+        values = np.maximum(control.changing(len(codes)), control.usual if strobed and design.step else 0)
         result = run(codes, steps=values, seed=1)
         return _controlled(design, control, codes, values, result.outputs, result.fault)
     if reloading := design.reloading:
@@ -86,11 +85,12 @@ def on_a_board(design: Design, recording: Integers, link: BoardLink) -> Retuned 
     link.open(design)
     if control := design.control:
         # The smallest values would give more results than a serial link should carry.
-        values = np.maximum(control.changing(len(codes))[::_HELD], control.usual // 8)
+        held = len(codes) // _BOARD_VALUES
+        values = np.maximum(control.changing(len(codes))[::held], control.usual // 8)
         for value, part in zip(values.tolist(), np.split(codes, len(values)), strict=True):
             link.write([(control.address, value)])
             outputs.append(link.exchange(design, model.port_words(part), model.process(part, value).size))
-        return _controlled(design, control, codes, np.repeat(values, _HELD), np.concatenate(outputs), None)
+        return _controlled(design, control, codes, np.repeat(values, held), np.concatenate(outputs), None)
     reloading, cycle = design.reloading, design.ratio.denominator
     assert reloading
     for part in np.split(codes, [len(codes) // 2 // cycle * cycle]):

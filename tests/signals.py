@@ -277,4 +277,5 @@ JOBS = {
     "microphone": (("3.072M", "48k"), {"passband": "20k", "rejection": 90, "width": 1, "mhz": 12.288}),
     "receiver": (("50M", "1.5625M"), {"width": 12, "out_width": 16, "channels": 2, "mhz": 100, "tolerance": 3}),
     "dac": (("5M", "100M"), {"mhz": 100, "tolerance": 3}),
+    "run-time rate": (("100M", "3.125M"), {"lowest": 97656.25, "mhz": 100, "tolerance": 3}),
 }

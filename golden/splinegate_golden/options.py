@@ -18,6 +18,7 @@ MAX_EDGE = 4096
 MAX_RUNS = 32
 MAX_RATIO = 4096
 MAX_CIC_RATIO, MAX_CIC_ORDER = 8192, 8
+MAX_FACTOR = 65535
 MAX_TAPS = 32768
 MAX_STAGES = 8
 
@@ -301,6 +302,21 @@ _TABLE = [
             },
         },
     ),
+    Option(
+        "longest",
+        "N",
+        "let the port factor set a CIC decimator's length at run time, up to this",
+        Whole(2, MAX_CIC_RATIO),
+    ),
+    Option(
+        "shortest",
+        "N",
+        "and down to this",
+        Whole(1, MAX_CIC_RATIO),
+        Rule("that of the ratio", lambda design: design.ratio.denominator),
+        needs=Needs("longest", lambda longest: longest is not None, "longest"),
+    ),
+    Option("factor", "K", "which of the factors on offer the datasheet and the run describe", Whole(0, MAX_FACTOR)),
     Option("exact", "", "fix the resampler at exactly its ratio, with no step port", Switch(), False),
     Option(
         "kernel",

@@ -25,7 +25,7 @@ class Core(wiring.Component):
     Ports
     -----
     i, o : streams of samples, channels interleaved. With lanes, a word holds several, the oldest lowest.
-    missing, step : each field of the design's input stream, beside `i`.
+    missing, step, factor : each field of the design's input stream, beside `i`.
     last : high with the output that ends a group of channels or knots.
     saturated : high from the first clipped result until reset.
     write_enable, write_address, write_data : if the design is reloadable, a write to its registers in any clock.
@@ -51,7 +51,7 @@ class Core(wiring.Component):
     registers: Registers | None = None
 
     def __init__(self, design: Design, *, paced: bool = False, **ports: wiring.Member) -> None:
-        self.design, self.m = design, Module()
+        self.design, self.m, design = design, Module(), design.as_built
         m, takes, reloading = self.m, design.takes, design.reloading
         members = {
             "i": In(stream.Signature(samples_shape(takes))),

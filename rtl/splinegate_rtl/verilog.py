@@ -139,7 +139,7 @@ def to_verilog(
         raise InputError("--align keeps several channels in order, and this core has one; give --channels")
     if interface == "strobe" and design.options.get("read_port"):
         raise InputError("the read port is read while the output waits, and a strobe cannot wait; use axis or stream")
-    axis = interface == "axis"
+    axis, design = interface == "axis", design.as_built
     m = Module()
     m.submodules.core = core = build_core(design, paced=interface == "strobe")
     m.domains.sync = sync = ClockDomain()

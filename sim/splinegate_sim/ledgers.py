@@ -1,6 +1,6 @@
 """For each kind of stage: that it gives exactly what its inputs have earned, and what makes that inductive."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from amaranth import Assert, Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import stream
@@ -9,6 +9,7 @@ from amaranth.lib.fifo import SyncFIFOBuffered
 from splinegate_golden.cores.rates.positions import LEAST_STEP, ONE, STEP_BITS
 from splinegate_rtl.arithmetic.sequencer import Datapath, Sequencer, counter
 from splinegate_rtl.rates.positions import Positions
+from splinegate_rtl.rates.variable import Spans
 from splinegate_rtl.stages.angles import Unwrap
 from splinegate_rtl.stages.buffers import Holder, Queue, SkidBuffer
 from splinegate_rtl.stages.filter import Filter
@@ -61,7 +62,7 @@ def _level(m: Module, fifo: SyncFIFOBuffered) -> Value:
     return fifo.level
 
 
-def _all_come_out(m: Module, stage: Filter, datapath: Datapath[Positions]) -> Ledger:
+def _all_come_out(m: Module, stage: Filter, datapath: Datapath[Any]) -> Ledger:
     owed = _balance(m, datapath.slots.done.value & datapath.advance, _passes(stage.o))
     m.d.comb += Assert(owed == sum(datapath.tokens), "a result was lost or invented")
     return Ledger(owed > 0, 2 * stage.period)
@@ -128,6 +129,10 @@ def ledger(m: Module, stage: Component) -> Ledger:
     match stage:
         case Filter():
             last = stage.datapaths[-1]
+            if isinstance(last.slots, Spans):
+                # It never waits for anything but its output, whatever the factor is.
+                m.d.comb += Assert(stage.i.ready == stage.o.ready)
+                return _all_come_out(m, stage, last)
             return _by_positions(m, stage, last) if isinstance(last.slots, Positions) else _by_ratio(m, stage)
         case Unwrap():
             counted = _balance(m, _passes(stage.i), stage.turns.valid & stage.turns.advance)

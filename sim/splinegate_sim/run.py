@@ -73,7 +73,13 @@ def _exported(design: Design, interface: str) -> Verilog:
     def export(folder: Path) -> None:
         (folder / "core.json").write_text(json.dumps(to_verilog(design, "spline_core", interface)))
 
-    key = design, interface, design.fingerprint, generator_source(), importlib.metadata.version("amaranth")
+    key = (
+        design.as_built,
+        interface,
+        design.as_built.fingerprint,
+        generator_source(),
+        importlib.metadata.version("amaranth"),
+    )
     name, interface, text, ports = json.loads((cached("verilog", key, export) / "core.json").read_text())
     return Verilog(name, interface, text, {role: Port(*port) for role, port in ports.items()})
 

@@ -17,6 +17,8 @@ from .running import notes, print_json, print_table, say, working
 @click.option("--ripple", "ripple_db", default=0.1, metavar="DB", help="How flat the passband is.  [0.1]")
 @click.option("--rejection", "rejection_db", default=80.0, metavar="DB", help="Of its aliases and images.  [80]")
 @click.option("--mhz", type=float, metavar="F", help="The clock rate.  [50, or one clock for each sample]")
+@click.option("--lowest", metavar="HZ", help="Let the port factor lower the output's rate at run time, down to this.")
+@click.option("--variable", is_flag=True, help="Let the port step set any output rate from --from up to --to.")
 @opt.design_options(["width", "out_width", "channels", "tolerance", "offset_binary", "wrap"])
 @opt.results
 def design(out: Path, rate_in: str, rate_out: str, ripple_db: float, rejection_db: float, **options: Any) -> None:
@@ -26,6 +28,7 @@ def design(out: Path, rate_in: str, rate_out: str, ripple_db: float, rejection_d
     Examples:
       splinegate design --from 3.072M --to 48k --passband 20k --rejection 90 --width 1 --mhz 12.288
       splinegate design --from 44.1k --to 48k --channels 2 --width 24 --rejection 100 --mhz 12
+      splinegate design --from 100M --to 3.125M --lowest 97656.25 --mhz 100 --tolerance 3
       splinegate design --from 1M --to 1M --passband 100k --stopband 150k --mhz 50
     """
     from splinegate_golden import design_converter
@@ -33,7 +36,9 @@ def design(out: Path, rate_in: str, rate_out: str, ripple_db: float, rejection_d
     from ..output import staged
     from ..reports.converter import HEAD, candidate_rows, verdict, write_results
 
-    needs = {name: options[name] for name in ("passband", "stopband", "mhz")} | opt.chosen(options)
+    needs = {name: options[name] for name in ("passband", "stopband", "mhz", "lowest", "variable")} | opt.chosen(
+        options
+    )
     with staged(out) as stage, working("designing") as update:
         converter = design_converter(
             rate_in, rate_out, ripple=ripple_db, rejection=rejection_db, progress=update, **needs

@@ -45,7 +45,7 @@ def weights(name: str, out: Path | None, **options: Any) -> None:
 @click.option("--board", metavar="NAME", help="As given to build; the link is the same on all.")
 @opt.as_json
 def load(port: str, baud: int, board: str | None, **options: Any) -> None:
-    """Send a design's weights, or a resampler's step, to a board. They hold until its core is reset.
+    """Send a design's weights, its step or its factor, to a board. They hold until its core is reset.
 
     \b
     Examples:

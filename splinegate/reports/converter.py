@@ -8,6 +8,7 @@ import numpy as np
 
 from splinegate_golden.arrays import Floats
 from splinegate_golden.cores.converters import Converter
+from splinegate_golden.cores.converters.plans import drawn_cascade
 from splinegate_golden.cores.converters.requirements import in_hertz
 from splinegate_golden.cores.rates.rational import response
 from splinegate_golden.errors import counted
@@ -15,6 +16,7 @@ from splinegate_rtl import datasheet
 
 from ..design_file import save_design
 from .diagram import stage_diagram
+from .factors import responses_by_factor
 from .page import Page
 from .plots import BLUE, GREY, RED, in_hertz_on, label, plot
 
@@ -38,6 +40,15 @@ def candidate_rows(converter: Converter) -> list[list[object]]:
     ]
 
 
+def _setting(converter: Converter) -> str:
+    facts = converter.design.facts()
+    if factors := facts.get("factors"):
+        return f" So it is at every factor from {factors[0]} to {factors[-1]}, in steps of {factors[1] - factors[0]}."
+    if step := facts.get("step"):
+        return f" The step {step} gives {in_hertz(converter.needs.rate_out)}Hz, and a larger one less, in proportion."
+    return ""
+
+
 def verdict(converter: Converter) -> str:
     best, mask = converter.candidates[0], converter.needs.mask
     rejected = (
@@ -50,11 +61,14 @@ def verdict(converter: Converter) -> str:
     return (
         f"Take {best}. The passband, to {in_hertz(mask.passband)}Hz, is flat within {best.reached.ripple_db:.2g} dB, "
         f"and {rejected} {'is' if mask.stopband else 'are'} {best.reached.rejection_db:.1f} dB down."
+        + _setting(converter)
     )
 
 
 def _decibels(converter: Converter, f: Floats) -> Floats:
-    return 20 * np.log10(np.maximum(response(converter.design.cascade, f / float(converter.needs.rate_in)), 1e-12))
+    return 20 * np.log10(
+        np.maximum(response(drawn_cascade(converter.design), f / float(converter.needs.rate_in)), 1e-12)
+    )
 
 
 def _against_the_mask(axes: Any, converter: Converter, top: float) -> None:
@@ -121,6 +135,7 @@ def converter_page(converter: Converter) -> Page:
     caption = f"For {counted(design.channels, 'channel')}. Only the last stage can clip; the others have headroom."
     page.plot("Stages", caption, stage_diagram(design, float(needs.rate_in)))
     _responses(page, converter)
+    responses_by_factor(page, design, needs.mask.scaled(1 / float(needs.slower)))
     caption = "All meet the mask. Sizes are estimates for an ECP5; the cost command counts them."
     page.table("Candidates", caption, HEAD, candidate_rows(converter))
     return page

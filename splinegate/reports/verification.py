@@ -18,6 +18,7 @@ from ..processing import Applied
 from ..reading.grid import Grid
 from ..verification import Verification
 from .diagram import stage_diagram
+from .factors import responses_by_factor
 from .page import Page
 from .plots import BLUE, GREY, ORANGE, RED, as_axis, dots, label, plot, trace
 from .tones import spectra, tone_table
@@ -216,6 +217,7 @@ def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) 
         page.plot("Stages", "", stage_diagram(design, grid.rate if grid.time_unit else None))
     if design.cascade:
         _response(page, design)
+        responses_by_factor(page, design)
     if "tones" in sheet:
         tone_table(page, sheet["tones"])
     if grid.repairs:
@@ -224,7 +226,7 @@ def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) 
     sheet = {
         name: value
         for name, value in sheet.items()
-        if name not in ("taps", "format", "tones", "registers", "stages") and value is not None
+        if name not in ("taps", "format", "tones", "registers", "stages", "factors") and value is not None
     }
     sheet["options"] = options_text(design)
     sheet["scaling"] = [

@@ -30,12 +30,14 @@ def test_default_cores_keep_their_budget(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("job", "lut"), [("microphone", 650), ("receiver", 1150), ("dac", 800)])
-def test_the_converters_keep_their_budget_and_their_estimate(job, lut):
+@pytest.mark.parametrize(
+    ("job", "lut", "dsp"), [("microphone", 650, 2), ("receiver", 1150, 2), ("dac", 800, 2), ("run-time rate", 1600, 4)]
+)
+def test_the_converters_keep_their_budget_and_their_estimate(job, lut, dsp):
     rates, options = JOBS[job]
     best = design_converter(*rates, **options).candidates[0]
-    cost = measure_cost(best.design, seeds=0, interface="strobe")
-    assert cost["lut"] <= lut and cost["dsp"] == best.size.dsp <= 2 and 0.7 < best.size.lut / cost["lut"] < 1.4
+    cost = measure_cost(best.design, seeds=0, interface="stream" if "lowest" in options else "strobe")
+    assert cost["lut"] <= lut and cost["dsp"] == best.size.dsp <= dsp and 0.7 < best.size.lut / cost["lut"] < 1.4
 
 
 @pytest.mark.slow

@@ -6,12 +6,12 @@ import pytest
 
 from splinegate import load_design, save_design
 from splinegate_golden import InputError, Note, design_core
-from splinegate_golden.cores import CORES
+from splinegate_golden.cores import CORES, VariableCicDesign
 from splinegate_golden.options import OPTIONS, Whole
 
 
 def test_the_table_holds_exactly_the_designs_fields():
-    assert {field.name for kind in CORES.values() for field in fields(kind)} == set(OPTIONS)
+    assert {field.name for kind in (*CORES.values(), VariableCicDesign) for field in fields(kind)} == set(OPTIONS)
 
 
 @pytest.mark.parametrize("core", CORES)

@@ -1,5 +1,6 @@
 """The cores as frozen designs. Both models, the gateware and the error bound derive from these."""
 
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -14,6 +15,7 @@ from .rates.interpolator import InterpolatorDesign
 from .rates.links import hoisted
 from .rates.polyphase import PolyphaseDesign
 from .rates.resampler import ResamplerDesign
+from .rates.variable import VariableCicDesign
 from .reloading.banks import ReloadableDesign, fit_into
 from .smoothing.fir import FirDesign
 from .smoothing.window import ApproximatorDesign, ExtrapolatorDesign, WindowDesign
@@ -48,10 +50,19 @@ __all__ = [
     "PredictorDesign",
     "ReloadableDesign",
     "ResamplerDesign",
+    "VariableCicDesign",
     "WindowDesign",
     "design_core",
     "fit_into",
 ]
+
+
+def kind_of(core: str, options: Mapping[str, object]) -> type[Design]:
+    """Two options lead to a design of their own."""
+    one_of("core", core, CORES)
+    if core == "approximator" and options.get("kernel") == "bspline":
+        return BsplineApproximatorDesign
+    return VariableCicDesign if core == "cic" and options.get("longest") is not None else CORES[core]
 
 
 def design_core(core: str, **options: Any) -> Design:
@@ -60,10 +71,8 @@ def design_core(core: str, **options: Any) -> Design:
     >>> design_core("extrapolator", n=4, horizon=8).delay
     -8
     """
-    one_of("core", core, CORES)
-    kind, whose = CORES[core], core
-    if kind is ApproximatorDesign and options.get("kernel") == "bspline":
-        kind, whose = BsplineApproximatorDesign, "approximator with the kernel 'bspline'"
+    kind = kind_of(core, options)
+    whose = "approximator with the kernel 'bspline'" if kind is BsplineApproximatorDesign else core
     if kind is ChainDesign:
         options = hoisted(options)
     if kind is PolyphaseDesign and "taps" in options:

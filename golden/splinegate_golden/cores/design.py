@@ -107,6 +107,10 @@ class Design(ABC):
             ):
                 if clash:
                     raise InputError(f"a bit stream excludes {reason}")
+        if self.wrap and self.control and self.control.name == "factor":
+            raise InputError(
+                "a factor excludes wrap: while it keeps changing a result is held, for more turns than can be counted"
+            )
         if self.wrap and not self.keeps_level:
             raise InputError(
                 f"wrap needs a gain for a constant of exactly {0 if self.rate_scale else 1} in every output, or the "
@@ -155,7 +159,7 @@ class Design(ABC):
             stages.append(Recode(stream(), Format(max(self.width, 2), wraps=self.wrap)))
         if self.has_gate:
             stages.append(Gate(stream(), self.gate_limit, self.misses))
-        if self.control:
+        if self.control and self.control.least:
             stages.append(Limit(stream()))
         if self.wrap:
             stages.append(self._unwrapping(stream(), result))
@@ -226,6 +230,11 @@ class Design(ABC):
     def control(self) -> Control | None:
         """The setting that comes with each sample, if there is one."""
         return None
+
+    @property
+    def as_built(self) -> Self:
+        """The design of its gateware, which is the same whatever factor this one describes."""
+        return self
 
     @cached_property
     def reloading(self) -> Reloading | None:

@@ -29,7 +29,7 @@ def flow_of(stream: Stream, samples: NDArray[Any], given: ArrayLike, settings: A
     if stream.control:
         beside[stream.control.name] = stream.control.checked(settings, len(samples))
     elif settings is not None:
-        raise InputError("this core takes no steps")
+        raise InputError("this core takes neither steps nor factors")
     return Flow(samples, beside)
 
 
@@ -47,13 +47,17 @@ class BitTrueModel(Tally):
         super().__init__()
         self._process = in_turn(stage.model(self) for stage in self.design.pipeline)
 
-    def process(self, samples: ArrayLike, steps: ArrayLike | None = None) -> Integers:
+    def process(
+        self, samples: ArrayLike, steps: ArrayLike | None = None, *, factors: ArrayLike | None = None
+    ) -> Integers:
         """Take samples, one column per channel, and return the results that they complete, likewise.
 
-        Masked samples are missing ones. `steps` are the values of the design's control, one for each row.
+        Masked samples are missing ones. `steps`, or `factors`, are its control's values, one for each row.
         """
         checked = self.checked(samples)
-        results = self._process(flow_of(self.design.takes, checked, samples, steps)).samples
+        results = self._process(
+            flow_of(self.design.takes, checked, samples, steps if factors is None else factors)
+        ).samples
         return results if checked.ndim == 2 else results[:, 0]
 
     def checked(self, samples: ArrayLike) -> Integers:

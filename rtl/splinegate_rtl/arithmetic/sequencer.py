@@ -44,6 +44,7 @@ class Slots(Block):
     valid : a step is under way.
     start, take, done : this step starts a slot; takes a word; completes a result.
     first_round : at a slot's start, whether its round takes words.
+    regular : slots start only at every `steps`-th clock.
     eager : a slot's first step completes its result, and not its last.
     """
 
@@ -52,6 +53,7 @@ class Slots(Block):
     steps: int
     eager: bool
     expanding = True
+    regular = False
     word: Timed
     beside: Timed
     valid: Timed

@@ -50,6 +50,7 @@ ROLES = {
     "in_last": Role("i__last", "s_axis_tlast", "in_last", True, "this sample is the last channel's"),
     "missing": Role("i__missing", "s_axis_tuser", "in_missing", True, "this sample is missing; the gate replaces it"),
     "step": Role("step", "step", "step", True, "with channel 0's sample: the outputs' distance in inputs, times 2^28"),
+    "factor": Role("factor", "factor", "factor", True, "with channel 0's first sample for a result: the inputs for it"),
     "out_data": Role("o__payload", "m_axis_tdata", "out_data", False, "{results}"),
     "out_valid": Role("o__valid", "m_axis_tvalid", "out_valid", False, "{given}"),
     "out_ready": Role("o__ready", "m_axis_tready", None, True, "you take it"),

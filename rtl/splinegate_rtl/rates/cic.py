@@ -1,11 +1,12 @@
 """The CIC filter, up and down. Its design states the number formats. The B-spline approximator shares its sums."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 from amaranth import Const, Signal, signed
 
-from splinegate_golden.cores import CicDesign
+from splinegate_golden.cores import CicDesign, FilterDesign
 from splinegate_golden.cores.rates.boxcars import Divider, boxcars
 
 from ..arithmetic.pipeline import Block, Timed
@@ -85,33 +86,37 @@ def divided(block: Block, word: Timed, divider: Divider) -> Timed:
     return block.cut("quotient", product, second).trimmed(divider.width + divider.fraction + 1)
 
 
+def strides(design: FilterDesign, source: Source) -> Callable[[Signal], Sequencer]:
+    return partial(
+        Sequencer, source, rounds=design.down // design.lanes, channels=design.channels, steps=1, expanding=False
+    )
+
+
 class Decimating(Datapath[Sequencer]):
-    """`sum`: for every `length` samples, their sum through `order` boxcars, exact in `bits`.
+    """`sum`: at each last round, the samples' sum through `order` boxcars, exact in `bits`.
 
     The integrators wrap around, and the `combs` undo that.
     """
 
-    def __init__(self, source: Source, length: int, order: int, bits: int, channels: int, lanes: int) -> None:
-        super().__init__(
-            partial(Sequencer, source, rounds=length // lanes, channels=channels, steps=1, expanding=False)
-        )
+    def __init__(self, sequencer: Callable[[Signal], Sequencer], order: int, bits: int, lanes: int) -> None:
+        super().__init__(sequencer)
         slots = self.slots
-        self.combs, words = self.add("combs", Combs(slots.done, channels)), slots.word.split(lanes)
+        self.combs, words = self.add("combs", Combs(slots.done, slots.channels)), slots.word.split(lanes)
         while len(words) > 1:
             fewer = LaneFilter(words, slots.valid, _least_factor(len(words)), order, up=False)
             words = self.add(f"from{len(words)}_lanes", fewer).lanes
         (self.sum,) = words
-        for number in range(order * (slots.rounds > 1)):
+        if isinstance(slots.last_round.value, Const):
+            return
+        for number in range(order):
             self.sum = self.add(f"integrator{number}", Integrator(self.sum, slots, bits)).total
-        for _ in range(order * (slots.rounds > 1)):
+        for _ in range(order):
             self.sum = self.combs.difference(self.sum).trimmed(bits)
 
 
 class CicDecimator(Decimating):
     def __init__(self, design: CicDesign, source: Source) -> None:
-        super().__init__(
-            source, design.length, design.order, design.width + design.growth, design.channels, design.lanes
-        )
+        super().__init__(strides(design, source), design.order, design.width + design.growth, design.lanes)
         word = divided(self, self.sum, design.divider) if design.divider else self.sum
         self.totals = [self.combine("total", (1, word), constant=half_lsb(design))]
 

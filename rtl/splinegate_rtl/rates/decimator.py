@@ -5,12 +5,12 @@ from splinegate_golden.cores.rates.decimator import WEIGHT_BITS
 
 from ..arithmetic.rounding import half_lsb
 from ..arithmetic.sequencer import Source
-from .cic import Decimating, divided
+from .cic import Decimating, divided, strides
 
 
 class DecimatorDatapath(Decimating):
     def __init__(self, design: BsplineApproximatorDesign, source: Source) -> None:
-        super().__init__(source, design.n, design.stages, design.sum_bits, design.channels, design.lanes)
+        super().__init__(strides(design, source), design.stages, design.sum_bits, design.lanes)
         combs, knot = self.combs, divided(self, self.sum, design.divider)
         second = combs.difference(combs.difference(knot))
         fourth, (p, q) = combs.difference(combs.difference(second)), design.corrections

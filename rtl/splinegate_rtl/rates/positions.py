@@ -36,6 +36,7 @@ class Positions(Slots):
         super().__init__()
         m = self.m
         self.rounds, self.channels, self.steps, self.eager = 1, channels, steps, regular
+        self.regular = regular
         self.exact, first = exact, (exact.denominator - 1) * ONE // exact.numerator if exact else 0
         self.ahead = ahead = Signal(STEP_BITS - STEP_FRACTION + 1, init=1 + first // ONE)
         self.fraction = fraction = Signal(STEP_FRACTION, init=first % ONE)

@@ -69,7 +69,7 @@ class Assembly:
                 built.append(Queue(one.takes, depth + (paced and channels > 1), grouped=paced, slack=slack))
             elif built and (depth == 2 or spacing < 2):
                 built.append(SkidBuffer(one.takes, willing=True))
-            elif built or component.idles:
+            elif built or (self.paced and component.idles):
                 built.append(Holder(one.takes))
             built.append(component)
         if evens and not paced:

@@ -18,6 +18,7 @@ from ..rates.decimator import DecimatorDatapath
 from ..rates.interpolator import InterpolatorDatapath
 from ..rates.polyphase import PolyphaseDatapath
 from ..rates.resampler import ResamplerDatapath
+from ..rates.variable import VariableCicDatapath
 from ..reloading.banks import Banks
 from ..reloading.registers import Registers
 from ..smoothing.fir import FirDatapath
@@ -32,6 +33,7 @@ _DATAPATHS: dict[type, Callable[[Block, Any, Source, Banks | None], Datapath[Any
     cores.BsplineApproximatorDesign: lambda _, design, source, banks: DecimatorDatapath(design, source),
     cores.PredictorDesign: lambda _, design, source, banks: PredictorDatapath(design, source, banks),
     cores.ResamplerDesign: lambda _, design, source, banks: ResamplerDatapath(design, source),
+    cores.VariableCicDesign: lambda _, design, source, banks: VariableCicDatapath(design, source),
     cores.CicDesign: lambda _, design, source, banks: cic_datapath(design, source),
     cores.PolyphaseDesign: lambda _, design, source, banks: PolyphaseDatapath(design, source, banks),
 }
@@ -45,7 +47,7 @@ class Filter(Component):
     Attributes
     ----------
     datapaths : in the order in which a sample passes them.
-    idles : to keep its pace, it stands still in some clocks.
+    idles : it takes a word only in some clocks, even if it has nothing to do.
     clocks_needed : from one word of `i` to the next, at the least.
     """
 
@@ -65,7 +67,7 @@ class Filter(Component):
 
         steps = datapath.slots.steps
         self.period = design.clocks if paced else steps
-        self.idles = self.period > steps
+        self.idles = self.period > steps or (datapath.slots.regular and steps > 1)
         self.moving = self._duty(steps, self.period)
         self.m.d.comb += [
             datapath.advance.eq(self.o.ready & self.moving),

@@ -6,7 +6,7 @@ from fractions import Fraction
 from itertools import product
 from typing import NamedTuple
 
-from ...options import MAX_CIC_RATIO
+from ...options import MAX_CIC_RATIO, MAX_FACTOR, MAX_RATIO
 from ..rates.resampler import MAX_EXACT_PHASES
 
 # Past these, one filter is never the cheapest; and a table of phases is dearer than a resampler.
@@ -83,3 +83,19 @@ def layouts(factor: Fraction) -> Iterator[Layout]:
         yield from _whole(factor.numerator)
     yield from _by_phases(factor)
     yield from _by_a_resampler(factor)
+
+
+def with_a_variable_cic(factor: int, greatest: Fraction) -> Iterator[Layout]:
+    """The filters after the CIC set the step between factors."""
+    steps = [step for step in _divisors(factor, _LARGEST_TAIL)[1:] if math.ceil(greatest / step) <= MAX_CIC_RATIO]
+    for step in steps:
+        if math.ceil(greatest / step) * step <= MAX_FACTOR:
+            cic = Step("cic", Fraction(step, factor))
+            yield from ((cic, *_layout(1, tail=tail)) for tail in _factorings(step, 3))
+
+
+def with_a_step(factor: Fraction) -> Iterator[Layout]:
+    """Filters oversample the signal, and a resampler takes it from there to any rate."""
+    for tail in _TAILS[1:]:
+        if Fraction(1, 8) <= factor / math.prod(tail) <= MAX_RATIO:
+            yield _layout(1, Step("resampler", math.prod(tail) / factor), tail=tail)

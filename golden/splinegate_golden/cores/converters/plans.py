@@ -29,10 +29,11 @@ from ..rates.masks import Reached, gain_of, spurs
 from ..rates.polyphase import PolyphaseDesign
 from ..rates.rational import Rational, response
 from ..rates.resampler import ResamplerDesign
+from ..rates.variable import VariableCicDesign
 from ..single import SingleDesign
 from .layouts import Layout
 from .requirements import MAX_LANES, Requirements
-from .sizes import Size, cic_size, polyphase_size, resampler_size
+from .sizes import Size, cic_size, polyphase_size, resampler_size, variable_cic_size
 
 Gain = Callable[[Floats], Floats]
 
@@ -57,9 +58,34 @@ def _taps_gain(stage: Rational, rate: float, f: Floats) -> Floats:
     return np.asarray(response([stage], f / rate) * stage.up / stage.taps.sum())
 
 
+def across_factors(design: Design) -> list[Design]:
+    """At its least factor, the next, a middle one and its greatest; or itself, if it has none to set.
+
+    A CIC filter's droop and its aliases change steadily with its length, and fastest at the start.
+    """
+    first = design.filters[0].design
+    if not isinstance(first, VariableCicDesign):
+        return [design]
+    middle = min(first.factors, key=lambda factor: abs(factor**2 - first.factors.start * first.factors[-1]))
+    chosen = sorted({*first.factors[:2], middle, first.factors[-1]})
+    return [replace(design, factor=factor) for factor in chosen]  # type: ignore[call-arg]
+
+
+def drawn_cascade(design: Design) -> list[Rational]:
+    """A resampler with a step has no taps, so here it stands at a nearby exact ratio."""
+
+    def of(stage: SingleDesign) -> Sequence[Rational]:
+        return stage.cascade or stage.resized(exact=True, ratio=stage.ratio.limit_denominator(64)).cascade
+
+    return [own for stage in design.filters for own in of(stage.design)]
+
+
 def size_of(design: SingleDesign) -> Size:
     """Of a stage that a plan has made."""
     shared = design.width, design.channels, design.clocks
+    if isinstance(design, VariableCicDesign):
+        words = design.width + design.shifted_fraction, design.word_fraction + 2
+        return variable_cic_size(design.longest, design.order, design.width, design.channels, *words)
     if isinstance(design, CicDesign):
         return cic_size(design.ratio, design.order, *shared[:2], design.lanes, divides=bool(design.divider))
     if isinstance(design, PolyphaseDesign):
@@ -90,14 +116,19 @@ class Plan:
 
     @property
     def whole(self) -> bool:
-        return all(step.ratio.numerator == 1 for step in self.layout)
+        return all(step.ratio.numerator == 1 and step.core != "resampler" for step in self.layout)
 
     @cached_property
     def lanes(self) -> int:
         if self.needs.clocks:
             return 1
         first, fewest = self.layout[0], math.ceil(self.needs.faster / self.needs.clock)
-        fits = first.ratio.numerator == 1 and self.needs.channels == 1 and first.core != "resampler"
+        fits = (
+            first.ratio.numerator == 1
+            and self.needs.channels == 1
+            and first.core != "resampler"
+            and not self.needs.lowest
+        )
         for lanes in range(fewest, MAX_LANES + 1 if fits else 0):
             if not first.ratio.denominator % lanes:
                 return lanes
@@ -130,11 +161,30 @@ class Plan:
         shares = 1 if self.whole or len(self.layout) == 1 else 1.15 * len(self.layout)
         return gain_of(-self.needs.mask.rejection_db - self.margin_db) / shares
 
+    @property
+    def _longest(self) -> int | None:
+        """The CIC filter's greatest length, if that is set at run time."""
+        return (
+            math.ceil(self.rates[-1] / self.rates[1] * self.rates[0] / self.needs.lowest) if self.needs.lowest else None
+        )
+
+    @property
+    def _spread(self) -> float:
+        """How much more the passband droops at the CIC filter's greatest length than at its least."""
+        if not (self._longest and self.cic):
+            return 0
+        edge, slow = np.array([self.needs.mask.passband]), float(self.rates[1])
+        least, most = (_cic_gain(slow * n, n, self.cic.order, edge)[0] for n in (self.cic.length, self._longest))
+        return float(1 - most / least)
+
     def _cic_leak(self, order: int) -> float:
         gain, slow = (
             partial(_cic_gain, float(self.rates[0]), self.layout[0].ratio.denominator, order),
             float(self.rates[1]),
         )
+        if self.layout[0].ratio == 1:
+            # At the length 1 nothing folds. The next is the worst.
+            gain = partial(_cic_gain, 2 * slow, 2, order)
         if self.whole:
             return float(gain(np.array([slow - self._guard]))[0] / gain(np.array([self.needs.mask.passband]))[0])
         folds = np.arange(1, min(self.layout[0].ratio.denominator // 2, 64) + 1) * slow
@@ -151,6 +201,8 @@ class Plan:
             if self._guard < self.rates[1] / 2 and self._cic_leak(order) <= 0.98 * self._leak:
                 if _cic_gain(float(self.rates[0]), length, order, np.array([self.needs.mask.passband]))[0] < least:
                     break
+                if self._longest:
+                    return VariableCicDesign(ratio=self.layout[0].ratio, order=order, longest=self._longest)
                 shifts = not (alone or self.ports.wrap) and length & (length - 1) > 0
                 return CicDesign(ratio=self._as_run(0)[0], order=order, shift_only=shifts)
         raise Unfit("no CIC filter will do")
@@ -159,7 +211,8 @@ class Plan:
         (ratio, rate), mask, slowest = self._as_run(k), self.needs.mask, k == len(self.layout) - 1
         first = all(step.core != "polyphase" for step in self.layout[:k])
         gain = 2**self.cic.growth / self.cic.gain if first and self.cic and self.cic.shift_only else 1.0
-        ripple = 1 - gain_of(-mask.ripple_db)
+        if (ripple := 1 - gain_of(-mask.ripple_db) - self._spread) < self._spread / 2:
+            raise Unfit("the droop varies too much")
         return Lowpass(
             ratio,
             mask.passband / rate,
@@ -188,7 +241,9 @@ class Plan:
             outer = k == (len(self.layout) - 1 if self.needs.rising else 0)
             ratio, lanes = self._as_run(k)[0], self.lanes if k == 0 else 1
             shared = max(2, ports.width) if outer else inner, self.needs.channels, self._clocks(k)
-            if step.core == "cic" and self.cic:
+            if step.core == "cic" and self.cic and self._longest:
+                sizes.append(size_of(self.cic.resized(width=shared[0], out_width=shared[0], channels=shared[1])))
+            elif step.core == "cic" and self.cic:
                 sizes.append(cic_size(ratio, self.cic.order, *shared[:2], lanes, divides=bool(self.cic.divider)))
             elif step.core == "polyphase":
                 lowpass = self._lowpass(k, [])
@@ -228,7 +283,7 @@ class Plan:
                 stages.append(PolyphaseDesign(ratio=ratio, coefficients=tuple(self._lowpass(k, gains).taps().tolist())))
                 gains = [*gains, partial(_taps_gain, stages[-1].cascade[0], rate)]
             else:
-                stages.append(ResamplerDesign(exact=True, **self._kernel(k)))
+                stages.append(ResamplerDesign(exact=not self.needs.variable, **self._kernel(k)))
         return stages[::-1] if self.needs.rising else stages
 
     def design(self) -> Design:
@@ -244,7 +299,8 @@ class Plan:
         """Unless the ratios are whole, each stage's spurs are added, at the others' greatest gain."""
         mask = self.needs.mask.scaled(1 / float(self.needs.rate_in))
         if self.whole or len(self.layout) == 1:
-            return mask.reached(design.cascade)
+            each = [mask.scaled(float(one.ratio / design.ratio)).reached(one.cascade) for one in across_factors(design)]
+            return Reached(max(one.ripple_db for one in each), min(one.rejection_db for one in each))
         stages = [stage.design for stage in design.filters][:: -1 if self.needs.rising else 1]
         leaks, gains = [], []
         for k, stage in enumerate(stages):
@@ -258,7 +314,7 @@ class Plan:
                 edges = (self.needs.mask.passband, self._stop) if slowest else (self._guard,)
                 leaks.append(spurs(own, *(edge / rate for edge in edges)))
                 gains.append(_taps_gain(own, 1, np.linspace(0, own.up / 2, 8 * len(own.taps))).max())
-        return Reached(mask.ripple_of(design.cascade), -20 * math.log10(sum(leaks) * math.prod(gains)))
+        return Reached(mask.ripple_of(drawn_cascade(design)), -20 * math.log10(sum(leaks) * math.prod(gains)))
 
 
 def _with_cheapest_cuts(chain: ChainDesign) -> ChainDesign:
@@ -270,6 +326,7 @@ def _with_cheapest_cuts(chain: ChainDesign) -> ChainDesign:
         choices.append([(size_of(one).score + one.width, cut + more) for one, more in zip(wider, changes, strict=True)])
     ranked = sorted(product(*choices), key=lambda chosen: sum(score for score, _ in chosen))
     all_cuts = ([cut for _, cut in chosen] for chosen in ranked)
-    cuts = next(cuts for cuts in all_cuts if sum(chain.cut_errors(cuts)) <= chain.tolerance)
+    least = chain.width if isinstance(chain.stages[0].design, VariableCicDesign) else 0
+    cuts = next(cuts for cuts in all_cuts if cuts[0] >= least and sum(chain.cut_errors(cuts)) <= chain.tolerance)
     links = [replace(link, out_width=cut) for link, cut in zip(chain.stages, cuts, strict=False)]
     return replace(chain, stages=(*links, chain.stages[-1]))

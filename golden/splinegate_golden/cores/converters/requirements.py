@@ -2,12 +2,12 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Self
 
 from ...errors import InputError, finite, note
-from ...options import MAX_CLOCKS, OPTIONS
+from ...options import MAX_CLOCKS, MAX_FACTOR, OPTIONS
 from ..design import Design
 from ..rates.masks import Mask
 
@@ -42,13 +42,21 @@ def in_hertz(frequency: float | Fraction, digits: int = 7) -> str:
 
 @dataclass(frozen=True)
 class Requirements:
-    """The rates, the `mask` and the `clock` are in Hz."""
+    """The rates, the `mask` and the `clock` are in Hz.
+
+    Attributes
+    ----------
+    lowest : the output's rate can be set at run time, down to this. The mask scales with it.
+    variable : the output's rate is set by a step, from the input's up to `rate_out`.
+    """
 
     rate_in: Fraction
     rate_out: Fraction
     mask: Mask
     clock: Fraction
     channels: int
+    lowest: Fraction | None = None
+    variable: bool = False
 
     @classmethod
     def checked(
@@ -94,6 +102,21 @@ class Requirements:
             clock = Fraction(str(finite("mhz", mhz, above=0))) * 10**6
         mask = Mask(passband, stopband if stopband and stopband < faster / 2 else None, ripple, rejection)
         return cls(rate_in, rate_out, mask, clock, ports.channels)
+
+    def at_run_time(self, lowest: Frequency | None, variable: bool) -> Self:
+        if variable and (lowest is not None or not self.rising):
+            raise InputError("--variable is for a rate that rises; for one that falls, give --lowest alone")
+        if lowest is None:
+            return replace(self, variable=variable)
+        least, factor = hertz("--lowest", lowest), self.rate_in / self.rate_out
+        if factor < 2 or factor.denominator > 1:
+            nearest = f"--to {in_hertz(self.rate_in / max(2, round(factor)), 12)} is the nearest"
+            raise InputError(
+                f"--lowest needs a rate that falls by a whole factor; {'give --variable' if self.rising else nearest}"
+            )
+        if not self.rate_in / MAX_FACTOR <= least < self.rate_out:
+            raise InputError(f"--lowest must lie under --to, and be at least {in_hertz(self.rate_in / MAX_FACTOR)}")
+        return replace(self, lowest=least)
 
     @property
     def slower(self) -> Fraction:

@@ -1,9 +1,10 @@
 """The search: rank every layout by formulas, design the best few, and keep the cheapest that meets the mask."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +13,11 @@ from ...errors import CheckFailed, InputError
 from ..design import PORT_OPTIONS, Design
 from ..rates.cic import CicDesign
 from ..rates.masks import Reached
+from ..rates.rational import Rational
 from ..rates.resampler import MAX_EXACT_PHASES
-from .layouts import layouts
-from .plans import Plan, Unfit, size_of
+from ..rates.variable import VariableCicDesign
+from .layouts import Layout, layouts, with_a_step, with_a_variable_cic
+from .plans import Plan, Unfit, drawn_cascade, size_of
 from .requirements import MAX_LANES, Frequency, Requirements, in_hertz
 from .sizes import Size
 
@@ -23,6 +26,7 @@ _PORTS = "width", "out_width", "channels", "tolerance", *PORT_OPTIONS
 _DESIGNED, _WITHIN, _MOST_TRIED = 8, 2.0, 24
 # Once there is a candidate, the others may take about the effort of so many taps.
 _EFFORT = 6000
+_FINE_STEP = 8
 
 
 class Candidate(NamedTuple):
@@ -34,12 +38,15 @@ class Candidate(NamedTuple):
 
     @property
     def stages(self) -> list[dict[str, Any]]:
-        def of(design: Design, bits: int) -> dict[str, Any]:
-            (own,) = design.cascade
-            facts = {"core": design.core, "up": own.up, "down": own.down, "length": len(own.taps), "bits": bits}
+        def of(design: Design, own: Rational, bits: int) -> dict[str, Any]:
+            up, down = design.ratio.as_integer_ratio()
+            facts = {"core": design.core, "up": up, "down": down, "length": len(own.taps), "bits": bits}
             return facts | ({"order": design.options["order"]} if "order" in design.options else {})
 
-        return [of(stage.design, stage.result.bits) for stage in self.design.filters]
+        return [
+            of(stage.design, own, stage.result.bits)
+            for stage, own in zip(self.design.filters, drawn_cascade(self.design), strict=True)
+        ]
 
     def __str__(self) -> str:
         designs = (stage.design for stage in self.design.filters)
@@ -77,16 +84,31 @@ class Converter:
             "passband": mask.passband,
             "stopband": mask.stopband,
             "error_bound_lsb": design.error_bound_lsb,
+            **{name: value for name, value in design.facts().items() if name in ("factors", "settle", "step")},
             "candidates": [candidate.summary() for candidate in self.candidates],
         }
 
 
-def _plans(needs: Requirements, ports: Design) -> Iterator[Plan]:
-    """Those that may work."""
-    for layout in dict.fromkeys(layouts(needs.faster / needs.slower)):
+def _fit(needs: Requirements, ports: Design, tried: Iterable[Layout]) -> Iterator[Plan]:
+    for layout in dict.fromkeys(tried):
         with suppress(Unfit):
             if (plan := Plan(needs, layout, ports)).rough_size:
                 yield plan
+
+
+def _plans(needs: Requirements, ports: Design) -> list[Plan]:
+    """Those that may work. Of those with a factor to set, only the ones with fine steps that end on the greatest."""
+    factor = needs.faster / needs.slower
+    if not needs.lowest:
+        return list(_fit(needs, ports, with_a_step(factor) if needs.variable else layouts(factor)))
+    greatest = needs.faster / needs.lowest
+    plans = list(_fit(needs, ports, with_a_variable_cic(factor.numerator, greatest)))
+
+    def flaws(plan: Plan) -> tuple[bool, Fraction]:
+        step = plan.rates[1] / plan.rates[-1]
+        return bool(greatest % step), max(step, Fraction(_FINE_STEP))
+
+    return [plan for plan in plans if flaws(plan) == min(map(flaws, plans))]
 
 
 def _candidate(plan: Plan) -> Candidate | None:
@@ -121,7 +143,7 @@ def _refusal(needs: Requirements, ports: Design) -> InputError:
                 f"stage whose ratio they divide; --mhz {math.ceil(clock / 1000) / 1000:g} is the least that will do"
             )
     edge = needs.mask.stopband or float(needs.slower) / 2
-    for step in range(80):
+    for step in range(0 if needs.lowest else 80):
         passband = float(
             f"{needs.mask.passband - (edge - needs.mask.passband) * (1.25**step - 1) - edge * 1e-6 * step:.5g}"
         )
@@ -130,6 +152,12 @@ def _refusal(needs: Requirements, ports: Design) -> InputError:
                 f"the transition is too narrow for any filter; --passband {in_hertz(passband)} can be met"
             )
     factor = needs.faster / needs.slower
+    if needs.lowest:
+        easier = in_hertz(needs.rate_in / max(16, 8 * math.ceil(factor / 8)), 12)
+        return InputError(
+            f"no filters keep this mask from the factor {factor} up: it must be a CIC filter's length times a step "
+            f"from 2 to 64, and the CIC's droop must vary little; --to {easier} is easier"
+        )
     nearest = factor.limit_denominator(max(1, MAX_EXACT_PHASES // (8 * math.ceil(factor))))
     rate = needs.rate_in * nearest if needs.rising else needs.rate_in / nearest
     cure = f"--to {rate} is the nearest that can be had" if nearest != factor else "ask for less rejection"
@@ -145,6 +173,8 @@ def design_converter(
     ripple: float = 0.1,
     rejection: float = 80.0,
     mhz: float | None = None,
+    lowest: Frequency | None = None,
+    variable: bool = False,
     progress: Callable[[int, int], object] | None = None,
     **options: Any,
 ) -> Converter:
@@ -155,6 +185,8 @@ def design_converter(
     passband, ripple : up to there, the gain departs from 0 dB by at most so many. By default 0.4 of the slower rate.
     rejection : in dB, of all that would alias into the passband, of its images, and of all from any `stopband` up.
     mhz : the clock rate, which decides how multipliers are shared, or how many lanes there are.
+    lowest : let the port `factor` lower the output's rate at run time, down to this.
+    variable : let the port `step` set any output rate from the input's up to `rate_out`.
     options : those of the ports, such as `width`, `out_width`, `channels` and `tolerance`.
 
     >>> converter = design_converter("3.072M", "48k", passband="20k", rejection=90, width=1, mhz=12.288)
@@ -165,6 +197,9 @@ def design_converter(
         raise InputError(f"design chooses {strange[0]} itself; it takes {', '.join(_PORTS)}")
     ports = CicDesign(**options)
     needs = Requirements.checked((rate_in, rate_out), (passband, stopband), ripple, rejection, mhz, ports)
+    needs = needs.at_run_time(lowest, variable)
+    if needs.lowest:
+        VariableCicDesign(longest=32, **options)  # refuses the options that a factor excludes
     plans = sorted(_plans(needs, ports), key=lambda plan: plan.rough_size.score)
     if not plans:
         raise _refusal(needs, ports)

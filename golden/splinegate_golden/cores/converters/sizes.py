@@ -67,6 +67,12 @@ def cic_size(ratio: Fraction, order: int, width: int, channels: int, lanes: int,
     return adders.plus(in_lanes, _product(width + 4, width + 5).times(divides), Size(25 + width))
 
 
+def variable_cic_size(longest: int, order: int, width: int, channels: int, shifted_bits: int, word_bits: int) -> Size:
+    shifter = Size((shifted_bits + 8) * (order * longest.bit_length()).bit_length() + 100)
+    scaling = shifter.plus(_product(shifted_bits, word_bits), _rom(longest, word_bits + 6))
+    return cic_size(Fraction(1, longest), order, width, channels, 1, divides=False).plus(scaling)
+
+
 def polyphase_size(
     ratio: Fraction, taps: int, word_bits: int, width: int, channels: int, clocks: int, lanes: int
 ) -> Size:
@@ -83,8 +89,10 @@ def polyphase_size(
         held = _delay(channels - 1, ages * width).plus(Size(ages * width * (up > down and channels > 1)))
         history = Size(ports * width * (each - 1)).plus(held)
     else:
-        depth = _rounded_up(1 + (ages if ports <= 2 else each)) * _rounded_up(channels)
-        history = _ram(depth, width).plus(Size(30), _delay(each * channels * (ports > 2), width)).times(ports)
+        # Of two readers, the one for a pair's newer sample needs half the history.
+        lengths = [each] * ports if ports > 2 else [ages, math.ceil(ages / 2)][:ports]
+        rams = (_ram(_rounded_up(1 + length) * _rounded_up(channels), width) for length in lengths)
+        history = Size(30 * ports).plus(*rams, _delay(each * channels * (ports > 2), width).times(ports - 1))
     sum_bits = width + word_bits + 1
     products = _product(width + pairs, word_bits).plus(_rom(table, word_bits), Size(pairs * width + sum_bits))
     sums = Size(sum_bits * (each > 1) * (1 + (channels > 1 and shared > 1))).plus(_delay(channels, sum_bits))
@@ -92,7 +100,7 @@ def polyphase_size(
         products.times(count)
         .plus(sums)
         .times(lanes if up > down else 1)
-        .plus(history, Size(90 + width * (channels > 1)))
+        .plus(history, Size(70 + width * (channels > 1)))
     )
 
 

@@ -21,12 +21,15 @@ from ..stages.filter import Filter
 from ..stages.streams import Control, Stream
 from .links import MAX_CUT_BITS, Link
 from .rational import Rational, combined
+from .variable import VariableCicDesign
 
 MAX_MEMORY = 1 << 24
 _MOST_BITS = 60
 # Written taps may have any gain. The cuts before them are planned for this much.
 _WRITTEN_GAIN = 4.0
 _LONGEST_CYCLE = 1 << 16
+# A stage's facts that the chain states for itself, or leaves out.
+_OF_THE_CHAIN = "stages", "tones", "factor", "factors", "settle"
 
 
 def _range_after(design: SingleDesign, low: int, high: int) -> tuple[int, int]:
@@ -53,6 +56,7 @@ class ChainDesign(Design):
     core = "chain"
 
     stages: tuple[Link, ...] = option("stages")
+    factor: int | None = option("factor")
 
     def __post_init__(self) -> None:
         if self.stages is None:
@@ -62,6 +66,10 @@ class ChainDesign(Design):
         super().__post_init__()
 
     def _check(self) -> None:
+        if any(isinstance(link.design, VariableCicDesign) for link in self.stages[1:]):
+            raise InputError("a CIC filter whose length is set at run time must be a chain's first stage")
+        if self.factor is not None and not isinstance(self.stages[0].design, VariableCicDesign):
+            raise InputError("this chain has no factor to set; design gives one with --lowest")
         designs = self._designs
         if any(design.written_bank for design in designs[:-1]):
             raise InputError(
@@ -94,7 +102,22 @@ class ChainDesign(Design):
     @cached_property
     def _designs(self) -> list[SingleDesign]:
         """At their default widths."""
-        return [link.design.resized(wrap=True) if self.wrap else link.design for link in self.stages]
+        first, *later = (link.design.resized(wrap=True) if self.wrap else link.design for link in self.stages)
+        if isinstance(first, VariableCicDesign):
+            if any(design.ratio.numerator > 1 for design in later):
+                raise InputError(
+                    "after a length that is set at run time, stages may only lower the rate, by whole numbers"
+                )
+            first = first.before(math.prod(design.ratio.denominator for design in later), self.factor)
+        return [first, *later]
+
+    @property
+    def _variable(self) -> VariableCicDesign | None:
+        return first if isinstance(first := self._designs[0], VariableCicDesign) else None
+
+    @cached_property
+    def as_built(self) -> Self:
+        return self if self.factor is None else replace(self, factor=None)
 
     @property
     def _laned(self) -> int:
@@ -103,7 +126,7 @@ class ChainDesign(Design):
     @property
     def rates(self) -> list[Fraction]:
         """Before each stage and after the last, in samples for each input."""
-        return list(accumulate((link.design.ratio for link in self.stages), mul, initial=Fraction(1)))
+        return list(accumulate((design.ratio for design in self._designs), mul, initial=Fraction(1)))
 
     @property
     def least_clocks(self) -> int:
@@ -112,7 +135,7 @@ class ChainDesign(Design):
     @property
     def stage_clocks(self) -> list[int]:
         """For each word on each stage's faster side."""
-        words = self.rates
+        words = self.as_built.rates
         words[0 if self.ratio <= 1 else -1] /= self.lanes
         return [
             max(1, self.clocks * max(words[0], words[-1]) // max(words[k : k + 2])) for k in range(len(self.stages))
@@ -135,6 +158,9 @@ class ChainDesign(Design):
     def cuts(self) -> tuple[int, ...]:
         """Each stage's `out_width`. From those given, the cut that errs most gets a bit until the tolerance holds."""
         cuts = [link.out_width or 2 for link in self.stages[:-1]]
+        if self._variable and cuts:
+            # Only a cut that keeps all the input's bits gives a constant the same code at every factor.
+            cuts[0] = max(cuts[0], self.width)
         while sum(errors := self.cut_errors(cuts)) > self.tolerance:
             cuts[int(np.argmax(errors[:-1]))] += 1
             if max(cuts) > MAX_CUT_BITS:
@@ -203,7 +229,7 @@ class ChainDesign(Design):
             if not settable and link.design.fingerprint != own.design.fingerprint:
                 raise InputError(f"it does not fit: stage {number} is not the built one, which cannot be set")
             links.append(replace(own, design=link.design.inside(own.design)) if settable else own)
-        return replace(built, stages=tuple(links))
+        return replace(built, stages=tuple(links), factor=self.factor)
 
     # What it does.
 
@@ -219,6 +245,11 @@ class ChainDesign(Design):
     def description(self) -> str:
         stages = ", ".join(f"{design.core} by {design.ratio}" for design in self._designs)
         up, down = self.ratio.as_integer_ratio()
+        if self._variable:
+            factors = self._variable.factors
+            return f"gives 1 for every `factor` samples, from {factors[0]} to {factors[-1]}"
+        if self.control:
+            return f"gives a curve at places `step` apart, in samples of its resampler's input: {stages}"
         return f"gives {up} for every {down} samples, with a delay of {self.delay:g} on the faster side: {stages}"
 
     @property
@@ -297,7 +328,7 @@ class ChainDesign(Design):
         def of(stage: Filter, cut: int) -> dict[str, Any]:
             design = stage.design
             formats = {"bits": stage.result.bits, "out_width": cut, "clocks_per_sample": design.clocks}
-            own = {name: value for name, value in design.own_facts().items() if name not in ("stages", "tones")}
+            own = {name: value for name, value in design.own_facts().items() if name not in _OF_THE_CHAIN}
             return {"core": design.core, **formats, **own}
 
         facts: dict[str, Any] = {"ratio": float(self.ratio), "delay": self.delay, "dc_gain": float(self.dc_gains[0])}
@@ -305,5 +336,9 @@ class ChainDesign(Design):
             facts["noise_gain"] = float(np.mean([weights @ weights for weights, _ in self._weights()]))
         if self.control:
             facts[self.control.name] = self.control.usual
+        if self._variable:
+            later = zip(self._designs[1:], self.rates[1:], strict=False)
+            memory = sum((design.span - 1) * self.rates[1] / rate for design, rate in later)
+            facts |= {"factors": list(self._variable.factors), "settle": self._variable.settling(math.ceil(memory))}
         facts["stages"] = [of(*pair) for pair in zip(self.filters, self.cuts, strict=True)]
         return super().facts() | facts | (self._combined.facts() if self._combined else {})

@@ -32,15 +32,16 @@ class Control(Field):
     Attributes
     ----------
     usual : the design's own value.
-    least : a smaller value acts as this.
+    least : a `Limit` stage raises a smaller value to this; 0 if there is none.
     address : of the register that holds it on a board.
-    changing : for tests: so many values, in runs that cover the whole range.
+    changing, trial_rows : for tests: so many values, in runs that cover the whole range; and how many that takes.
     """
 
     usual: int
     least: int
     address: int
     changing: Callable[[int], Integers] = field(compare=False)
+    trial_rows: int = 240
 
     def accepted(self, values: Integers) -> Integers:
         """What these values act as."""
