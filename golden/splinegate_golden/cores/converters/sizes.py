@@ -94,13 +94,14 @@ def polyphase_size(
         rams = (_ram(_rounded_up(1 + length) * _rounded_up(channels), width) for length in lengths)
         history = Size(30 * ports).plus(*rams, _delay(each * channels * (ports > 2), width).times(ports - 1))
     sum_bits = width + word_bits + 1
-    products = _product(width + pairs, word_bits).plus(_rom(table, word_bits), Size(pairs * width + sum_bits))
-    sums = Size(sum_bits * (each > 1) * (1 + (channels > 1 and shared > 1))).plus(_delay(channels, sum_bits))
+    products = _product(width + pairs, word_bits).plus(_rom(table, word_bits), Size(pairs * width))
+    adders = count - 1 + (each > 1) * (1 + (channels > 1 and shared > 1))
+    sums = Size(sum_bits * adders).plus(_delay(channels, sum_bits))
     return (
         products.times(count)
         .plus(sums)
         .times(lanes if up > down else 1)
-        .plus(history, Size(70 + width * (channels > 1)))
+        .plus(history, Size(85 + width * (channels > 1)))
     )
 
 
