@@ -65,6 +65,10 @@ def verdict(converter: Converter) -> str:
     )
 
 
+def _is_fractional(converter: Converter) -> bool:
+    return 1 not in converter.design.ratio.as_integer_ratio()
+
+
 def _decibels(converter: Converter, f: Floats) -> Floats:
     return 20 * np.log10(
         np.maximum(response(drawn_cascade(converter.design), f / float(converter.needs.rate_in)), 1e-12)
@@ -86,17 +90,16 @@ def _against_the_mask(axes: Any, converter: Converter, top: float) -> None:
     for number, (low, high) in enumerate(spans + ([(mask.stopband, top)] if mask.stopband else [])):
         high = min(high, mask.stopband) if mask.stopband and low < mask.stopband else high
         axes.fill_between([low, high], -mask.rejection_db, 10, **_FORBIDDEN, label=None if number else "the mask")
+    if _is_fractional(converter):
+        reached = converter.candidates[0].reached.rejection_db
+        axes.axhline(-reached, color=GREY, linestyle="--", label="a tone's images and aliases together, at most")
     axes.set(xlim=(0, top), ylim=(-mask.rejection_db - 40, 10))
     in_hertz_on(axes)
 
 
 def _responses(page: Page, converter: Converter) -> None:
     needs, mask = converter.needs, converter.needs.mask
-    whole = (
-        float(needs.faster) / 2
-        if converter.design.ratio.as_integer_ratio().count(1)
-        else max(float(needs.faster) / 2, _NEAR * float(needs.slower))
-    )
+    whole = max(float(needs.faster) / 2, _NEAR * float(needs.slower) * _is_fractional(converter))
     tops = sorted({min(_NEAR * float(needs.slower), whole), whole})
     caption = "Of the rounded taps. It must stay below the shaded spans: the passband's images, or its aliases."
     with plot(page, "Response", caption, *[1] * len(tops), height=3.2) as panels:
@@ -114,8 +117,8 @@ def _responses(page: Page, converter: Converter) -> None:
         passband.set(xlim=(0, f[-1]), ylim=(-1.5 * mask.ripple_db, 1.5 * mask.ripple_db))
         delays.plot([0, mask.passband], [delay * 1e6] * 2, color=BLUE)
         delays.set(xlim=(0, f[-1]), ylim=(0, 1.3e6 * delay or 1))
-        for axes, name in ((passband, "gain, dB"), (delays, "group delay, µs")):
-            in_hertz_on(axes)
+        for axes, name, spans in ((passband, "gain, dB", 6), (delays, "group delay, µs", 3)):
+            in_hertz_on(axes, spans)
             label(axes, "", name)
 
 

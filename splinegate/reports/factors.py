@@ -11,6 +11,8 @@ from .page import Page
 from .plots import RED, label, plot
 
 _POINTS, _FINER = 1000, 32
+# In cycles per output sample.
+_FURTHEST = 8
 
 
 def responses_by_factor(page: Page, design: Design, mask: Mask | None = None) -> None:
@@ -18,7 +20,7 @@ def responses_by_factor(page: Page, design: Design, mask: Mask | None = None) ->
     if len(designs := across_factors(design)) < 2:
         return
     designs = designs[:1] + designs[-2:] if len(designs) > 3 else designs
-    passband, top = mask.passband if mask else 0.4, min(20, 0.5 / float(designs[-1].ratio))
+    passband, top = mask.passband if mask else 0.4, min(_FURTHEST, 0.5 / float(designs[-1].ratio))
     caption = "At the least, a middle and the greatest factor. Frequencies are parts of the output's rate at each."
     with plot(page, "Response at each factor", caption, 1.6, 1, height=3.2) as (whole, close):
         for one, width in zip(designs, (3, 1.8, 0.8), strict=False):

@@ -72,11 +72,11 @@ def shade(axes: Any, time: Floats, values: Floats, half_width: Floats, *, dated:
         axes.fill_between(as_axis(time[shown], dated), low[shown], high[shown], color=BLUE, alpha=0.2, linewidth=0)
 
 
-def in_hertz_on(axes: Any) -> None:
+def in_hertz_on(axes: Any, spans: int = 6) -> None:
     from matplotlib.ticker import EngFormatter
 
     axes.xaxis.set_major_formatter(EngFormatter("Hz"))
-    axes.locator_params(axis="x", nbins=6)
+    axes.locator_params(axis="x", nbins=spans)
 
 
 def time_label(data: Recording) -> str:
