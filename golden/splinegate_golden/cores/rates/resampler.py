@@ -47,7 +47,8 @@ class ResamplerDesign(KernelDesign):
     core = "resampler"
     single_lane = "each position follows from the one before"
 
-    ratio: Fraction = option("ratio")
+    # Not None, though other cores have other defaults: an option at its field's default is no part of the fingerprint.
+    ratio: Fraction = Fraction(1)
     exact: bool = option("exact")
 
     def _check(self) -> None:
