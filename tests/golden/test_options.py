@@ -16,6 +16,7 @@ def test_the_table_holds_exactly_the_designs_fields():
 
 @pytest.mark.parametrize("core", CORES)
 def test_every_option_refuses_what_is_past_its_limits(core):
+    needed = {"stages": [{"core": "cic"}]} if core == "chain" else {}
     for field in fields(CORES[core]):
         option = OPTIONS[field.name].of(core)
         wrong = [object(), "{text}", float("nan")]
@@ -23,7 +24,7 @@ def test_every_option_refuses_what_is_past_its_limits(core):
             wrong += [option.limits.low - 1, 10**12, True, 2.5]
         for value in wrong:
             with pytest.raises(InputError, match=option.flag):
-                design_core(core, **{option.name: value})
+                design_core(core, **needed | {option.name: value})
 
 
 def test_a_changed_entry_reaches_the_check_the_help_and_the_file(monkeypatch, tmp_path):

@@ -46,7 +46,7 @@ def test_driver_monitor_and_scoreboard_pass_and_can_fail(simulator):
 
 
 @pytest.mark.parametrize("drift", [0.98, 1.02])
-@pytest.mark.parametrize("divisor", [4, 5, 6, 16])
+@pytest.mark.parametrize("divisor", [4, *(pytest.param(more, marks=pytest.mark.slow) for more in (5, 6, 16))])
 def test_uart_against_cocotbext_uart(drift, divisor, simulator):
     m, rx, tx = Module(), Signal(name="rx"), Signal(name="tx")
     m.submodules.receiver = receiver = Receiver(divisor)

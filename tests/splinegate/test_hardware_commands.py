@@ -43,11 +43,10 @@ def test_the_main_job(command, core, verilator):
     assert "PASS" in (page := Path("build/report.html").read_text()) and "src=" not in page
 
 
+@pytest.mark.slow
 def test_demo(command):
     passed = {core: result["passed"] for core, result in command("demo --json").json.items()}
-    assert passed == dict.fromkeys(
-        ["predictor", "extrapolator", "interpolator", "fir", "approximator", "resampler"], True
-    )
+    assert passed == dict.fromkeys([*CORES, "predictor", "resampler", "cic", "polyphase", "chain"], True)
 
 
 @pytest.mark.parametrize("name", ["verilator", "icarus", "amaranth"])
@@ -105,7 +104,7 @@ def test_a_design_file_of_format_1_opens(command, wave):
 @pytest.mark.parametrize(
     ("old", "new", "word"),
     [
-        ("format = 1", "format = 2", "upgrade"),
+        ("format = 1", "format = 3", "upgrade"),
         ("horizon", "horizn", "did you mean 'horizon'"),
         ("n = 4", "n = 4.5", "whole"),
         ("range", "rang", "rang"),

@@ -21,6 +21,7 @@ def formula(sheet, x):
     return exact * 2.0 ** (sheet["out_width"] - sheet["width"])
 
 
+@pytest.mark.slow
 def test_a_thousand_turns_go_through_tune_export_and_a_bench(command, icarus):
     k, random = np.arange(2600), np.random.default_rng(0)
     turns = 0.39 * k + 3 * np.sin(k / 150)

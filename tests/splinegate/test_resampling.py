@@ -95,7 +95,7 @@ def test_the_virtual_board_runs_at_the_designs_ratio(command, verilator):
 def test_rate_needs_a_resampler_and_a_time(command, music):
     np.savetxt("x.csv", np.arange(50))
     assert command("apply resampler x.csv --rate 8000").refused("no time")
-    assert command("apply fir music.wav --column 1 --rate 8000").refused("for the resampler")
+    assert command("apply fir music.wav --column 1 --rate 8000").refused("a core that takes --ratio")
     assert command("apply resampler music.wav --column 1 --rate 100").refused("5512.5")
 
 
