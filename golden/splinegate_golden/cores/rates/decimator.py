@@ -37,7 +37,7 @@ def _corrections(n: int, stages: int) -> tuple[int, int, float]:
 
 @dataclass(frozen=True, kw_only=True)
 class BsplineApproximatorDesign(SplineDesign):
-    """Thins n to 1, with a flat passband and the rejection of a CIC filter of `degree` + 1 stages.
+    """Decimates by n, with a flat passband and the rejection of a CIC filter of `degree` + 1 stages.
 
     Each knot's B-spline sum is exact. It is scaled to a gain of 1 and cut to `knot_fraction` bits below the input's
     LSB, rounding to odd. The weights on five knots are exact again.

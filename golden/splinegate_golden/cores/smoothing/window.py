@@ -168,7 +168,7 @@ class WindowDesign(SmootherDesign):
 
 @dataclass(frozen=True, kw_only=True)
 class ApproximatorDesign(WindowDesign):
-    """Smooths and thins: a least-squares knot for every stride."""
+    """Smooths and decimates: a least-squares knot for every stride."""
 
     core = "approximator"
     usual_room = 5
