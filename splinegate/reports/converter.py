@@ -18,13 +18,12 @@ from ..design_file import save_design
 from .diagram import stage_diagram
 from .factors import responses_by_factor
 from .page import Page
-from .plots import BLUE, GREY, RED, in_hertz_on, label, plot
+from .plots import BLUE, FORBIDDEN, GREY, in_hertz_on, label, plot
 
 HEAD = ["stages", "ripple, dB", "rejection, dB", "LUT", "DSP", "RAM"]
 _DRAWN_POINTS, _COMPUTED_POINTS = 1200, 1 << 19
 # The nearer plot spans so many times the slower rate. Past so many folds, they are not shaded one by one.
 _NEAR, _MOST_FOLDS = 2.0, 64
-_FORBIDDEN: dict[str, Any] = {"color": RED, "alpha": 0.13, "linewidth": 0}
 
 
 def candidate_rows(converter: Converter) -> list[list[object]]:
@@ -89,7 +88,7 @@ def _against_the_mask(axes: Any, converter: Converter, top: float) -> None:
     spans = spans if len(spans) <= _MOST_FOLDS else [(spans[0][0], top)]
     for number, (low, high) in enumerate(spans + ([(mask.stopband, top)] if mask.stopband else [])):
         high = min(high, mask.stopband) if mask.stopband and low < mask.stopband else high
-        axes.fill_between([low, high], -mask.rejection_db, 10, **_FORBIDDEN, label=None if number else "the mask")
+        axes.fill_between([low, high], -mask.rejection_db, 10, **FORBIDDEN, label=None if number else "the mask")
     if _is_fractional(converter):
         reached = converter.candidates[0].reached.rejection_db
         axes.axhline(-reached, color=GREY, linestyle="--", label="a tone's images and aliases together, at most")
@@ -112,7 +111,7 @@ def _responses(page: Page, converter: Converter) -> None:
     with plot(page, "Passband and group delay", caption, 1.6, 1) as (passband, delays):
         passband.plot(f, _decibels(converter, f), color=BLUE)
         for side in (-1, 1):
-            passband.fill_between([0, mask.passband], side * mask.ripple_db, 2 * side * mask.ripple_db, **_FORBIDDEN)
+            passband.fill_between([0, mask.passband], side * mask.ripple_db, 2 * side * mask.ripple_db, **FORBIDDEN)
         passband.axvline(mask.passband, color=GREY, linestyle=":")
         passband.set(xlim=(0, f[-1]), ylim=(-1.5 * mask.ripple_db, 1.5 * mask.ripple_db))
         delays.plot([0, mask.passband], [delay * 1e6] * 2, color=BLUE)

@@ -8,7 +8,7 @@ from splinegate_golden.cores.rates.masks import Mask
 from splinegate_golden.cores.rates.rational import response
 
 from .page import Page
-from .plots import RED, label, plot
+from .plots import FORBIDDEN, RED, label, plot
 
 _POINTS, _FINER = 1000, 32
 # In cycles per output sample.
@@ -32,7 +32,8 @@ def responses_by_factor(page: Page, design: Design, mask: Mask | None = None) ->
             near = np.linspace(0, passband, 400)
             close.plot(near, 20 * np.log10(response(one.cascade, near * float(one.ratio))), linewidth=width)
         if mask:
-            whole.axhline(-mask.rejection_db, color=RED, linestyle="--", label="rejection")
+            f = np.linspace(0, top, _POINTS)
+            whole.fill_between(f, -mask.rejection_db, 10, where=mask.rejected(1, f), **FORBIDDEN, label="the mask")
             for side in (-1, 1):
                 close.axhline(side * mask.ripple_db, color=RED, linestyle="--")
         whole.set(xlim=(0, top), ylim=(-(mask.rejection_db if mask else 80) - 40, 10))

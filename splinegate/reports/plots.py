@@ -14,6 +14,8 @@ from ..reading import Recording
 from .page import Page
 
 GREY, BLUE, ORANGE, GREEN, PURPLE, RED = "#8d99a9", "#2563a8", "#dd7a12", "#1a7f4b", "#8a55b5", "#c0322b"
+# The shading of what a mask forbids.
+FORBIDDEN: dict[str, Any] = {"color": RED, "alpha": 0.13, "linewidth": 0}
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "splinegate",
