@@ -132,6 +132,7 @@ def ledger(m: Module, stage: Component) -> Ledger:
             if isinstance(last.slots, Spans):
                 # It never waits for anything but its output, whatever the factor is.
                 m.d.comb += Assert(stage.i.ready == stage.o.ready)
+                m.d.comb += Assert(last.slots.wants & (last.slots.step.value == 0))
                 return _all_come_out(m, stage, last)
             return _by_positions(m, stage, last) if isinstance(last.slots, Positions) else _by_ratio(m, stage)
         case Unwrap():
