@@ -18,7 +18,7 @@ from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
-from amaranth import Fragment
+from amaranth import Elaboratable, Fragment
 
 import splinegate
 from splinegate.cli import splinegate as cli
@@ -118,8 +118,10 @@ def public_names():
     for package in map(importlib.import_module, PACKAGES):
         for name in package.__all__:
             item = getattr(package, name)
+            # Early Python 3.11 gives the signature of Amaranth's `__new__` for a class that inherits its `__init__`.
+            gateware = inspect.isclass(item) and issubclass(item, Elaboratable)
             try:
-                parameters = list(inspect.signature(item).parameters.values())
+                parameters = list(inspect.signature(item.__init__ if gateware else item).parameters.values())[gateware:]
             except ValueError:  # an exception class
                 parameters = []
             attributes = [a for a in dir(item) if not a.startswith("_")] if inspect.isclass(item) else []
