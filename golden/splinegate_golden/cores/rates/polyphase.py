@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache, partial
-from itertools import count
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +15,7 @@ from ...errors import InputError, counted, note
 from ..arithmetic.integers import BLOCK, Exact, phased_product, windowed_product
 from ..design import option
 from ..reloading.banks import ReloadableDesign
-from ..reloading.registers import Bank
+from ..reloading.taps import DirectFormDesign
 from ..stages.stage import Process
 from ..stages.streams import Flow
 from .converter import ConverterDesign
@@ -40,7 +39,7 @@ def _to_a_mask(ratio: Fraction, mask: Mask) -> Floats:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PolyphaseDesign(ConverterDesign, ReloadableDesign):
+class PolyphaseDesign(ConverterDesign, DirectFormDesign):
     """Its taps are the `coefficients`, as `scipy.signal.upfirdn` means them; or else they are designed to a mask.
 
     >>> PolyphaseDesign(ratio="3/2", coefficients=[0.25, 0.5, 0.75, 1]).model().process([8, 0, 0, 0]).tolist()
@@ -119,7 +118,6 @@ class PolyphaseDesign(ConverterDesign, ReloadableDesign):
     # Its words.
 
     def _rounded(self, bits: int) -> tuple[Integers, float]:
-        """Words with so many fraction bits, and their error bound."""
         scaled = self.responses[0] * 2.0**bits
         words = np.rint(scaled)
         slip = np.abs(Rational(words - scaled, self.up, self.down).phases).sum(axis=0).max()
@@ -130,19 +128,12 @@ class PolyphaseDesign(ConverterDesign, ReloadableDesign):
         return next((bits for bits in range(EXACT_BITS + 1) if not (self.responses * 2.0**bits % 1).any()), None)
 
     @property
-    def _largest_weight(self) -> float:
-        return float(np.abs(self.responses).max())
+    def _least_bits(self) -> int:
+        return max(1, self.out_width - 4) if self._exact_bits is None else self._exact_bits
 
     @property
     def shape(self) -> dict[str, Any]:
         return {"ratio": str(self.ratio), "number of taps": self.responses.shape[1]}
-
-    def _bank(self, room: int) -> Bank:
-        # Whatever the taps, their roundings add up to at most half a step each.
-        terms = -(-self.responses.shape[1] // self.up)
-        bits = max(8, math.ceil(math.log2(terms / 2 / (self.tolerance - 0.5))) + self.out_width - 1)
-        words, bound = self._rounded(bits)
-        return Bank(words[None], room + bits + 1, self.width, bits + self.width - self.out_width, bound)
 
     def _reshaped(self, built: Self) -> Self:
         """Fewer taps are filled up with zeros."""
@@ -150,35 +141,14 @@ class PolyphaseDesign(ConverterDesign, ReloadableDesign):
         masks: dict[str, Any] = dict.fromkeys(("band", "stop", "ripple", "rejection", "tap_scale"))
         return ReloadableDesign._reshaped(replace(self, coefficients=tuple(taps.tolist()), **masks), built)
 
-    @cached_property
-    def _quantised(self) -> tuple[Integers, int, float]:
-        if self.reloadable:
-            return self.bank.words[0], self.bank.fraction + self.out_width - self.width, self.bank.error_bound_lsb
-        for bits in count(max(1, self.out_width - 4) if self._exact_bits is None else self._exact_bits):
-            words, bound = self._rounded(bits)
-            if bound <= self.tolerance and words.any():
-                break
-        return words, bits, bound
-
     @property
     def words(self) -> Integers:
         """The taps as the multipliers take them."""
-        return self._quantised[0]
-
-    @property
-    def fraction(self) -> int:
-        return self._quantised[1] + self.width - self.out_width
-
-    @property
-    def own_error_lsb(self) -> float:
-        return self._quantised[2]
+        return self._quantised.words
 
     @property
     def tap_bits(self) -> int | None:
         return None if self.reloadable else self._exact_bits
-
-    def defining_words(self) -> object:
-        return self.words.tolist()
 
     @cached_property
     def schedule(self) -> Schedule:

@@ -1,10 +1,8 @@
 """The FIR approximator's design."""
 
-import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from itertools import count
 
 import numpy as np
 
@@ -13,7 +11,7 @@ from ...errors import InputError
 from ...splines.hermite import design_matrix
 from ..arithmetic.integers import exactly, round_keeping_sum, windowed_product
 from ..design import option
-from ..reloading.registers import Bank
+from ..reloading.taps import DirectFormDesign
 from .smoother import SmootherDesign
 
 MAX_TAPS = 4096
@@ -27,7 +25,7 @@ def least_squares_window(n: int, knots: int, degree: int) -> Floats:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FirDesign(SmootherDesign):
+class FirDesign(DirectFormDesign, SmootherDesign):
     """One knot's row of (XᵀX)⁻¹Xᵀ, used as the taps of a filter."""
 
     core = "fir"
@@ -79,46 +77,18 @@ class FirDesign(SmootherDesign):
         return np.array([self._exact], float)
 
     def _rounded(self, bits: int) -> tuple[Integers, float]:
-        """Words with so many fraction bits, and their error bound."""
         scaled = [tap * 2**bits for tap in self._exact]
         words = round_keeping_sum(np.array([scaled]), (1 - self.derivative) << bits)[0]
         return words, 0.5 + float(np.abs((scaled - words).astype(float)).sum()) * 2.0 ** (self.out_width - 1 - bits)
 
     @property
-    def _largest_weight(self) -> float:
-        return float(np.abs(self.responses).max())
-
-    def _bank(self, room: int) -> Bank:
-        # Whatever the taps, their roundings add up to at most half a step each.
-        bits = max(8, math.ceil(math.log2(self.length / 2 / (self.tolerance - 0.5))) + self.out_width - 1)
-        words, bound = self._rounded(bits)
-        return Bank(words[None], room + bits + 1, self.width, bits + self.width - self.out_width, bound)
-
-    @cached_property
-    def _quantised(self) -> tuple[Integers, int, float]:
-        if self.reloadable:
-            return self.bank.words[0], self.bank.fraction + self.out_width - self.width, self.bank.error_bound_lsb
-        for bits in count(max(1, self.out_width - 4 - int(np.log2(self.tolerance)))):
-            words, bound = self._rounded(bits)
-            if bound <= self.tolerance and words.any():
-                break
-        return words, bits, bound
+    def _least_bits(self) -> int:
+        return max(1, self.out_width - 4 - int(np.log2(self.tolerance)))
 
     @property
     def rom(self) -> Integers:
         """The tap ROM, newest sample first."""
-        return self._quantised[0]
-
-    @property
-    def fraction(self) -> int:
-        return self._quantised[1] + self.width - self.out_width
-
-    @property
-    def own_error_lsb(self) -> float:
-        return self._quantised[2]
-
-    def defining_words(self) -> object:
-        return self.rom.tolist()
+        return self._quantised.words
 
     def totals(self, samples: Integers) -> Integers:
         return exactly(lambda x, h: windowed_product(x, h, self.stride), samples, self.width, self.rom[::-1, None])
