@@ -108,7 +108,8 @@ def _plans(needs: Requirements, ports: Design) -> list[Plan]:
         step = plan.rates[1] / plan.rates[-1]
         return bool(greatest % step), max(step, Fraction(_FINE_STEP))
 
-    return [plan for plan in plans if flaws(plan) == min(map(flaws, plans))]
+    fewest = min(map(flaws, plans), default=None)
+    return [plan for plan in plans if flaws(plan) == fewest]
 
 
 def _candidate(plan: Plan) -> Candidate | None:
