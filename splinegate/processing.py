@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from splinegate_golden.angles import lowest_of
 from splinegate_golden.arrays import Floats, Integers
-from splinegate_golden.cores import Design
+from splinegate_golden.cores import Design, FilterDesign
 from splinegate_golden.cores.model import missing_flags
 from splinegate_golden.errors import InputError, note
 from splinegate_golden.samples import numbers
@@ -19,6 +19,7 @@ from .scaling import UNWRAPPED, Scaling, as_signs, period_of
 from .spectra import warn_of_tones
 
 MAX_OUTPUTS = 200_000_000
+_GREAT_GAIN = 1000
 
 
 @dataclass(frozen=True)
@@ -199,6 +200,22 @@ def _scaled(design: Design, grid: Grid, limits: tuple[float, float] | None, raw:
     return fit_range(design, grid)
 
 
+def _warn_of_rounding(run: Applied) -> None:
+    """A `Note` if a predictor's weights amplify the rounding of its input until it spoils the prediction."""
+    design, values, scaling = run.design, run.grid.values, run.scaling
+    if not (isinstance(design, FilterDesign) and design.predicts and len(values) > design.predicts):
+        return
+    if (gain := design.noise_gains[0]) < _GREAT_GAIN:
+        return
+    codes = (values - scaling.offset) / scaling.lsb
+    noise = np.sqrt(gain) * np.std(codes - np.rint(codes), axis=0) * scaling.lsb
+    if (noise > 0.1 * np.std(values[design.predicts :] - values[: -design.predicts], axis=0) + scaling.lsb).any():
+        note(
+            f"at width {design.width}, rounding the input adds an error of about {noise.max():.3g}, as the noise gain "
+            f"is {gain:.3g}; raise --width, or run tune with --width {design.width}"
+        )
+
+
 def apply(
     design: Design,
     samples: Grid | ArrayLike,
@@ -243,6 +260,7 @@ def apply(
     if aligned and design.flush:
         run = apply_scaled(design, grid, run.scaling, design.flush)
     warn_of_tones(design, grid)
+    _warn_of_rounding(run)
     for count, side in ((run.inputs_clipped, "inputs"), (run.clipped, "outputs")):
         if count:
             note(f"{count:,} {side} are clipped at the ends of the range; a wider --range avoids that")

@@ -165,11 +165,12 @@ def export(out: Path, name: str | None, interface: str, packet: int, align: bool
 @click.option("--lead", type=int, metavar="L", help="Or: be this many samples ahead after the core's own latency.")
 @click.option("--mhz", type=float, metavar="F", help="The clock rate, which gives --clocks from the recording's step.")
 @click.option("--runs", default=MAX_RUNS, metavar="R", help=f"The most runs that the predictor may have.  [{MAX_RUNS}]")
+@click.option("--drift", default=0.0, metavar="D", help="The part by which frequencies may move, such as 0.005.  [0]")
 @opt.design_options(["clocks", "channels", "width", "offset_binary", "gate", "misses", "missing"])
 @opt.design_options(["n", "knots", "order", "stride", "arch", "reloadable"])
 @opt.built
 @opt.results
-def tune(out: Path, lead: int | None, mhz: float | None, runs: int, **options: Any) -> None:
+def tune(out: Path, lead: int | None, mhz: float | None, runs: int, drift: float, **options: Any) -> None:
     """Learn a predictor and an extrapolator from a recording, score them beside their rivals, and recommend one.
 
     It writes predictor.toml and design.toml. Design options that are given stay as they are.
@@ -190,7 +191,7 @@ def tune(out: Path, lead: int | None, mhz: float | None, runs: int, **options: A
     period = built.period if built and options["period"] is None else options["period"]
     grid = even_grid(opt.read(options), strict=options["strict"], period=period)
     with staged(out) as stage, working("tuning"):
-        tuned = tune(grid, lead=lead, mhz=mhz, runs=runs, **core, **opt.chosen(options))
+        tuned = tune(grid, lead=lead, mhz=mhz, runs=runs, drift=drift, **core, **opt.chosen(options))
         write_results(tuned, stage, notes)
     paths = {name: out / file for name, file in FILES.items()}
     if options["as_json"]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..design_file import save_design
 from ..tuning import RIVALS, Fitted, Tuned
+from ..tuning.results import DRIFT
 from .page import Page
 from .plots import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, as_axis, label, plot, trace
 from .verification import mark_repairs, time_label
@@ -25,6 +26,8 @@ def verdict(tuned: Tuned) -> str:
         f"Take {RIVALS[choice]}{reason}. {horizon} {'sample' if horizon == 1 else 'samples'} ahead, its RMS error is "
         f"{scores[choice]:.4g}; holding the last value gives {scores['hold']:.4g}. "
     )
+    if np.isfinite(drifting := tuned.recommended.rms_drift):
+        text += f"If the signal's frequencies drift by {DRIFT:.1%}, it is {drifting:.4g}. "
     if not (winners := tuned.better_than(choice)):
         return text + "No rival is more than 1 % better."
     gain = 100 * (1 - scores[winners[0]] / scores[choice])
@@ -59,7 +62,7 @@ def _recording(page: Page, tuned: Tuned) -> None:
         axes.axvspan(*as_axis(grid.time[[tuning.split, -1]], grid.dated), color=BLUE, alpha=0.08)
         if len(at := tuned.spikes):
             style: dict[str, Any] = {"marker": "x", "linestyle": "", "color": RED}
-            trace(axes, grid.time[at], tuning.signal[at], "spike, left out", dated=grid.dated, **style)
+            trace(axes, grid.time[at], tuning.signal[at], "spike", dated=grid.dated, **style)
         mark_repairs(axes, grid)
         label(axes, time_label(grid), grid.names[0])
 
@@ -95,7 +98,8 @@ def tuning_page(tuned: Tuned) -> Page:
     level = not tuned.better_than(tuned.choice) and fit.sheet["lead"] > 0
     page = Page(f"tuning on {grid.names[0]} of {grid.source}", verdict(tuned), True if level else None)
     page.facts = {
-        "RMS error in hardware": f"{fit.summary(tuning)['rms_hardware']:.4g}",
+        "RMS error": f"{tuned.scores[tuned.choice]:.4g}",
+        "noise gain": f"{fit.sheet['noise_gain']:.3g}",
         "latency, clocks": fit.sheet["latency"],
         "clocks per sample": fit.design.clocks,
         "lead, samples": f"{fit.sheet['lead']:.3g}",
@@ -105,10 +109,12 @@ def tuning_page(tuned: Tuned) -> Page:
     }
     caption = (
         "All learn from the first half, which alone decides the recommendation, and are scored on the second. "
+        "The two designs are scored bit for bit, and the rivals get the same rounded and gated samples. "
         "The latency counts clocks, and the lead samples. The cost command gives exact sizes."
     )
     page.table("Scores", caption, HEAD, score_rows(tuned))
     _recording(page, tuned)
+    scored = True if tuning.scored is None else tuning.scored[tuning.split :]
     with plot(page, "Error over time", "On the scoring half.") as axes:
         for name in ("hold", *sorted(tuned.designs, key=tuned.scores.__getitem__, reverse=True)):
             style: dict[str, Any] = {
@@ -117,7 +123,7 @@ def tuning_page(tuned: Tuned) -> Page:
                 "label": _LEGENDS.get(name, name),
                 "dated": grid.dated,
             }
-            trace(axes, grid.time[tuning.split :], tuning.errors(name), **style)
+            trace(axes, grid.time[tuning.split :], np.where(scored, tuning.errors(name), np.nan), **style)
         label(axes, time_label(grid), "prediction − signal")
     _taps(page, tuned)
     _horizons(page, tuned)

@@ -68,7 +68,7 @@ def test_bad_learned_weights_are_refused(given, words):
 def test_two_runs_come_near_an_exhaustive_search(name):
     signal, horizon = SIGNALS[name]
     y, longest = signal[:4000], 16
-    design = learn_predictor(Lesson(y, horizon, longest, 1e-9), 2).design
+    design = learn_predictor(Lesson(y, y, np.arange(len(y)), horizon, longest, 1e-9), 2).design
     now = np.arange(longest, len(y) - horizon)
     sums, target = (
         np.cumsum([y[now - age] - y[now] for age in range(1, longest + 1)], axis=0).T,

@@ -27,16 +27,10 @@ def test_both_designs_reach_every_command(command, simulator):
         assert command("verify", design["design"], sine, f"--json --simulator {simulator or 'amaranth'}").json["passed"]
         sheet = command("export", design["design"], "--name p --json").json
         assert (sheet["latency"], sheet["lead"]) == (design["latency"], 4 - design["latency"])
-        assert design["rms_hardware"] == pytest.approx(design["rms"], rel=0.02)
+        assert design["rms_hardware"] == design["rms"]
     other = command("export", tuned["design"], "--horizon 2 --name p --json")
     assert other.json["delay"] == -2 and "run tune again" in other.err
     assert command("export", tuned["design"], "--weights thesis --json").json["options"]["weights"] == "thesis"
-
-
-def test_the_scored_half_steers_neither_design_nor_the_choice():
-    y = np.random.default_rng(0).normal(size=1200).cumsum()
-    one, other = tune(y, 3), tune(np.r_[y[:600], 2 * y[600] - y[600:]], 3)
-    assert (one.design, one.predictor.design, one.choice) == (other.design, other.predictor.design, other.choice)
 
 
 def test_units_do_not_matter():

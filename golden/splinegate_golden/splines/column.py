@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Floats, Integers, runs_in
 from ..errors import note
 from ..samples import Samples, student_factor
 from ..times import spans
@@ -32,7 +32,7 @@ def _wander(knots: Floats, solution: Solution) -> Floats:
 
 
 def _spans(knots: Floats, marked: Integers) -> str:
-    edges = np.flatnonzero(np.diff(np.r_[False, marked, False])).reshape(-1, 2) - [1, 0]
+    edges = runs_in(marked) - [1, 0]
     return spans(knots[edges.clip(0, len(knots) - 1)])
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ..arrays import Floats, Integers
+from ..arrays import Floats, Integers, runs_in
 from ..errors import note
 from ..samples import Samples
 from ..times import spans
@@ -124,5 +124,5 @@ def remark_on_outliers(samples: Samples, good: Integers) -> None:
     crowded = scipy.ndimage.uniform_filter1d(~good * 1.0, _MAJORITY, mode="constant") > 0.5
     doubtful = scipy.ndimage.maximum_filter1d(crowded, _MAJORITY)
     if doubtful.any():
-        edges = np.flatnonzero(np.diff(np.r_[False, doubtful, False])).reshape(-1, 2) - np.arange(2)
+        edges = runs_in(doubtful) - np.arange(2)
         note(f"most samples from {spans(samples.t[edges])} are left out, so the fit cannot judge that span; look at it")

@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...arrays import Floats
+from ...arrays import Floats, Integers
 from ..prediction.predictor import PredictorDesign
 from ..smoothing.window import ApproximatorDesign, ExtrapolatorDesign
 from .validation import Lesson, filtered, rms, solved, triangle
@@ -114,29 +114,36 @@ class Kalman:
         return f"order {self.order}, agility {self.agility:.3g}"
 
 
-def free_linear(signal: Floats, horizon: int, most: int = 256) -> Taps:
-    """Least squares on the latest steps. How many, a power of two, is chosen on the signal's last quarter."""
+def free_linear(lesson: Lesson, most: int = 256) -> Taps:
+    """Least squares on the latest steps. How many, a power of two, is chosen on the lesson's last quarter."""
+    signal, horizon = lesson.signal, lesson.horizon
 
-    def fit(count: int, first: int, stop: int) -> Floats:
-        """The triangle for the predictions of samples `first` to `stop`, from `count` steps."""
+    def fit(count: int, now: Integers) -> Floats:
+        """The triangle for the predictions that are made `now`, from `count` steps."""
         steps = sliding_window_view(np.diff(signal), count)[:, ::-1]
-        now = np.arange(max(count, first - horizon), stop - horizon)
         reduced: Floats = np.zeros((1, count + 1))
         for rows in np.array_split(now, 1 + len(now) // 8000):
-            reduced = triangle(reduced, np.column_stack([steps[rows - count], signal[rows + horizon] - signal[rows]]))
+            reduced = triangle(reduced, np.column_stack([steps[rows - count], lesson.changes(rows)]))
         return reduced
 
-    counts = [2**k for k in range(most.bit_length()) if 2**k <= max(1, len(signal) // 4)]
-    quarter = len(signal) * 3 // 4
-    seen, unseen = fit(counts[-1], 0, quarter), fit(counts[-1], quarter, len(signal))
+    def usable(count: int) -> Integers:
+        return replace(lesson, skip=count).usable
+
+    known = np.flatnonzero(lesson.ages >= 0)
+    longest = max(1, min(len(known) // 4, int(np.median(lesson.ages[known]))))
+    counts = [2**k for k in range(most.bit_length()) if 2**k <= longest and (not k or len(usable(2**k)) >= 8)]
+    common = usable(counts[-1])
+    quarter = min(known[len(known) * 3 // 4] - horizon, common[-1])
+    seen, unseen = fit(counts[-1], common[common < quarter]), fit(counts[-1], common[common >= quarter])
 
     def error(count: int) -> float:
         # Fewer steps can also learn from the first samples.
-        weights = solved(triangle(seen[:, [*range(count), -1]], fit(count, 0, min(quarter, counts[-1] + horizon))))
+        first = np.setdiff1d(usable(count), common, assume_unique=True)
+        weights = solved(triangle(seen[:, [*range(count), -1]], fit(count, first[first < quarter])))
         return rms(unseen[:, :count] @ weights - unseen[:, -1])
 
     count = min(counts, key=error)
-    taps = np.diff(np.r_[-1, solved(fit(count, 0, len(signal))), 0])
+    taps = np.diff(np.r_[-1, solved(fit(count, usable(count))), 0])
     return Taps(taps, horizon, f"{count} free {'weight' if count == 1 else 'weights'}")
 
 

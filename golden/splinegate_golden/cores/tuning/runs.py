@@ -28,6 +28,7 @@ _RUN = 0.003
 _REACH = 0.003
 # Validation stops when this many more runs have brought nothing.
 _PATIENCE = 6
+_PILOT_EDGES = 48
 
 
 def _candidates(longest: int) -> Integers:
@@ -42,16 +43,42 @@ def _features(signal: Floats, edges: Integers, rows: Integers) -> Floats:
     return np.vstack([(history[part - edges[-1]] - signal[part, None]).cumsum(axis=1)[:, edges] for part in parts])
 
 
-def _quantisation(lesson: Lesson, edges: Integers) -> Floats:
-    """Rows that add the error from the samples' rounding. They also keep every solve well posed."""
+def _noise(edges: Integers) -> Floats:
+    """Rows that add the error from white noise of size 1 in the samples, and from the result's rounding."""
     taps = np.vstack([-edges, np.sqrt(np.diff(edges, prepend=0))[:, None] * (edges >= edges[:, None])])
     target = np.r_[-1, np.zeros(len(edges))]
-    return lesson.floor * np.vstack([np.column_stack([taps, target]), np.r_[np.zeros(len(edges)), 1]])
+    return np.vstack([np.column_stack([taps, target]), np.r_[np.zeros(len(edges)), 1]])
+
+
+def _blocks(lesson: Lesson, edges: Integers) -> Blocks:
+    return Blocks(lesson, partial(_features, lesson.signal, edges), _noise(edges))
 
 
 def _ramp(lesson: Lesson, edges: Integers, slope: float) -> Floats:
     """A row that adds the error on a ramp."""
     return slope * np.r_[-edges * (edges + 1) / 2, lesson.horizon][None]
+
+
+def _steep(lesson: Lesson) -> float:
+    return 3 * rms(lesson.changes(lesson.after(0).rows)) / lesson.horizon
+
+
+class Pilot:
+    """A predictor with a fixed ladder of edges. It takes one solve, so many inputs and widths can be tried with it."""
+
+    def __init__(self, lesson: Lesson) -> None:
+        lesson = replace(lesson.after(_EVERY_AGE), floor=0)
+        count = min(_PILOT_EDGES, len(lesson.rows) // 8)
+        edges = np.unique(np.rint(np.geomspace(1, lesson.skip, count)).astype(int))
+        self._blocks, self._noise = _blocks(lesson, edges), _noise(edges)
+
+    def error(self, floor: float) -> float:
+        """The RMS that validation expects, with rounding noise of this size."""
+        errors = [error_of(unseen, solved(triangle(seen, floor * self._noise))) for seen, unseen in self._blocks.folds]
+        return float(np.linalg.norm([*errors, floor * np.sqrt(1 + self.noise_gain(floor))]))
+
+    def noise_gain(self, floor: float) -> float:
+        return error_of(self._noise, solved(triangle(self._blocks.whole, floor * self._noise))) ** 2 - 1
 
 
 def _best_columns(matrix: Floats) -> Iterator[list[int]]:
@@ -104,14 +131,11 @@ class _Trial:
 
     def __init__(self, lesson: Lesson, longest: int) -> None:
         self.lesson, self.edges = lesson.after(longest), _candidates(longest)
-        self.blocks = Blocks(self.lesson, partial(_features, lesson.signal, self.edges))
-
-    def prior(self, slope: float) -> Floats:
-        return np.vstack([_quantisation(self.lesson, self.edges), _ramp(self.lesson, self.edges, slope)])
+        self.blocks = _blocks(self.lesson, self.edges)
 
     def validated(self, reach: int, slope: float, most: int) -> _Plan:
         """The best number of runs. Each fold searches for its own edges, so their choice is validated too."""
-        columns, prior = [*range(reach), -1], self.prior(slope)
+        columns, prior = [*range(reach), -1], _ramp(self.lesson, self.edges, slope)
         folds = [(triangle(seen[:, columns], prior[:, columns]), unseen) for seen, unseen in self.blocks.folds]
         plans: list[_Plan] = []
         searches = [islice(_best_columns(seen), most) for seen, _ in folds]
@@ -130,7 +154,7 @@ class _Trial:
         return min((self.validated(len(self.edges), slope, most) for slope in sorted(slopes)), key=_Plan.price)
 
     def learned(self, plan: _Plan, steep: float) -> Learned[PredictorDesign]:
-        matrix = triangle(self.blocks.whole, self.prior(plan.slope))
+        matrix = triangle(self.blocks.whole, _ramp(self.lesson, self.edges, plan.slope))
         chosen = next(islice(_best_columns(matrix), plan.runs - 1, None))
 
         def for_runs(matrix: Floats) -> Floats:
@@ -153,10 +177,7 @@ def relearn_predictor(lesson: Lesson, edges: Sequence[int], largest: float) -> L
     # Runs past the lesson's reach get no weight.
     used = np.array([edge for edge in edges if edge <= lesson.skip] or edges[:1])
     lesson = replace(lesson, skip=int(used[-1]))
-    blocks, changes = (
-        Blocks(lesson, partial(_features, lesson.signal, used)),
-        lesson.signal[lesson.horizon :] - lesson.signal[: -lesson.horizon],
-    )
+    blocks = _blocks(lesson, used)
 
     def validated(prior: Floats) -> tuple[float, Floats]:
         errors = [error_of(unseen, solved(triangle(seen, prior))) for seen, unseen in blocks.folds]
@@ -164,8 +185,8 @@ def relearn_predictor(lesson: Lesson, edges: Sequence[int], largest: float) -> L
 
     # More noise in the prior gives smaller weights.
     for noise in 2.0 ** np.arange(64):
-        floor = _quantisation(replace(lesson, floor=noise * lesson.floor), used)
-        priors = (np.vstack([floor, _ramp(lesson, used, slope)]) for slope in (0, 3 * rms(changes) / lesson.horizon))
+        floor = (noise - 1) * lesson.floor * _noise(used)
+        priors = (np.vstack([floor, _ramp(lesson, used, slope)]) for slope in (0, _steep(lesson)))
         expected, weights = min(map(validated, priors), key=lambda found: found[0])
         if max(np.abs(weights).max(), abs(1 - weights @ np.diff(used, prepend=0))) < 0.99 * largest:
             break
@@ -177,9 +198,8 @@ def relearn_predictor(lesson: Lesson, edges: Sequence[int], largest: float) -> L
 
 def learn_predictor(lesson: Lesson, most: int) -> Learned[PredictorDesign]:
     """The predictor of at most `most` runs that validation prefers."""
-    changes = lesson.signal[lesson.horizon :] - lesson.signal[: -lesson.horizon]
     # A signal that may run away needs exact ramps. Validation decides between no care for them, and much.
-    steep = 3 * rms(changes) / lesson.horizon
+    steep = _steep(lesson)
     trials = (_Trial(lesson, longest) for longest in sorted({min(longest, lesson.skip) for longest in _REACHES}))
     best = next(trials)
     plan = best.best_plan({0, steep}, most)

@@ -1,4 +1,4 @@
-"""Finding a recording's spikes, and the gate that removes them best."""
+"""Finding a recording's spikes."""
 
 from __future__ import annotations
 
@@ -6,27 +6,33 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ...arrays import Floats, Integers
+from ...arrays import Flags, Floats, Integers
 from ...options import OPTIONS
-from ..stages.gate import GateModel
+from ...splines.scatter import local_scale, quantum
+from .innovations import innovations
+from .validation import filtered
 
 # A spike is as long as the gate holds out by default.
-_LONGEST = int(str(OPTIONS["misses"].default))
+LONGEST = int(str(OPTIONS["misses"].default))
 # It stands out by this many times the upper quartile of the bends, far and near. That is 12 sigma of white noise.
 _FAR = 4.25
 _NEARBY = 65
 # Where it is cut out, the signal bends by less than this part of its height. A step or a sharp peak bends by more.
 _SEAM = 0.35
 _PAD = 2
+# Among the innovations, it stands out by this many times their size, and explains all but this part of those near it.
+_CLEAR = 12
+_UNEXPLAINED = 0.1
+_AROUND = 13
 
 
 class Spikes(NamedTuple):
-    """`cleaned` has straight lines at the samples `at`. `gate` is in the signal's units, and None if there are none."""
+    """`cleaned` has what the signal would have been at the samples `at`."""
 
     cleaned: Floats
     at: Integers
-    gate: float | None
 
 
 def _padded(signal: Floats) -> Floats:
@@ -52,7 +58,7 @@ def _candidates(signal: Floats) -> Integers:
     """Short runs that leave the line between their neighbours, and come back."""
     threshold, found, bridged = _thresholds(signal), np.zeros(len(signal), bool), signal.copy()
     # A spike hides its neighbour's seam, so a second pass may find more.
-    for length in 2 * list(range(1, _LONGEST + 1)):
+    for length in 2 * list(range(1, LONGEST + 1)):
         first = np.arange(_PAD, len(signal) - _PAD - length + 1)
         before, after = bridged[first - 1], bridged[first + length]
         slope = (after - before) / (length + 1)
@@ -69,49 +75,64 @@ def _candidates(signal: Floats) -> Integers:
     return np.flatnonzero(found)
 
 
-def _regular(at: Integers) -> bool:
-    """Whether these are a train of pulses, which is signal."""
-    spacings = np.diff(at[np.diff(at, prepend=-2) > 1])
+def _hidden(signal: Floats, trusted: Flags) -> tuple[Integers, Floats]:
+    """Lone spikes that are no larger than a fast signal's own bends, and their heights, by a matched filter."""
+    if not (found := innovations(signal, trusted)):
+        return np.empty(0, int), np.empty(0)
+    taps, errors, usual = found
+    heights = np.correlate(np.pad(errors, (0, len(taps) - 1)), taps) / (taps @ taps)
+    least = _CLEAR * np.maximum(local_scale(errors, _NEARBY), usual / 2) / np.linalg.norm(taps)
+    at = np.flatnonzero((np.abs(heights) > np.maximum(least, 3 * quantum(signal))) & trusted)
+    at = at[(at > len(taps)) & (at < len(signal) - 2)]
+    near = sliding_window_view(errors, 4)[at - 1]
+    left = near - heights[at, None] * np.r_[0, taps[:3]]
+    at = at[np.square(left).sum(axis=1) < _UNEXPLAINED * np.square(near).sum(axis=1)]
+    return at, heights[at]
+
+
+def _explain(signal: Floats, cleaned: Floats, whiteners: list[Floats]) -> Flags:
+    """Where the cleaning leaves little of a disturbance, by any of these filters. A transient's peaks leave much."""
+
+    def energy(taps: Floats, samples: Floats) -> Floats:
+        errors = filtered(taps, np.r_[samples, np.full(2, samples[-1])])
+        return np.asarray(np.convolve(np.square(errors), np.ones(_AROUND), "same")[2:])
+
+    return np.any([energy(taps, cleaned) < _UNEXPLAINED * energy(taps, signal) for taps in whiteners], axis=0)
+
+
+def regular(starts: Integers) -> bool:
+    """Whether events that start here are a train of pulses, which is signal."""
+    spacings = np.diff(starts)
     return len(spacings) >= 8 and bool(np.mean(np.abs(spacings - np.median(spacings)) <= 1) > 0.9)
 
 
-def _best_gate(signal: Floats, cleaned: Floats) -> tuple[float, float]:
-    """A gate, and the sum of squares by which its output differs from the cleaned signal."""
-    lsb = float(np.ptp(signal)) / 2**44
-    codes, heights = np.rint((signal - signal[0]) / lsb).astype(np.int64), np.abs(signal - cleaned)
-    bends = np.abs(np.diff(cleaned, 2))
-    lowest = max(float(np.quantile(bends, 0.99)), heights[heights > 0].min() / 16)
-    gates = np.geomspace(min(lowest, bends.max() or lowest), max(heights.max(), lowest), 24)
-
-    def harm(gate: float) -> float:
-        given = GateModel(48, int(gate / lsb), _LONGEST).process(codes, np.zeros(len(codes), bool))
-        return float(np.square(given * lsb + signal[0] - cleaned).sum())
-
-    harms = np.array([harm(gate) for gate in gates])
-    # The middle of the good ones leaves room both for a livelier signal and for smaller spikes.
-    good = np.flatnonzero(harms <= 1.05 * harms.min() + lsb**2 * len(codes))
-    return float(gates[good[len(good) // 2]]), float(harms.min())
-
-
-def find_spikes(signal: Floats) -> Spikes:
-    """Spikes count only if they would spoil a prediction, and a gate removes most of their harm.
+def find_spikes(signal: Floats, trusted: Flags | None = None) -> Spikes:
+    """Among the `trusted` samples. Spikes count only if they would spoil a prediction.
 
     >>> signal = np.sin(np.arange(300) / 9)
     >>> signal[[40, 41, 200]] = 7
     >>> find_spikes(signal).at.tolist()
     [40, 41, 200]
     """
-    none = Spikes(signal, np.empty(0, int), None)
+    trusted = np.ones(len(signal), bool) if trusted is None else trusted
     padded = _padded(signal)
-    at = _candidates(padded)
-    if not len(at) or _regular(at):
-        return none
-    good = np.delete(np.arange(len(padded)), at)
-    cleaned = padded.copy()
-    cleaned[at] = np.interp(at, good, padded[good])
-    harm = np.square(padded - cleaned).sum()
+    at = _candidates(padded) - _PAD
+    at, cleaned = at[trusted[at]], signal.copy()
+    good = np.delete(np.arange(len(padded)), at + _PAD)
+    cleaned[at] = np.interp(at + _PAD, good, padded[good])
+    # The autoregression grows sharper as the spikes go.
+    for _ in range(3):
+        more, heights = _hidden(cleaned, trusted)
+        if not len(more):
+            break
+        cleaned[more] -= heights
+        at = np.union1d(at, more)
+    found = innovations(cleaned, trusted)
+    at = at[_explain(signal, cleaned, [np.array([1.0, -2, 1]), *([found.taps] if found else [])])[at]]
+    cleaned = np.where(np.isin(np.arange(len(signal)), at), cleaned, signal)
     # White noise has a sixth of the bends' energy.
-    if harm < 0.05 * np.square(np.diff(cleaned, 2)).sum() / 6:
-        return none
-    gate, left = _best_gate(padded, cleaned)
-    return Spikes(cleaned[_PAD:-_PAD], at - _PAD, gate) if left < harm / 2 else none
+    noise = min(np.mean(np.square(np.diff(cleaned, 2))) / 6, found.usual**2 if found else np.inf)
+    harmless = np.mean(np.square(signal - cleaned)) <= 0.05 * noise
+    if harmless or regular(at[np.diff(at, prepend=-2) > 1]):
+        return Spikes(signal, np.empty(0, int))
+    return Spikes(cleaned, at)

@@ -4,7 +4,8 @@ A matrix here has one column for each feature, and the target last. Its rows are
 `matrix @ [*weights, -1]` is an RMS error.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Generic, TypeVar
@@ -12,7 +13,7 @@ from typing import Generic, TypeVar
 import numpy as np
 import scipy
 
-from ...arrays import Floats, Integers
+from ...arrays import Flags, Floats, Integers
 from ..reloading.banks import ReloadableDesign
 
 DesignT = TypeVar("DesignT", bound=ReloadableDesign)
@@ -26,33 +27,61 @@ _SCORED = [len(unseen) for _, unseen in _FOLDS]
 _MOST_ROWS = 60_000
 
 
+def ages_of(trusted: Flags) -> Integers:
+    """For each sample, how many before it are trusted without a break; -1 if it is not trusted itself."""
+    places = np.arange(len(trusted))
+    return places - 1 - np.maximum.accumulate(np.where(trusted, -1, places))
+
+
 @dataclass(frozen=True)
 class Lesson:
-    """What a predictor learns from. All candidates are judged on the same samples: those after the first `skip`.
+    """What a predictor learns from. All candidates are judged on the same samples: those with `skip` before them.
 
-    `floor` is the RMS of the noise that quantisation will add to the samples.
+    Attributes
+    ----------
+    signal : what the predictor is given.
+    targets : what it should foretell, with NaN where that is unknown.
+    ages : see `ages_of`.
+    floor : the RMS of the noise that quantisation will add to the samples.
+    copies : the arrays hold this many versions of one recording, end to end.
     """
 
     signal: Floats
+    targets: Floats
+    ages: Integers
     horizon: int
     skip: int
     floor: float
+    copies: int = 1
+
+    @cached_property
+    def usable(self) -> Integers:
+        """The instants at which a prediction can be made and checked."""
+        return np.flatnonzero(((self.ages >= self.skip + self.horizon) & ~np.isnan(self.targets))[self.horizon :])
 
     @cached_property
     def rows(self) -> Integers:
-        """The instants at which a prediction is made."""
-        rows = np.arange(self.skip, len(self.signal) - self.horizon)
-        if len(rows) <= _MOST_ROWS:
-            return rows
+        """Those that are learned from."""
+        if len(self.usable) <= _MOST_ROWS:
+            return self.usable
         # At random, since an even choice could fall in step with the signal.
-        return np.sort(np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False))
+        return np.sort(np.random.default_rng(0).choice(self.usable, _MOST_ROWS, replace=False))
+
+    def in_blocks(self, rows: Integers) -> list[Integers]:
+        """For validation. A stretch of the recording falls into one block with all its copies."""
+        by_time = rows[np.argsort(rows % (len(self.signal) // self.copies), kind="stable")]
+        return [np.sort(block) for block in np.array_split(by_time, _BLOCKS)]
+
+    def changes(self, rows: Integers) -> Floats:
+        """From the newest sample to the one that is to be foretold."""
+        return np.asarray(self.targets[rows + self.horizon] - self.signal[rows])
 
     def after(self, skip: int) -> "Lesson":
         """With a shorter run-in, if this is one."""
         return replace(self, skip=min(skip, self.skip))
 
     def rms(self, predictions: Floats) -> float:
-        return rms(predictions[self.rows] - self.signal[self.rows + self.horizon])
+        return rms(predictions[self.rows] - self.targets[self.rows + self.horizon])
 
 
 @dataclass(frozen=True)
@@ -62,15 +91,26 @@ class Learned(Generic[DesignT]):
     design: DesignT
     optimism: float
 
-    def expected(self, lesson: Lesson) -> Floats:
-        """The RMS error to expect in each block of the lesson."""
-        horizon, signal = self.design.predicts or 0, lesson.signal
-        errors = filtered(self.design.taps, signal)[:-horizon] - signal[horizon:]
-        return self.optimism * np.array([rms(block) for block in np.array_split(errors[lesson.skip :], _BLOCKS)])
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """These solves are small. BLAS threads only wait for each other, at a great cost on a busy machine."""
+    # SciPy has a BLAS of its own, which must be loaded before it can be limited.
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 def rms(errors: Floats) -> float:
     return float(np.sqrt(np.mean(np.square(errors))))
+
+
+def known_rms(errors: Floats) -> float:
+    """Of those that are not NaN."""
+    known = errors[~np.isnan(errors)]
+    return rms(known) if len(known) else np.nan
 
 
 def filtered(taps: Floats, signal: Floats) -> Floats:
@@ -102,13 +142,16 @@ def surely(gains: Floats) -> float:
 
 
 class Blocks:
-    """The lesson as a least-squares problem. The target is the change from the newest sample to the one predicted."""
+    """The lesson as a least-squares problem. The target is the change from the newest sample to the one predicted.
 
-    def __init__(self, lesson: Lesson, features: Callable[[Integers], Floats]) -> None:
-        signal, count = lesson.signal, len(lesson.rows)
+    `noise` holds the rows that white noise of size 1 in the samples adds; each block gets its share of the floor.
+    """
+
+    def __init__(self, lesson: Lesson, features: Callable[[Integers], Floats], noise: Floats) -> None:
+        rounding, scale = triangle(noise) * lesson.floor / np.sqrt(_BLOCKS), np.sqrt(len(lesson.rows))
         self._blocks = [
-            triangle(np.column_stack([features(rows), signal[rows + lesson.horizon] - signal[rows]])) / np.sqrt(count)
-            for rows in np.array_split(lesson.rows, _BLOCKS)
+            triangle(np.column_stack([features(rows), lesson.changes(rows)]) / scale, rounding)
+            for rows in lesson.in_blocks(lesson.rows)
         ]
         self.whole = triangle(*self._blocks)
 

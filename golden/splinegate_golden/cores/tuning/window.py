@@ -45,7 +45,8 @@ class _Window:
 
     def __init__(self, design: ExtrapolatorDesign, lesson: Lesson, orders: tuple[int, ...]) -> None:
         self.design, self.lesson, self.basis = design, lesson, design.basis / design.rom.scale
-        self.blocks = Blocks(lesson, self._terms)
+        newest = np.eye(len(self.basis), 1)
+        self.blocks = Blocks(lesson, self._terms, np.hstack([self.basis - newest * self.basis.sum(axis=0), -newest]))
         self._tried: dict[tuple[int, float], Floats] = {}
         self.error, agility, order = min((*self._best_agility(order), order) for order in orders)
         self.design = replace(design, order=order, agility=agility)
@@ -78,7 +79,7 @@ class _Window:
         level = scipy.linalg.null_space(self.basis.sum(axis=0)[None])
         _, sizes, turn = np.linalg.svd(self.basis @ level, full_matrices=False)
         moves = level @ turn.T / np.maximum(sizes, 1e-9 * sizes[0])
-        pulls = _PULLS[:, None] * self.error**2 + self.lesson.floor**2
+        pulls = _PULLS[:, None] * self.error**2
 
         def fitted(matrix: Floats) -> Floats:
             """A row of weights for each pull."""
