@@ -18,6 +18,10 @@ def _bursts(random):
     return np.concatenate([start + np.linspace(0, 0.01, 60) for start in (0, 0.3, 0.99)])
 
 
+def _bunches(count, size, share):
+    return lambda random: np.sort((np.arange(count)[:, None] + share * random.random((count, size))).ravel()) / count
+
+
 # By name: the times, the curve and the noise. The smoothness of those in VARIED changes along the record.
 CURVES = {
     "line": (_even(200), lambda t: 2 * t, 0.2),
@@ -37,6 +41,9 @@ CURVES = {
     "steps": (_even(1000), lambda t: np.sin(4 * np.pi * t) - np.sign(t - 0.3) / 4 - np.sign(0.72 - t) / 4, 0.1),
     "chirp": (_even(1000), lambda t: np.sin(150 * t**3), 0.1),
     "bursts": (_bursts, lambda t: np.sin(900 * t), 0.1),
+    "many bursts": (_bunches(10, 20, 0.1), lambda t: np.sin(10 * t), 0.2),
+    "sparse bursts": (_bunches(8, 30, 0.1), lambda t: np.sin(13.3 * t) + 0.3 * np.sin(61.5 * t), 0.1),
+    "lively bursts": (_bunches(6, 50, 0.05), lambda t: np.sin(600 * t) + 2 * np.cos(7.8 * t), 0.2),
     "sweep": (lambda random: np.geomspace(1e-5, 1, 150), lambda t: -10 * np.log10(1 + (t / 1e-3) ** 2), 0.2),
 }
 VARIED = ("doppler", "peak", "lines", "bumps")

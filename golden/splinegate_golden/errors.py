@@ -4,6 +4,7 @@ import math
 import numbers
 import warnings
 from collections.abc import Collection
+from contextvars import ContextVar
 from typing import SupportsInt
 
 
@@ -23,7 +24,13 @@ class Note(UserWarning):
     """The result stands, but something was repaired or assumed on the way."""
 
 
+# Lists that are to get each note's text too, the innermost last.
+LISTENERS: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
+
+
 def note(message: str) -> None:
+    for heard in LISTENERS.get():
+        heard.append(message)
     warnings.warn(message, Note, stacklevel=3)
 
 

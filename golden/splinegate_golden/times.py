@@ -1,19 +1,16 @@
 """Times as numbers: dates are Unix seconds. Notes name them as the user gave them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import UTC, date, datetime, timedelta
-from functools import wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any
 
 import numpy as np
 
 from .arrays import Floats
 from .errors import finite
 
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
 # The Unix time of time 0, if times are dates.
 _ORIGIN: ContextVar[float | None] = ContextVar("origin", default=None)
 
@@ -54,16 +51,17 @@ def dates(dated: bool, origin: float = 0.0) -> Iterator[None]:
         _ORIGIN.reset(token)
 
 
-def naming_dates(estimator: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """For a function with an argument that may hold dates."""
+def are_dates(values: object) -> bool:
+    """Whether this is a date, or an array or a list of them."""
+    first = values[0] if isinstance(values, list | tuple) and values else values
+    if getattr(dtype := getattr(first, "dtype", None), "kind", None) == "O":
+        first = next(np.asarray(first).flat, None)
+    return isinstance(first, date) or getattr(dtype, "kind", None) == "M"
 
-    @wraps(estimator)
-    def called(*given: Arguments.args, **named: Arguments.kwargs) -> Result:
-        arrays = (value for value in (*given, *named.values()) if isinstance(getattr(value, "dtype", None), np.dtype))
-        with dates(any(array.dtype.kind == "M" for array in arrays)):  # type: ignore[attr-defined]
-            return estimator(*given, **named)
 
-    return called
+def as_numbers(t: Any) -> Any:
+    """Dates and durations as seconds; anything else as it is."""
+    return t if (dated := seconds(t)) is None else dated
 
 
 def when(time: float, digits: int = 12) -> str:

@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 from splinegate_golden.angles import lowest_of, unwrapped
 from splinegate_golden.arrays import Floats, Integers
 from splinegate_golden.errors import InputError, note
+from splinegate_golden.results import Result, keeping_notes
 
 from .recording import MAX_ROWS, PER_SECOND, Recording
 
 # Printed times are rounded. Up to this part of a step, that is not jitter.
 _ROUNDING = 0.02
+_NUMBERED = "sample {}".format
 _CURES = {
     "rows with no time": "left out",
     "rows out of order": "sorted",
@@ -26,8 +28,8 @@ _CURES = {
 }
 
 
-@dataclass(frozen=True)
-class Grid:
+@dataclass(frozen=True, repr=False)
+class Grid(Result):
     """Evenly spaced samples, one column per channel.
 
     Attributes
@@ -51,9 +53,16 @@ class Grid:
     wrap: tuple[float, float] | None = None
     bits: int | None = None
     missing: NDArray[np.bool_] | None = None
-    place: Callable[[int], str] = field(default="sample {}".format, repr=False, compare=False)
+    place: Callable[[int], str] = field(default=_NUMBERED, repr=False, compare=False)
     middles: tuple[int, ...] = ()
     time_unit: str | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        """The places in the file stay behind, with the file."""
+        return vars(self) | {"place": _NUMBERED}
+
+    def facts(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in ("source", "names", "values", "start", "step")}
 
     @property
     def rate(self) -> float:
@@ -209,6 +218,7 @@ def _filled(changes: Recording) -> Recording:
     return replace(changes, time=time, columns=columns, place=lambda row: changes.place(int(rows[row])))
 
 
+@keeping_notes
 def even_grid(
     recording: Recording, *, strict: bool = False, period: float | None = None, flagged: bool = False
 ) -> Grid:

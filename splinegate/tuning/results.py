@@ -10,6 +10,7 @@ from splinegate_golden.arrays import Floats, Integers
 from splinegate_golden.cores import Design, ExtrapolatorDesign, PredictorDesign
 from splinegate_golden.cores.tuning.scores import Tuning
 from splinegate_golden.cores.tuning.validation import DesignT, rms
+from splinegate_golden.results import Result
 from splinegate_rtl.facts import arithmetic_of, datasheet
 
 from ..processing import Applied
@@ -33,8 +34,8 @@ RIVALS = {
 }
 
 
-@dataclass(frozen=True)
-class Fitted(Generic[DesignT]):
+@dataclass(frozen=True, repr=False)
+class Fitted(Result, Generic[DesignT]):
     """A design that is ready for a recording.
 
     Attributes
@@ -59,6 +60,9 @@ class Fitted(Generic[DesignT]):
         low, high = self.run.scaling.range(self.design.width)
         return float(low[0]), float(high[0])
 
+    def facts(self) -> dict[str, object]:
+        return {"design": self.design.label, "limits": self.limits, "bits": self.bits, "lead": self.sheet["lead"]}
+
     @cached_property
     def sheet(self) -> dict[str, Any]:
         return datasheet(self.design)
@@ -82,8 +86,8 @@ class Fitted(Generic[DesignT]):
         }
 
 
-@dataclass(frozen=True)
-class Tuned:
+@dataclass(frozen=True, repr=False)
+class Tuned(Result):
     """The two designs and their scores. `design`, `limits`, `run` and `bits` are the extrapolator's.
 
     `spikes` are the samples that are not to be predicted.
@@ -94,6 +98,10 @@ class Tuned:
     tuning: Tuning
     spikes: Integers
     built: Design | None = None
+
+    def facts(self) -> dict[str, object]:
+        scores = {name: self.scores[name] for name in (*self.designs, "linear", "hold")}
+        return {"recommended": self.recommended.design.label, "scores": scores, "spikes": len(self.spikes)}
 
     @property
     def design(self) -> ExtrapolatorDesign:
@@ -162,5 +170,6 @@ class Tuned:
             **of("tuned"),
             **{f"rms_{name}": error for name, error in self.scores.items() if name not in self.designs},
             "spikes": len(self.spikes),
+            "warnings": list(self.warnings),
             "predictor": {**of("predictor"), "runs": len(self.predictor.design.runs)},
         }

@@ -16,6 +16,7 @@ from splinegate_golden.cores.tuning.validation import DesignT, Learned, Lesson, 
 from splinegate_golden.cores.tuning.window import learn_extrapolator, smallest_extrapolator
 from splinegate_golden.errors import InputError, finite, note, whole
 from splinegate_golden.options import MAX_CLOCKS, MAX_EDGE, MAX_RUNS
+from splinegate_golden.results import keeping_notes
 from splinegate_rtl.facts import latency_of
 
 from ..processing import apply_scaled, as_grid
@@ -157,6 +158,7 @@ def _clocks_at(mhz: float, grid: Grid, channels: int) -> int:
     return int(min(clocks, MAX_CLOCKS))
 
 
+@keeping_notes
 @one_thread()
 def tune(
     samples: Grid | ArrayLike,

@@ -12,18 +12,25 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import InputError, finite, note
+from ..residuals import Cures, warn_of
+from ..results import Result, keeping_notes
 from ..samples import clean, numbers
 from ..splines import banded
-from ..times import naming_dates, when
+from ..times import when
 from .quadratic_signal import QuadraticSignal
 
 MAX_MODEL_INTERVALS, MAX_MODEL_ENTRIES = 500, 50_000_000
 
+_CURES = Cures(
+    pattern=": the pieces are too long to follow the signal, or the noise is correlated; try a shorter --interval",
+    cycle=", which the pieces cannot follow; if it is signal, make --interval a sixth of that or less",
+)
+
 Matrix = ArrayLike | Callable[[float], ArrayLike]
 
 
-@dataclass(frozen=True)
-class BoundedFit:
+@dataclass(frozen=True, repr=False)
+class BoundedFit(Result):
     """The signal within its bounds and without them, as SciPy `PPoly`s; and the first and last sample's time."""
 
     signal: scipy.interpolate.PPoly
@@ -31,7 +38,7 @@ class BoundedFit:
     span: tuple[float, float]
 
 
-@naming_dates
+@keeping_notes
 def fit_bounded(
     t: ArrayLike, y: ArrayLike, interval: float, *, bound: float, rate_bound: float, noise: ArrayLike | None = None
 ) -> BoundedFit:
@@ -69,6 +76,8 @@ def fit_bounded(
     distance = (within - free) @ (information @ (within - free)) / np.nanmedian(noise) ** 2
     if judged and distance > scipy.special.chdtri(len(free), 1e-6):
         note("the data lies further outside the bounds than this noise explains; check the bounds and the noise")
+    residuals = (y - design @ free) * (1 if weights is None else np.sqrt(weights))
+    warn_of(t, residuals, 1e-9 * np.abs(y).max(), _CURES)
     return BoundedFit(basis.curve(within), basis.curve(free), (t[0], t[-1]))
 
 
@@ -104,7 +113,7 @@ class BoundedModel:
         return array.reshape(shape or -1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class BoundedSystemFit(BoundedFit):
     """Also the paper's b, q0, and q at the measurements' times; each `free_` one before the bounds.
 
@@ -173,6 +182,7 @@ def _innovations(model: BoundedModel, t: Floats, table: Floats) -> Floats:
     return np.concatenate(rows)
 
 
+@keeping_notes
 def fit_bounded_system(
     model: BoundedModel,
     t: ArrayLike,

@@ -10,18 +10,24 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import InputError, note, one_of, whole
+from ..results import Result, keeping_notes
 from ..samples import numbers
 from ..splines.hermite import design_matrix, shape_polynomials
 from ..splines.spline import Spline
+from ..times import as_numbers
 from .constraints import local_rows, minimise
 from .heaps import without_heaps
 
 MAX_KNOTS = 500
 _COUNTS = (5, 6, 8, 10, 12, 15, 19, 24, 30, 40, 55)
 _FOLDS = 5
+# Samples that stop just above one of these, or just below its negative, cannot pass it: sizes, shares, percentages.
+_BOUNDS = 0, -1, -100
+# No interval is shorter than this part of the range.
+_FINEST = 1e-12
 
 
-class Distribution:
+class Distribution(Result):
     """A piecewise polynomial density with pieces between `knots`, with the methods of a frozen SciPy distribution."""
 
     def __init__(self, density: scipy.interpolate.PPoly) -> None:
@@ -29,14 +35,18 @@ class Distribution:
         self._pdf = scipy.interpolate.PPoly(density.c / density.integrate(*self.support()), density.x)
         self._cdf = self._pdf.antiderivative()
 
+    def facts(self) -> dict[str, object]:
+        return {"mean": self.mean(), "std": self.std(), "support": self.support()}
+
     def support(self) -> tuple[float, float]:
         return float(self.knots[0]), float(self.knots[-1])
 
     def pdf(self, x: ArrayLike) -> Any:
-        inside = np.clip(x, *self.support())
+        inside = np.clip(x := as_numbers(x), *self.support())
         return (np.maximum(self._pdf(inside), 0) * (inside == x))[()]
 
     def cdf(self, x: ArrayLike) -> Any:
+        x = as_numbers(x)
         return np.where(np.greater_equal(x, self.knots[-1]), 1, self._cdf(np.clip(x, *self.support())).clip(0, 1))[()]
 
     def sf(self, x: ArrayLike) -> Any:
@@ -78,6 +88,7 @@ class Empirical:
 
     def __init__(self, unit_samples: Floats) -> None:
         values, counts = np.unique(unit_samples, return_counts=True)
+        self.count = len(unit_samples)
         self.x, self.p = np.r_[0, values, 1], np.r_[0, (counts.cumsum() - counts / 2) / counts.sum(), 1]
 
     def __call__(self, x: Floats) -> Floats:
@@ -88,9 +99,20 @@ class Empirical:
         edges = subdivided(knots, bins)
         return (edges[:-1] + edges[1:]) / 2, np.diff(self(edges)) / np.diff(edges), np.diff(edges)
 
+    def _pile(self, end: float, knot: float) -> float | None:
+        """Where the samples of an end interval pile up at the end, as no polynomial does: a knot nearer to them."""
+        shares = self(np.array([end, knot]))
+        median = float(np.interp(shares.mean(), self.p, self.x))
+        crowded = np.ptp(shares) > max(6 / self.count, 0.4 / np.sqrt(self.count), 0.004)
+        piled = crowded and abs(median - end) < 0.25 * abs(knot - end) and abs(knot - end) > _FINEST
+        return end + (knot - end) / 3 if piled else None
+
     def knots(self, count: int) -> Floats:
         """Halfway between even in x and even in probability. Long tails get more, so that spacings change gently."""
         knots = np.interp(np.linspace(0, 2, count), self.x + self.p, self.x)
+        for end in (0, -1):
+            while cut := self._pile(knots[end], knots[1 if end == 0 else -2]):
+                knots = np.sort(np.r_[knots, cut])
         while True:
             h = np.diff(knots)
             abrupt = np.flatnonzero(h > 3 * np.minimum(np.r_[np.inf, h[:-1]], np.r_[h[1:], np.inf]))
@@ -109,8 +131,19 @@ def to_unit(samples: ArrayLike) -> tuple[Floats, float, float]:
         raise InputError(f"a density needs 5 different values or more, and these samples have {len(distinct)}")
     if not 1e-60 < (span := float(np.ptp(x))) < 1e60:
         raise InputError(f"the samples span {span:g}, which is too far from 1 for a density; change their unit")
-    margin = max(span / len(x), float(np.diff(distinct).min()) / 2)
-    return (without_heaps(x) - distinct[0] + margin) / (span + 2 * margin), distinct[0] - margin, span + 2 * margin
+    below, above = _margin(distinct, len(x)), _margin(-distinct[::-1], len(x))
+    low, high = distinct[0] - below, distinct[-1] + above
+    # Samples that lie on a bound stand for those that round to it, from inside.
+    inside = np.diff(distinct[[0, 1, -2, -1]])[::2] / 4 * [below == 0, above == 0]
+    x = without_heaps(x).clip(distinct[0] + inside[0], distinct[-1] - inside[1])
+    return (x - low) / (high - low), low, high - low
+
+
+def _margin(distinct: Floats, count: int) -> float:
+    """How far below the lowest sample the density may reach: about to the next sample, but past no natural bound."""
+    crowded = (distinct[4] - distinct[0]) / 4
+    margin = max(min(np.ptp(distinct) / count, crowded), np.diff(distinct).min() / 2)
+    return float(min(margin, *(distinct[0] - bound for bound in (-np.inf, *_BOUNDS) if bound <= distinct[0])))
 
 
 def areas(knots: Floats) -> Floats:
@@ -165,6 +198,7 @@ def cross_validated_count(unit: Floats, method: str) -> int:
     return counts[int(np.argmax(excess.mean(axis=1) <= 0.5 * excess.std(axis=1) / np.sqrt(excess.shape[1])))]
 
 
+@keeping_notes
 def fit_density(samples: ArrayLike, knots: int | None = None, *, method: str = "cdf") -> Distribution:
     """Fit a cubic spline to the samples' distribution function (``cdf``) or to their ``histogram``.
 

@@ -10,16 +10,24 @@ import scipy
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from ..errors import InputError, finite, note, whole
+from ..errors import InputError, counted, note, whole
+from ..residuals import Cures, echo_in, warn_of, whitener_of
+from ..results import Result, keeping_notes
 from ..samples import checked_confidence, numbers, student_factor
 from ..splines.hermite import design_matrix
 from ..splines.knots import best_count
+from ..times import one_time
 
 MAX_LENGTH, _MAX_CHOSEN, _MAX_NOISE_ORDER = 2048, 256, 8
+_CURES = Cures(
+    cycle=" samples, from a disturbance or a system that is not linear; the intervals are only a guide",
+    skew=", as if the system were not linear; try a smaller input, or the logarithm of the output",
+    unevenness=", so the intervals are only a guide; the quiet part alone may give a better response",
+)
 
 
-@dataclass(frozen=True)
-class ImpulseResponse:
+@dataclass(frozen=True, repr=False)
+class ImpulseResponse(Result):
     """The `response` at each `lag`, with the half-widths of its intervals, and the `knots` of its spline.
 
     `sigma` is the noise that is left, after an autoregression of order `noise_order` has whitened it.
@@ -107,17 +115,45 @@ def _lagged(x: Floats, y: Floats, length: int) -> _Equations:
     return _Equations(matrix - len(now) * np.outer(means, means), correlation(now), float(now @ now), len(now))
 
 
-def _whitener(noise: Floats) -> Floats:
-    """The filter of the autoregression that the Bayesian criterion prefers."""
-    noise, count = noise - noise.mean(), len(noise)
-    sums = np.array([noise[k:] @ noise[: count - k] for k in range(min(_MAX_NOISE_ORDER, count // 20) + 1)])
-    filters = [
-        np.ones(1),
-        *(np.r_[1, -scipy.linalg.solve_toeplitz(sums[:k], sums[1 : k + 1])] for k in range(1, len(sums))),
-    ]
-    return min(filters, key=lambda f: count * np.log(max(f @ sums[: len(f)], 1e-300)) + len(f) * np.log(count))
+def _guessed(equations: _Equations, fit: ImpulseResponse, gain: float) -> ImpulseResponse | None:
+    """If the input is too plain to check the spline's shape: the fit with intervals for any response of this gain."""
+    sizes, axes = np.linalg.eigh(equations.matrix)
+    length = len(sizes)
+    shown = sizes > min(1e-3 * sizes[-1], max(length * (fit.sigma / gain) ** 2, 1e-9 * sizes[-1]))
+    if shown.sum() > min(len(fit.knots) + 2, length / 2):
+        return None
+    note(
+        f"the input holds too few frequencies, like {counted(-(-shown.sum() // 2), 'tone')}, so it shows the response "
+        "only at those; its shape and its steady gain are guesses. Drive the system with noise, steps or a sweep"
+    )
+    unseen, half_width = (
+        axes[:, ~shown] @ (fit.response @ axes[:, ~shown]),
+        gain * np.linalg.norm(axes[:, ~shown], axis=1),
+    )
+    return replace(fit, response=fit.response - unseen * (np.linalg.norm(unseen) > 3 * gain), half_width=half_width)
 
 
+def _remark(x: Floats, noise: Floats, whitener: Floats, fit: ImpulseResponse) -> None:
+    """What the `noise`, which ends where the input does, shows of the assumptions."""
+    length, white = len(fit.lag), np.convolve(noise, whitener, "valid")
+    source, last = x[-len(white) :], abs(fit.response[-1])
+    if echo_in(white, source, range(-64, 0)):
+        note(
+            "the input follows the output's noise, as in a closed loop, so the response and its intervals are wrong; "
+            "open the loop, or give --input a signal from outside it, such as the set point"
+        )
+    elif echo_in(white, source, range(length, 5 * length)) or last > max(
+        2 * fit.half_width[-1], 0.2 * np.abs(fit.response).max()
+    ):
+        note(
+            f"the response has not died away by lag {length - 1}, so it and its steady gain are wrong; give a greater "
+            f"--length, such as {min(4 * length, MAX_LENGTH)}"
+        )
+    else:
+        warn_of(np.arange(len(white), dtype=float), white, 0, _CURES)
+
+
+@keeping_notes
 def fit_impulse(
     x: ArrayLike, y: ArrayLike, length: int, knots: int | None = None, *, confidence: float = 0.95
 ) -> ImpulseResponse:
@@ -142,13 +178,16 @@ def fit_impulse(
         equations = _lagged(np.convolve(x, whitener, "valid"), np.convolve(y, whitener, "valid"), length)
         fit = _solve(equations._replace(rows=equations.rows - len(whitener)), knots, confidence, equations.rows // 2)
         noise, order = y[length - 1 :] - scipy.signal.convolve(x, fit.response, "valid"), len(whitener) - 1
-        if noise.std() <= 1e-6 * y.std() or len(whitener := _whitener(noise)) == 1 + order == 1:
+        if noise.std() <= 1e-6 * y.std() or len(whitener := whitener_of(noise, _MAX_NOISE_ORDER)) == 1 + order == 1:
             break
-    if abs(fit.response[-1]) > max(2 * fit.half_width[-1], 0.2 * np.abs(fit.response).max()):
-        note(f"the response has not died away by lag {length - 1}; a greater length would hold more of it")
+    if guess := _guessed(equations, fit, float(y.std() / x.std()) or 1.0):
+        fit = guess
+    elif noise.std() > 1e-6 * y.std():
+        _remark(x, noise, whitener, fit)
     return ImpulseResponse(fit.lag, fit.response, fit.half_width, fit.knots, fit.sigma, order)
 
 
+@keeping_notes
 def impulse_from_correlations(
     auto: ArrayLike,
     cross: ArrayLike,
@@ -169,7 +208,7 @@ def impulse_from_correlations(
         raise InputError("the input's autocorrelation must start at lag 0, where it is positive and greatest")
     kernel, unit = scipy.linalg.toeplitz(auto[: 4 * MAX_LENGTH], auto[:length]), 1.0
     if step is not None:
-        kernel *= (unit := finite("step", step, above=0)) * np.r_[0.5, np.ones(length - 2), 0.5]
+        kernel *= (unit := one_time("step", step, above=0)) * np.r_[0.5, np.ones(length - 2), 0.5]
     cross = cross[: len(kernel)]
     equations = _Equations(kernel.T @ kernel, cross @ kernel, float(cross @ cross), len(cross))
     fit = _solve(equations, knots, checked_confidence(confidence), len(cross) // 2)

@@ -7,13 +7,14 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import InputError, finite, note
+from ..results import Result, keeping_notes
 from ..samples import numbers
 from ..splines.fit import SplineFit, fit_spline
 from ..splines.spline import Spline
 
 
-@dataclass(frozen=True)
-class LoadLine:
+@dataclass(frozen=True, repr=False)
+class LoadLine(Result):
     """The operating point (`voltage`, `current`) at each `drive`, in rising order, and the fitted `curves`."""
 
     drive: Floats
@@ -27,6 +28,7 @@ class LoadLine:
         return Spline(self.drive, self.current)
 
 
+@keeping_notes
 def load_line(
     voltage: ArrayLike,
     currents: ArrayLike,

@@ -90,9 +90,11 @@ class QuadraticSignal:
         return scipy.sparse.csr_array(entries, shape=(len(t), self.count + 2))
 
     def curve(self, coefficients: Floats) -> scipy.interpolate.PPoly:
+        from ..splines.pieces import Pieces
+
         pieces = _pieces(coefficients)
         knots = self.start + self.interval * np.arange(self.count + 1)
-        return scipy.interpolate.PPoly((pieces / self.interval ** np.arange(3)[:, None])[::-1], knots)
+        return Pieces((pieces / self.interval ** np.arange(3)[:, None])[::-1], knots)
 
     def peak(self, coefficients: Floats) -> float:
         """The signal's greatest magnitude, between the knots too."""

@@ -10,10 +10,12 @@ import scipy
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from ..errors import InputError, finite, note, whole
+from ..errors import InputError, note, whole
+from ..results import Result, keeping_notes
 from ..samples import clean
 from ..splines.hermite import design_matrix, shape_polynomials
 from ..splines.spline import Spline
+from ..times import one_time
 from .constraints import local_rows, minimise
 from .density import MAX_KNOTS, Distribution, Empirical, areas, cross_validated_count, to_unit
 
@@ -21,8 +23,8 @@ from .density import MAX_KNOTS, Distribution, Empirical, areas, cross_validated_
 _GUESS = 0.05
 
 
-@dataclass(frozen=True)
-class Split:
+@dataclass(frozen=True, repr=False)
+class Split(Result):
     """The density is `area` × (weights[0] × first.pdf + weights[1] × second.pdf). For samples, `area` is 1."""
 
     first: Distribution
@@ -52,6 +54,7 @@ def _share(x: Floats, heights: Floats, widths: Floats, low: float, high: float, 
     return (share - share[-1]) / (share[0] - share[-1]) if share[0] - share[-1] > 0.2 else (high - at) / (high - low)
 
 
+@keeping_notes
 def split_peaks(
     x: ArrayLike, overlap: tuple[float, float], density: ArrayLike | None = None, *, knots: int | None = None
 ) -> Split:
@@ -74,7 +77,7 @@ def split_peaks(
             raise InputError("a density table needs 8 different points or more")
         origin, length = table.t[0], float(np.ptp(table.t))
         count = min(40, table.distinct // 2) if knots is None else knots
-    low, high = ((finite("the overlap", end) - origin) / length for end in overlap)
+    low, high = ((one_time("the overlap", end) - origin) / length for end in overlap)
     if not 0.001 < low < high - 0.001 < 0.998:
         raise InputError(
             f"the overlap must run from low to high, inside the data's {origin:.6g} to {origin + length:.6g}"

@@ -12,28 +12,45 @@ from numpy.typing import ArrayLike
 
 from ..angles import lowest_of, unwrapped
 from ..arrays import Floats
-from ..errors import InputError, finite, note, one_of, whole
+from ..errors import InputError, counted, finite, note, one_of, whole
+from ..residuals import Cures, warn_of
+from ..results import Result, keeping_notes
 from ..samples import numbers
 from ..splines.hermite import shape_polynomials
+from ..splines.scatter import jumps_in, quantum
 from ..splines.spline import Spline
-from ..times import one_time
+from ..times import one_time, when
 
 # The weight with which a knot that nothing determines is drawn to the latest sample.
 _TRACE = 1e-11
 # The second difference of the newest three knots.
 _BEND = np.outer(*2 * [np.array([1.0, -2, 1, 0])])
+# The rise between the newest two, which is damped until a track's samples span this part of an interval.
+_RISE, _SHORT_SPAN = np.outer(*2 * [np.array([0.0, -1, 1, 0])]), 1 / 8
+
+_CURES = Cures(
+    pattern=": the track lags behind the signal, or the noise is correlated; if it lags, shorten --interval",
+    cycle=", which the track does not follow; if it is signal, make --interval a sixth of that or less",
+    # The best interval lags a little.
+    least_cycle=0.4,
+)
 
 
-class Track(NamedTuple):
+class _Columns(NamedTuple):
+    time: Floats
+    value: Floats
+    rate: Floats
+    prediction: Floats
+
+
+class Track(Result, _Columns):
     """For each sample, what was known on taking it. `prediction` is for `time` plus the horizon.
 
     A coordinate is NaN until its first sample, and all are while a ``window`` tracker fills.
     """
 
-    time: Floats
-    value: Floats
-    rate: Floats
-    prediction: Floats
+    def facts(self) -> dict[str, object]:
+        return self._asdict()
 
 
 def _with_y(shapes: Floats) -> Floats:
@@ -58,7 +75,8 @@ class Tracker:
     method : ``recursive`` fits all samples so far, and keeps a few numbers for each knot. ``window`` fits those
         within the newest `knots` knots, in constant memory. ``combined`` is recursive until the window is full.
     steadiness : a new knot has hardly a sample, and would swing. So it is drawn to the line through the two
-        before it, by this share of an interval's samples, fading as its own arrive. 0 is plain least squares.
+        before it, by this share of an interval's samples, fading as its own arrive. The slope is damped
+        likewise while the first samples lie close together. 0 is plain least squares.
 
     A gap as long as the window starts the track anew; `restarts` counts those.
 
@@ -102,6 +120,8 @@ class Tracker:
         self._past: Floats = np.zeros((count, 4, 4))
         self._moments: Floats = np.zeros((count, 5, 5))
         self._reached, self._pull = np.zeros(count), np.zeros(count)
+        # The places of each coordinate's first sample, and of its latest.
+        self._first_place, self._latest_place = np.full((2, count), np.nan)
 
     def _anchored(self, sums: Floats, latest: Floats) -> Floats:
         """[matrix | right side] of the knots, made solvable."""
@@ -175,7 +195,12 @@ class Tracker:
             closed = self._close(ended, _lasting(pulls[:-1], reached[ends] * filled), latest[ends])
             pasts = np.concatenate([pasts, closed])
         pull = pulls[slot[1:]] * (1 - reached[1:]) ** 2
-        pieces = self._newest(pasts[slot[1:]], moments[1:], pull, index, latest[1:])[1]
+        places = np.fmax.accumulate(np.vstack([self._latest_place, np.where(known, position[:, None], np.nan)]))
+        self._first_place, self._latest_place = np.fmin(self._first_place, np.fmin.reduce(places)), places[-1]
+        damping = self.steadiness * np.fmax(1 - (places[1:] - self._first_place) / _SHORT_SPAN, 0) ** 2
+        pieces = self._newest(pasts[slot[1:]] + damping[..., None, None] * _RISE, moments[1:], pull, index, latest[1:])[
+            1
+        ]
         self._index, self._past, self._pull = int(index[-1]), pasts[-1], pulls[-1]
         self._moments, self._reached, self._latest = moments[-1], reached[-1], latest[-1]
 
@@ -231,6 +256,28 @@ def _without_wraps(y: Floats, period: float | None) -> Floats:
     return table.reshape(y.shape)
 
 
+def _check(result: Track, y: Floats, interval: float) -> None:
+    """Each sample beside what the track expected of it, just before."""
+    table, t = y.reshape(len(y), -1), result.time
+    value, rate = (column.reshape(table.shape) for column in (result.value, result.rate))
+    misses = table[1:] - value[:-1] - rate[:-1] * np.diff(t)[:, None]
+    for index, (column, missed) in enumerate(zip(table.T, misses.T, strict=True)):
+        seen = np.isfinite(missed) & (t[1:] > t[0] + interval) & (np.diff(t) < interval)
+        if seen.sum() < 2:
+            continue
+        of, known = f" of column {index + 1}" * (table.shape[1] > 1), np.isfinite(column)
+        if len(at := jumps_in(t[known], column[known])):
+            note(
+                f"the signal{of} has {counted(len(at), 'jump')}, the first at {when(t[known][at[0]])}; the track "
+                "overshoots for an interval or two after each, so a shorter --interval recovers sooner"
+            )
+        else:
+            warn_of(
+                t[1:][seen], missed[seen], 1e-6 * float(np.ptp(column[known])) + quantum(column[known]) / 2, _CURES, of
+            )
+
+
+@keeping_notes
 def track(
     t: ArrayLike, y: ArrayLike, interval: float, *, horizon: float = 0.0, period: float | None = None, **options: object
 ) -> Track:
@@ -249,7 +296,8 @@ def track(
         raise InputError(
             f"the interval {interval:g} is shorter than the samples' step, {step:g}; make it several steps"
         )
-    result = tracker.process(t[rows], _without_wraps(y[rows], period))
+    result = tracker.process(t[rows], unwound := _without_wraps(y[rows], period))
+    _check(result, unwound, interval)
     estimated = np.isfinite(result.value.reshape(len(rows), -1))
     ready = estimated.any(axis=1)
     if not estimated.any(axis=0).all():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,16 @@ class Curves:
         self.names = [item if isinstance(item, str) else f"function {i + 1}" for i, item in enumerate(items)]
         self._time = inputs(1)[0]
         self._items = [parse(item, {"t": self._time}) if isinstance(item, str) else item for item in items]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Python functions go as their formulas where they can, since pickle cannot name a lambda."""
+
+        def traced(item: Any) -> Any:
+            with suppress(TypeError, AttributeError, ValueError):
+                return as_term(item(self._time))
+            return item
+
+        return vars(self) | {"_items": [traced(item) for item in self._items]}
 
     def __len__(self) -> int:
         return len(self.names)

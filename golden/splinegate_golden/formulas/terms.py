@@ -18,6 +18,13 @@ class Operation(NamedTuple):
     array: Callable[..., Any]
     slopes: Callable[..., tuple[Any, ...]]
 
+    def __reduce__(self) -> tuple[Callable[[str], Operation], tuple[str]]:
+        return _named, (next(name for name, operation in OPERATIONS.items() if operation is self),)
+
+
+def _named(name: str) -> Operation:
+    return OPERATIONS[name]
+
 
 def _sign(x: float) -> float:
     return float(x > 0) - float(x < 0)

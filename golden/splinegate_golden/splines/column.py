@@ -6,17 +6,23 @@ import numpy as np
 
 from ..arrays import Floats, Integers, runs_in
 from ..errors import note
+from ..residuals import Cures, warn_of
 from ..samples import Samples, student_factor
 from ..times import spans
 from .hermite import design_rows
 from .least_squares import Solution, solve_spline
-from .scatter import pattern_in
 from .spline import Spline
 
 # A knot this many times less certain than one sample earns a note.
 _SHAKY = 6.0
 # The residuals' pattern is judged on a stretch of this many samples.
 _STRETCH = 2000
+_CURES = Cures(
+    pattern=", so the intervals are too narrow: the knots are too few, or the noise is correlated. With no knots "
+    "given, a fit allows for both",
+    cycle=", which these knots cannot follow; give more, or none",
+    unevenness=", which the intervals do not follow; give --weights, or no knots",
+)
 
 
 def _wander(knots: Floats, solution: Solution) -> Floats:
@@ -82,9 +88,6 @@ class LeastSquares:
         t, y, weights = samples.picked(slice(max(0, middle - _STRETCH // 2), middle + _STRETCH // 2))
         near = slice(max(0, np.searchsorted(knots, t[0]) - 3), np.searchsorted(knots, t[-1]) + 3)
         residuals = y - Spline(knots[near], solution.values[near], self._degree)(t)
-        pattern = pattern_in(residuals if weights is None else residuals * np.sqrt(weights))
-        if pattern and residuals.std() > 1e-9 * np.abs(y).max():
-            note(
-                f"each residual is correlated with the next by {pattern:.2f}, so the intervals are too narrow: the "
-                "knots are too few, or the noise is correlated. With no knots given, a fit allows for both"
-            )
+        warn_of(
+            t, residuals if weights is None else residuals * np.sqrt(weights / weight), 1e-9 * np.abs(y).max(), _CURES
+        )

@@ -13,14 +13,15 @@ from numpy.typing import ArrayLike
 from ..angles import unwrapped
 from ..arrays import Floats, Integers
 from ..errors import InputError, note, one_of, whole
+from ..results import keeping_notes
 from ..samples import Samples, checked_confidence, clean, numbers
-from ..times import naming_dates, when
+from ..times import when
 from .column import LeastSquares
 from .hermite import checked_knots
 from .knots import cross_validated, even_knots, free_knots
 from .least_squares import solve_spline
 from .smoothing.column import Smoothed
-from .smoothing.search import FEWEST_TIMES
+from .smoothing.search import FEWEST_TIMES, NOISES
 from .spikes import near_the_curve, remark_on_outliers, without_excursions
 from .spline import Spline
 
@@ -65,6 +66,9 @@ class SplineFit(Spline):
             for name in ("sigma", "dof", "correlation")
         )
 
+    def facts(self) -> dict[str, object]:
+        return super().facts() | {"sigma": self.sigma, "correlation": self.correlation, "dof": self.dof}
+
     def _stacked(self, columns: Sequence[Any]) -> Any:
         return np.stack(columns, axis=-1)[..., self._which]
 
@@ -93,18 +97,18 @@ def _on_knots(knots: Floats, degree: int, t: Floats, samples: Samples) -> Floats
     return Spline(knots, solve_spline(samples, knots, degree).values, degree)(t)
 
 
-def _smoothed(samples: Samples, good: Integers | None) -> tuple[Smoothed, Integers | None]:
+def _smoothed(samples: Samples, good: Integers | None, noise: str) -> tuple[Smoothed, Integers | None]:
     """The smoother's fit. With a first guess at the `good` samples it is robust, and gives the last guess too."""
     if good is None:
-        return Smoothed(samples), None
+        return Smoothed(samples, noise), None
     fits: list[tuple[Floats, Smoothed]] = []
 
     def fitted(chosen: Samples) -> Floats:
-        fits.append((chosen.t, Smoothed(chosen)))
+        fits.append((chosen.t, Smoothed(chosen, noise)))
         return fits[-1][1].values(samples.t)
 
     good = near_the_curve(samples, good, fitted, 3)
-    return fits[-1][1] if np.array_equal(fits[-1][0], samples.t[good]) else Smoothed(samples.picked(good)), good
+    return fits[-1][1] if np.array_equal(fits[-1][0], samples.t[good]) else Smoothed(samples.picked(good), noise), good
 
 
 def _shared_knots(columns: Sequence[Smoothed]) -> Floats:
@@ -117,7 +121,7 @@ def _shared_knots(columns: Sequence[Smoothed]) -> Floats:
     return knots
 
 
-@naming_dates
+@keeping_notes
 def fit_spline(
     t: ArrayLike,
     y: ArrayLike,
@@ -129,6 +133,7 @@ def fit_spline(
     free: bool = False,
     robust: bool = False,
     period: float | None = None,
+    noise: str = "auto",
 ) -> SplineFit:
     """Fit a Hermite spline, in time and memory that grow linearly.
 
@@ -141,6 +146,7 @@ def fit_spline(
     free : move the inner knots too. The intervals then take the knots' final places as given.
     robust : find outliers, lone or in runs, and leave them out.
     period : the values are an angle that wraps. The curve is unwrapped, and starts near the first sample.
+    noise : for the smoother, ``white`` or ``correlated``; with ``auto`` the data decide, and cycles are signal.
 
     Examples
     --------
@@ -151,6 +157,9 @@ def fit_spline(
     """
     one_of("degree", degree, (1, 3, 5))
     checked_confidence(confidence)
+    one_of("noise", noise, NOISES)
+    if noise == "correlated" and (knots is not None or free):
+        raise InputError("least squares on knots takes the noise as white; for correlated noise, leave out the knots")
     table = numbers("the values", y, 1, 2)
     if not table.size:
         raise InputError("there are no samples")
@@ -165,7 +174,7 @@ def fit_spline(
     trusted = [column if kept is None else column.picked(kept) for column, kept in zip(columns, good, strict=True)]
     fits: Sequence[Column]
     if placed is None and not free and min(column.distinct for column in trusted) >= FEWEST_TIMES:
-        smoothed, good = map(list, zip(*map(_smoothed, columns, good), strict=True))
+        smoothed, good = map(list, zip(*map(partial(_smoothed, noise=noise), columns, good), strict=True))
         fits, placed = smoothed, _shared_knots(smoothed)
         # Outliers at an end must not shorten the curve.
         placed = np.union1d(placed, span)

@@ -5,10 +5,15 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
+from ..residuals import SHOULDERS, beyond_chance, skew_in
 
 # The upper quartile of the size of a standard normal error.
 _QUARTILE = 1.15
+# Its upper shoulder; and the most by which one shoulder of a noise is taken to be longer than the other.
+_SHOULDER, _MOST_SKEWED = 1.036, 3.5
+# A jump is this many times the usual step, and each of its two levels lasts for this many samples.
+_JUMP, _LASTING = 5, 3
 
 
 def deviation(errors: Floats) -> float:
@@ -43,24 +48,41 @@ def quantum(y: Floats) -> float:
     return least if common else 0.0
 
 
-def lag_one(errors: Floats) -> float:
-    """The correlation of each error with the next."""
-    return float(errors[1:] @ errors[:-1] / (errors @ errors + 1e-300))
-
-
-def _beyond_chance(correlation: float, count: int) -> float:
-    return correlation if correlation > 0.15 + 3 / np.sqrt(count + 1) else 0.0
-
-
-def pattern_in(residuals: Floats) -> float:
-    """`lag_one`, if it is too large for chance, and large enough to spoil an interval; else 0."""
-    return _beyond_chance(lag_one(residuals), len(residuals))
-
-
 def pattern_among(points: Floats, residuals: Floats) -> float:
-    """The like for scattered points, each beside its nearest. Some thousands of them are enough to tell."""
+    """The correlation of each point's residual with its nearest neighbour's, if it is too large for chance."""
     some = slice(None, None, -(-len(points) // 20_000))
     places, errors = points[some] / np.ptp(points, axis=0), residuals[some]
     pairs = scipy.spatial.KDTree(places).query(places, 2)[1]
     # Two points are often each other's nearest.
-    return _beyond_chance(float(errors[pairs].prod(axis=1).sum() / (errors @ errors + 1e-300)), len(errors) // 2)
+    return beyond_chance(float(errors[pairs].prod(axis=1).sum() / (errors @ errors + 1e-300)), len(errors) // 2)
+
+
+def tail_of(errors: Floats, sigmas: float) -> tuple[float, float] | None:
+    """If the errors are skewed: how low and how high they reach, were they lognormal to this many sigmas."""
+    if not (skew := skew_in(errors)):
+        return None
+    low, middle, high = np.quantile(np.sign(skew) * errors, SHOULDERS)
+    ratio = min((high - middle) / max(middle - low, 1e-300), _MOST_SKEWED)
+    reach = np.sign(skew) * (middle + (high - middle) * (ratio ** (sigmas / _SHOULDER) - 1) / (ratio - 1))
+    return (0.0, float(reach)) if skew > 0 else (float(reach), 0.0)
+
+
+def jumps_in(t: Floats, y: Floats) -> Integers:
+    """The samples just after a jump: one step, far larger than those around it, after which the new level lasts."""
+    steps, rises = np.diff(t), np.diff(y)
+    if len(t) < 4 * _LASTING:
+        return np.empty(0, int)
+    rises -= scipy.ndimage.median_filter(rises, 9, mode="mirror")
+    scale = np.maximum(local_scale(rises, 41), max(deviation(rises), quantum(y) / 2, 1e-9 * float(np.ptp(y))))
+    # Across a gap, anything may have happened.
+    at = 1 + np.flatnonzero((np.abs(rises) > _JUMP * scale) & (steps > 0) & (steps < 4 * np.quantile(steps, 0.9)))
+    at = at[(at >= _LASTING) & (at <= len(y) - _LASTING)]
+    around = np.r_[0, rises.cumsum()][at[:, None] + np.arange(-_LASTING, _LASTING)]
+    before, after = np.hsplit((around - around[:, [_LASTING - 1]]) / rises[at - 1, None], 2)
+    return at[(np.abs(before) < 0.35).all(axis=1) & (np.abs(after - 1) < 0.35).all(axis=1)]
+
+
+def rounding_variance(y: Floats) -> float:
+    """What coarse rounding adds. A few levels, as of pulses with no noise, are no rounding."""
+    step = quantum(y)
+    return step**2 / 12 if np.ptp(y) > 2.5 * step else 0.0

@@ -12,7 +12,7 @@ from ..arrays import Floats, Integers, runs_in
 from ..errors import note
 from ..samples import Samples
 from ..times import spans
-from .scatter import deviation, local_scale, quantum
+from .scatter import deviation, local_scale, quantum, tail_of
 
 # An outlier lies this many standard deviations off the curve.
 _FAR = 5.0
@@ -111,10 +111,13 @@ def near_the_curve(samples: Samples, good: Integers, fitted: Callable[[Samples],
         at_step = scipy.ndimage.maximum_filter1d(at_step, 12) & good
         median[good] = scipy.ndimage.median_filter(y[good], 5, mode="mirror")
     for _ in range(rounds):
-        off = np.abs(y - fitted(samples.picked(good)))
-        off = np.where(at_step, np.minimum(off, np.abs(y - median)), off) * root
+        residuals = (y - fitted(samples.picked(good))) * root
+        off = np.where(at_step, np.minimum(np.abs(residuals), np.abs(y - median) * root), np.abs(residuals))
         scale = np.interp(np.arange(len(t)), np.flatnonzero(good), local_scale(off[good], _WINDOW))
         good, before = off <= _FAR * np.maximum(scale, max(least, np.sqrt(np.mean(np.square(off[good]))))), good
+        # The long tail of a skewed noise is part of its mean.
+        if residuals[before].std() > _FAR * least and (tail := tail_of(residuals[before], _FAR)):
+            good |= (tail[0] < residuals) & (residuals < tail[1])
         if (good == before).all():
             break
     return good

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy
@@ -11,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import InputError, one_of
+from ..results import Result
 from ..samples import numbers
-from ..times import seconds
 from .hermite import checked_knots, shape_polynomials
 
 
@@ -22,11 +21,7 @@ def neighbours(values: Floats) -> Floats:
     return np.lib.stride_tricks.sliding_window_view(padded, 4, axis=0)
 
 
-def _times(t: Any) -> Any:
-    return t if (dated := seconds(t)) is None else dated
-
-
-class Spline:
+class Spline(Result):
     """The Hermite spline of degree 1, 3 or 5 through `values` at `knots`.
 
     Outside the knots it goes on as a straight line, along its tangent at the end.
@@ -43,8 +38,13 @@ class Spline:
         if len(self.values) != len(self.knots) or not np.isfinite(self.values).all():
             raise InputError(f"the {len(self.knots)} knots need one finite value each")
 
+    def facts(self) -> dict[str, object]:
+        return {"degree": self.degree, "knots": self.knots, "span": self.knots[[0, -1]]}
+
     @cached_property
     def _pieces(self) -> scipy.interpolate.PPoly:
+        from .pieces import Pieces
+
         values, h = self.values.reshape(len(self.knots), -1), np.diff(self.knots)
         # Only differences enter the higher powers, so that a large offset costs no digits.
         rises = neighbours(values) - values[:-1, :, None]
@@ -56,18 +56,18 @@ class Spline:
         last[:2, 0] = values[-1], powers @ inner[:, -1] / h[-1]
         pieces = np.concatenate([first, inner / (h ** powers[:, None])[..., None], last], axis=1)[::-1]
         breaks = np.r_[self.knots[0] - h[0], self.knots, self.knots[-1] + h[-1]]
-        return scipy.interpolate.PPoly(pieces.reshape(pieces.shape[:2] + self.values.shape[1:]), breaks)
+        return Pieces(pieces.reshape(pieces.shape[:2] + self.values.shape[1:]), breaks)
 
     def to_ppoly(self) -> scipy.interpolate.PPoly:
         """The same curve for SciPy. One straight piece at each end carries the rule for outside."""
-        return scipy.interpolate.PPoly(self._pieces.c.copy(), self._pieces.x.copy())
+        return type(self._pieces)(self._pieces.c.copy(), self._pieces.x.copy())
 
     def __call__(self, t: ArrayLike, nu: int = 0) -> Floats:
         """The values at the times `t`, or those of derivative number `nu`."""
-        return self._pieces(_times(t), nu)
+        return self._pieces(t, nu)
 
     def derivative(self, nu: int = 1) -> scipy.interpolate.PPoly:
         return self._pieces.derivative(nu)
 
     def integrate(self, a: float, b: float) -> Floats:
-        return self._pieces.integrate(float(_times(a)), float(_times(b)))
+        return self._pieces.integrate(a, b)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import InputError, note, one_of, whole
+from ..results import Result, keeping_notes
 from ..samples import checked_confidence, clean, numbers, student_factor
 from . import banded
 from .hermite import checked_knots, design_rows
@@ -39,7 +40,7 @@ def _checked_degree(degree: Sequence[int]) -> tuple[int, int]:
     return degree[0], degree[1]
 
 
-class Surface:
+class Surface(Result):
     """The tensor spline through values[i, j] at (knots_x[i], knots_y[j]), linear or cubic on each axis.
 
     Outside the knots it keeps its value at the nearest edge.
@@ -53,6 +54,9 @@ class Surface:
         self.values, self.degree = numbers("the values", values, 2).copy(), _checked_degree(degree)
         if self.values.shape != (len(self.knots_x), len(self.knots_y)) or not np.isfinite(self.values).all():
             raise InputError(f"the grid needs {len(self.knots_x)} by {len(self.knots_y)} finite values")
+
+    def facts(self) -> dict[str, object]:
+        return {"degree": self.degree, "knots_x": self.knots_x, "knots_y": self.knots_y}
 
     def __call__(self, x: ArrayLike, y: ArrayLike) -> Floats:
         knots, level = (self.knots_x, self.knots_y), self.values[0, 0]
@@ -106,6 +110,7 @@ def _stiffness(weak: Floats) -> scipy.sparse.csr_array:
     return differences.T @ differences
 
 
+@keeping_notes
 def fit_surface(
     x: ArrayLike,
     y: ArrayLike,

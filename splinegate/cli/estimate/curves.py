@@ -16,6 +16,7 @@ from .delivery import confidence, deliver, estimating, instant, one_kind_of_knot
 @click.option("--degree", default=3, metavar="1|3|5", help="[3]")
 @click.option("--free-knots", is_flag=True, help="Move the knots too.")
 @click.option("--robust", is_flag=True, help="Leave out outliers, lone or in runs.")
+@click.option("--noise", default="auto", metavar="auto|white|correlated", help="What the smoother takes it as.  [auto]")
 @opt.period
 @click.option("--weights", metavar="NAME", help="A column of 1 / variance.")
 @confidence
@@ -37,7 +38,7 @@ def fit(**options: Any) -> None:
 
     data, weights = opt.read_with(options, "weights")
     y, knots = data.values if len(data.columns) > 1 else data.values[:, 0], one_kind_of_knots(options)
-    how = {"confidence": options["confidence"], "free": options["free_knots"], "robust": options["robust"]}
+    how = {name: options[name] for name in ("confidence", "robust", "noise")} | {"free": options["free_knots"]}
     with estimating(data):
         result = fit_spline(data.time, y, knots, options["degree"], weights=weights, period=options["period"], **how)
     keys = "knots", "values", "half_width", "sigma", "dof", "degree", "bridged", "correlation"
@@ -52,6 +53,7 @@ def fit(**options: Any) -> None:
     verdict = f"{spline} leaves noise of {figure_text(result.sigma)}."
     deliver(
         options,
+        result,
         summary,
         verdict,
         {"knot": result.knots, **columns},
@@ -112,7 +114,12 @@ def surface(**options: Any) -> None:
     verdict += f"leaves noise of {result.sigma:.6g}." if result.dof else "passes through every point."
     names = options["x"], options["y"], *data.columns
     deliver(
-        options, summary, verdict, columns, lambda page: curves.surface(page, names, (x, y, data.values[:, 0]), result)
+        options,
+        result,
+        summary,
+        verdict,
+        columns,
+        lambda page: curves.surface(page, names, (x, y, data.values[:, 0]), result),
     )
 
 
@@ -155,6 +162,7 @@ def track(**options: Any) -> None:
     columns = {"time": result.time, **named_columns(tuple(data.columns), **tables)}
     deliver(
         options,
+        result,
         summary,
         verdict,
         columns,

@@ -13,6 +13,8 @@ from ..options import Options
 from ..running import notes, print_json, print_table, say, working
 
 if TYPE_CHECKING:
+    from splinegate_golden.results import Result
+
     from ...reading import Recording
     from ...reports.page import Page
 
@@ -48,6 +50,7 @@ def one_kind_of_knots(options: Options) -> Any:
 
 def deliver(
     options: Options,
+    result: Result,
     summary: dict[str, Any],
     verdict: str,
     columns: Mapping[str, Any],
@@ -67,6 +70,7 @@ def deliver(
     from ...reports.page import Page, time_text
 
     name, out = click.get_current_context().command.name, options["out"]
+    summary = {**summary, "warnings": list(result.warnings)}
     if out:
         with staged(out) as stage:
             write_csv(stage / f"{name}.csv", columns, dated=dated)

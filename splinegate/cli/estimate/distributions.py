@@ -39,7 +39,7 @@ def density(**options: Any) -> None:
     columns = {"grid": grid, "pdf": result.pdf(grid), "cdf": result.cdf(grid)}
     summary = {**columns, "knots": result.knots, "mean": result.mean(), "std": result.std()}
     verdict = "The median is {:.6g}, and 90 % lies from {:.6g} to {:.6g}.".format(*result.ppf([0.5, 0.05, 0.95]))
-    deliver(options, summary, verdict, columns, lambda page: distributions.density(page, data, result, grid))
+    deliver(options, result, summary, verdict, columns, lambda page: distributions.density(page, data, result, grid))
 
 
 @click.command()
@@ -72,7 +72,9 @@ def split(**options: Any) -> None:
         f"and the second {result.weights[1]:.1%} around {means[1]:.5g}."
     )
     summary = {**columns, "weights": result.weights, "means": means}
-    deliver(options, summary, verdict, columns, lambda page: distributions.split(page, data, tabled, result, grid))
+    deliver(
+        options, result, summary, verdict, columns, lambda page: distributions.split(page, data, tabled, result, grid)
+    )
 
 
 COMMANDS = density, split

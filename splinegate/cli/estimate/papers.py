@@ -42,6 +42,7 @@ def constrained(interval: float, bound: float, rate_bound: float, noise: float |
     )
     deliver(
         options,
+        result,
         columns,
         verdict,
         columns,
@@ -86,7 +87,7 @@ def invariant(signal: str, basis: tuple[str, ...], breaks: str, **options: Any) 
     given = [] if breaks in ("auto", "none") else [instant(text.strip()) - origin for text in breaks.split(",")]
     how = {name: options[name] for name in ("criterion", "noise", "correlation", "period")}
     with estimating(data, origin):
-        result = fit_invariant(
+        found = fit_invariant(
             data.time - origin,
             data.values[:, 0],
             signal,
@@ -95,7 +96,7 @@ def invariant(signal: str, basis: tuple[str, ...], breaks: str, **options: Any) 
             weights=weights,
             **how,
         )
-    result = replace(result, time=result.time + origin, breaks=result.breaks + origin)
+    result = replace(found, time=found.time + origin, breaks=found.breaks + origin)
     keys = (
         "coefficients",
         "sigma",
@@ -116,6 +117,7 @@ def invariant(signal: str, basis: tuple[str, ...], breaks: str, **options: Any) 
     shown = dict(zip(papers.TERMS_HEAD, zip(*papers.term_rows(result, basis, data.dated), strict=True), strict=False))
     deliver(
         options,
+        found,
         {key: getattr(result, key) for key in keys},
         f"{verdict}. The noise is {result.noise:.4g}.",
         columns,
@@ -167,6 +169,7 @@ def ode(problem: Path, iterations: int, no_restarts: bool, **options: Any) -> No
     summary = {key: getattr(result, key) for key in keys}
     deliver(
         options,
+        result,
         summary,
         verdict,
         columns,

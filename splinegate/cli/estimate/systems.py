@@ -49,6 +49,7 @@ def impulse(**options: Any) -> None:
     )
     deliver(
         options,
+        result,
         summary,
         verdict,
         columns,
@@ -95,7 +96,7 @@ def loadline(supply: float, load: float, **options: Any) -> None:
         f"the current runs from {result.current[0]:.4g} to {result.current[-1]:.4g} mA."
     )
     summary = {**columns, "knots": result.curves.knots}
-    deliver(options, summary, verdict, columns, lambda page: systems.loadline(page, data, result, supply, load))
+    deliver(options, result, summary, verdict, columns, lambda page: systems.loadline(page, data, result, supply, load))
 
 
 COMMANDS = impulse, loadline

@@ -129,6 +129,13 @@ def halves_of(
         return Halves(first, second, start, samples[:start])
 
     halves = from_sample(0)
+    if holes.any() and np.count_nonzero(ages_of(~halves.first.breaks) >= needed - _FEWEST_PREDICTIONS) < needed:
+        note(
+            "the samples come in bunches, with too few between the gaps to learn from; so the designs learn from the "
+            "lines that fill the gaps, and suit no real signal. Record at an even rate, or give --time none"
+        )
+        holes = np.zeros(len(samples), bool)
+        halves = from_sample(0)
     while np.ptp(samples[halves.split :]):
         silent = halves.first.silent
         onset = len(silent) if silent.all() else int(silent.argmin())

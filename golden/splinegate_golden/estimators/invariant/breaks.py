@@ -6,10 +6,13 @@ from itertools import pairwise
 import numpy as np
 
 from ...arrays import Floats, Integers
+from ...residuals import lag_one
+from ...splines.scatter import rounding_variance
+from .partition import many_breaks
 from .projection import Span, triangle
 
 MAX_BREAKS = 200
-_COARSE, _PATIENCE = 1000, 4
+_COARSE, _PATIENCE, _TRIED = 1000, 4, 8
 
 
 class _Search:
@@ -19,6 +22,8 @@ class _Search:
         self.table, self.width, self.allowed = table, width, allowed
         self.lengths = np.linalg.norm(table[:, width:-1], axis=0)
         self.floor = (1e-13 * np.linalg.norm(table[:, -1])) ** 2 + 1e-300
+        # Breaks could follow each step of a rounded signal, and leave no residual at all.
+        self.floor += len(table) * rounding_variance(table[:, -1])
         self.reduced = cache(self._reduced)
 
     def _reduced(self, a: int, b: int) -> tuple[Floats, Floats, Floats]:
@@ -55,6 +60,36 @@ class _Search:
             if stride == 1:
                 return float(gains[best]), a + int(tried[best])
             places = places[max(best - 1, 0) * stride : (best + 1) * stride + 1]
+
+    def with_one_fewer(self, edges: list[int]) -> list[list[int]]:
+        """The likeliest few ways: a break goes, or two that lie close together become one."""
+        mix, close = self.solve(edges)[1][:, -1], 2 * (self.width + 1)
+
+        def squares(*part: int) -> float:
+            return sum(float(np.square(self.reduced(a, b)[2] @ mix).sum()) for a, b in pairwise(part))
+
+        changes: list[tuple[int, int, list[int]]] = [(k, k + 1, []) for k in range(1, len(edges) - 1)]
+        changes += [
+            (k, k + 2, [cut])
+            for k in range(1, len(edges) - 2)
+            if edges[k + 1] - edges[k] <= close
+            for cut in range(edges[k] + 1, edges[k + 1])
+            if self.allowed[cut]
+        ]
+        costs = [squares(edges[a - 1], *new, edges[b]) - squares(*edges[a - 1 : b + 1]) for a, b, new in changes]
+        return [edges[:a] + new + edges[b:] for a, b, new in (changes[k] for k in np.argsort(costs)[:_TRIED])]
+
+    def beats_memory(self, many: list[int], few: list[int]) -> bool:
+        """Whether many breaks explain the samples better than few do with correlated noise, which can imitate them."""
+        count, (squares, mix) = len(self.table), self.solve(few)
+        residuals = [
+            Span.of(self.table[a:b, : self.width]).remainder(self.table[a:b, self.width :] @ mix[:, -1])
+            for a, b in pairwise(few)
+        ]
+        fresh = squares * (1 - lag_one(np.concatenate(residuals)) ** 2)
+        # Among so many breaks, each has few places to choose from.
+        price = (len(many) - len(few)) * break_price(count // len(many) + 1, self.width)
+        return bool(count * np.log(fresh / self.solve(many)[0]) > price)
 
     def settled(self, edges: list[int]) -> list[int]:
         for _ in range(5):
@@ -101,11 +136,17 @@ def find_breaks(table: Floats, width: int, allowed: Integers, persistence: float
         if score(edges) >= score(best) and len(edges) - len(best) == 2:
             edges = search.settled(edges)
         best = min(best, edges, key=score)
-    while True:
-        before = best = search.settled(best)
-        while (fewer := [best[:k] + best[k + 1 :] for k in range(1, len(best) - 1)]) and score(
-            least := min(fewer, key=score)
-        ) <= score(best):
-            best = least
-        if best == before:
-            return best
+
+    def pruned(best: list[int]) -> list[int]:
+        while True:
+            before = best = search.settled(best)
+            while len(best) > 2 and score(least := min(search.with_one_fewer(best), key=score)) <= score(best):
+                best = least
+            if best == before:
+                return best
+
+    best = pruned(best)
+    many = many_breaks(table, width, allowed, price, search.solve(best)[0] / count)
+    if many and len(best) < len(many) <= MAX_BREAKS + 2 and search.beats_memory(many, best):
+        return min(best, pruned(many), key=score)
+    return best

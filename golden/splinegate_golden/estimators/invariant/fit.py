@@ -12,22 +12,29 @@ from numpy.typing import ArrayLike
 
 from ...angles import unwrapped
 from ...arrays import Floats, Integers
-from ...correlation import usual_steps
 from ...errors import InputError, finite, note, one_of, whole
 from ...formulas.curves import Curves, Functions
+from ...residuals import Cures, warn_of
+from ...results import Result, keeping_notes
 from ...samples import Samples, clean, numbers
-from ...times import naming_dates, one_time, when
+from ...splines.scatter import quantum, rounding_variance
+from ...times import one_time, when
 from .breaks import MAX_BREAKS, find_breaks
-from .memory import Memory
+from .memory import Memory, sample_steps
 from .projection import MAX_COUPLED, Block, Noise, blocks
 from .pruning import breaks_and_memory, residual_memory
 from .structure import Judge, Trial
 
 MAX_DENSE, MAX_INTERVALS, MAX_BASES, MAX_ENTRIES = 5000, 1000, 16, 200_000_000
+_CURES = Cures(
+    cycle="; add its sine and cosine to --signal, or if it comes in pulses, give their --breaks",
+    skew=": the noise is skewed, or holds pulses too weak to find, and then the signal has their mean; give --breaks",
+    unevenness=", so loud stretches get false breaks, and the standard errors are only a guide; give --weights",
+)
 
 
-@dataclass(frozen=True)
-class InvariantFit:
+@dataclass(frozen=True, repr=False)
+class InvariantFit(Result):
     """Arrays over time follow `time`, which is sorted and has no missing sample.
 
     Attributes
@@ -58,6 +65,11 @@ class InvariantFit:
     _root: Floats = field(repr=False)
     _curves: Curves | None = field(repr=False)
     correlation: float = 0.0
+
+    def facts(self) -> dict[str, object]:
+        return {
+            name: getattr(self, name) for name in ("names", "coefficients", "sigma", "breaks", "structure", "noise")
+        }
 
     @property
     def covariance(self) -> Floats:
@@ -161,7 +173,7 @@ def _edges_and_memory(
     if isinstance(breaks, str):
         one_of("breaks", breaks, ("auto",))
     if isinstance(breaks, str) and estimated and use:
-        edges, memory = breaks_and_memory(scaled, width, allowed, usual_steps(t))
+        edges, memory = breaks_and_memory(scaled, width, allowed, sample_steps(t))
     else:
         given = None if isinstance(breaks, str) else _given_edges(t, breaks)
         edges = given or find_breaks(scaled, width, allowed, errors.persistence)
@@ -183,7 +195,7 @@ def _edges_and_memory(
     return edges, None
 
 
-@naming_dates
+@keeping_notes
 def fit_invariant(
     t: ArrayLike,
     y: ArrayLike,
@@ -247,9 +259,10 @@ def fit_invariant(
     estimated = correlation is None and covariance is None
     edges, memory = _edges_and_memory(t, table, width, breaks, errors, estimated=estimated, use=known is None)
     if memory:
-        errors = replace(errors, inverse=memory.inverse(usual_steps(t)))
+        errors = replace(errors, inverse=memory.inverse(sample_steps(t)))
     parts = blocks(table, edges, picks, width, errors)
-    judge = Judge(parts, len(t), criterion, None if known is None else known**2)
+    quiet = np.outer(np.diff(edges), [not len(basis) for basis in picks])
+    judge = Judge(parts, len(t), criterion, None if known is None else known**2, quiet)
     if structure is not None and len(structure) != len(edges) - 1:
         raise InputError(f"the structure needs a basis for each of the {len(edges) - 1} intervals")
     chosen = (
@@ -272,6 +285,13 @@ def fit_invariant(
         level_with = judge.score(rival.structure)[:2] == judge.score(chosen)[:2]
         if level_with and not np.allclose(other := rival.coefficients, coefficients, rtol=1e-6, atol=0):
             note(f"the structure {rival.structure} fits just as well, and makes the signal's coefficients {other}")
+    interference = np.concatenate(
+        [table[a:b, picks[g]] @ mix for (a, b), g, mix in zip(pairwise(edges), chosen, mixes, strict=True)]
+    )
+    residuals = (y - design @ coefficients - interference) * errors.scale
+    warn_of(t, residuals, 1e-9 * np.abs(y * errors.scale).max(), _CURES)
+    if residuals.var() < 2 * rounding_variance(y) and samples.weights is None and covariance is None:
+        note(f"the values are rounded to steps of {quantum(y):.3g}, which hides their noise; the errors may be larger")
     return InvariantFit(
         names=names,
         coefficients=coefficients,
@@ -286,9 +306,7 @@ def fit_invariant(
         time=t,
         y=y,
         signal=design @ coefficients,
-        interference=np.concatenate(
-            [table[a:b, picks[g]] @ mix for (a, b), g, mix in zip(pairwise(edges), chosen, mixes, strict=True)]
-        ),
+        interference=interference,
         _root=trial.span.inverse,
         _curves=curves,
         correlation=memory.neighbours if memory else errors.correlation,

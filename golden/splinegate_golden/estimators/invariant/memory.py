@@ -58,6 +58,12 @@ class Memory:
         return lambda table: np.column_stack([one(column) for column in table.T])
 
 
+def sample_steps(t: Floats) -> Floats:
+    """What a memory fades over. It is estimated by the sample, so each step counts as one, unless it is a gap."""
+    steps = np.diff(t)
+    return np.asarray(np.maximum(1, steps / np.quantile(steps[steps > 0], 0.9)))
+
+
 def memory_of(residuals: Floats, unknowns: int) -> Memory | None:
     """The likeliest, by Whittle's approximation; None if white noise will do. `unknowns` were fitted beforehand."""
     count = len(residuals)

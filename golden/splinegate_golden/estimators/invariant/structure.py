@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Integers
 from .projection import Block, Span
 
 # With more structures than this, they are searched one interval at a time.
 MAX_EXHAUSTIVE = 1024
+# To rest the signal on under this part of the record, with interference on all the rest, costs one more unknown.
+_RARE = 0.1
 
 
 class Trial(NamedTuple):
@@ -29,10 +31,14 @@ class Trial(NamedTuple):
 
 
 class Judge:
-    """Scores structures. `variance` is the noise's, if it is known."""
+    """Scores structures. `variance` is the noise's, if it is known.
 
-    def __init__(self, blocks: Sequence[Block], count: int, criterion: str, variance: float | None) -> None:
+    `quiet` holds, for each interval and each basis, the samples that it leaves free of interference.
+    """
+
+    def __init__(self, blocks: Sequence[Block], count: int, criterion: str, variance: float | None, quiet: Integers):
         self._blocks, self._count, self._criterion, self._variance = blocks, count, criterion, variance
+        self._quiet = quiet
         *lengths, y = np.linalg.norm(np.vstack([block.rest for block in blocks]), axis=0)
         self.lengths, self._floor = np.array(lengths), (1e-13 * y) ** 2 + 1e-300
         self.scored: dict[tuple[int, ...], tuple[int, float, int]] = {}
@@ -51,6 +57,11 @@ class Judge:
             squares = max(trial.squares, self._floor)
             misfit = self._count * np.log(squares) if self._variance is None else squares / self._variance
             penalty = trial.unknowns * np.log(self._count) if self._criterion == "bic" else 0
+            if (
+                self._criterion == "bic"
+                and 0 < self._quiet[range(len(structure)), structure].sum() < _RARE * self._count
+            ):
+                penalty += np.log(self._count)
             self.scored[structure] = trial.lost, float(f"{misfit + penalty:.12g}"), trial.unknowns
         return self.scored[structure]
 

@@ -33,7 +33,6 @@ class Loss:
     def __init__(self, density: LogDensity | None) -> None:
         self.gaussian, r = density is None, inputs(1)[0]
         function: Any = (lambda r: -r * r / 2) if density is None else density
-        self._density = function
         try:
             term = -as_term(parse(density, {"r": r}) if isinstance(density, str) else function(r))
             self._tape: Tape | None = Tape([derivative(term, order) for order in range(3)], 1)
@@ -41,6 +40,8 @@ class Loss:
             if isinstance(density, str):
                 raise
             self._tape = None
+        # Once it is traced, the function is no longer needed, and need not be one that pickle can name.
+        self._density: Any = None if self._tape else function
         self._least = 0.0
         (self._least, *sides), (self._tilt, *_), _ = self(np.array([0.0, -3, 3]))
         if not np.isfinite(self._least) or not (np.array(sides) > self._least).all():

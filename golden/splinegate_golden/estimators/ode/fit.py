@@ -9,17 +9,25 @@ from numpy.typing import ArrayLike
 
 from ...arrays import Floats, Integers
 from ...errors import InputError, note, whole
+from ...residuals import Cures, warn_of
+from ...results import Result, keeping_notes
 from ...samples import numbers
-from ...splines.scatter import pattern_in
 from ...times import when
 from .cost import Cost, Point
 from .descent import DEPENDENT, Descent, descend, off_bounds, search
 from .path import MAX_STEPS, Path
 from .problem import OdeProblem
 
+_CURES = Cures(
+    pattern=": the model misses something, or the noise is correlated, so the standard errors are too small",
+    cycle=", which the model misses; add it to the measurement's model, or as an input",
+    skew="; if the errors are relative ones, measure the logarithm, or else give a density",
+    unevenness=", so the standard errors are only a guide; give a sigma for each value",
+)
 
-@dataclass(frozen=True)
-class OdeFit:
+
+@dataclass(frozen=True, repr=False)
+class OdeFit(Result):
     """`parameters` and `initial` hold every entry by name, the known ones too.
 
     Attributes
@@ -33,7 +41,7 @@ class OdeFit:
     parameters: dict[str, float]
     initial: dict[str, float]
     sigma: dict[str, float]
-    covariance: Floats
+    covariance: Floats = field(repr=False)
     sum_of_squares: float
     noise: float | None
     converged: bool
@@ -113,6 +121,7 @@ def _covariance(point: Point, among: Integers) -> tuple[Floats, list[str]]:
     return covariance, [name for name, gone in zip(point.cost.names, lost, strict=True) if gone]
 
 
+@keeping_notes
 def fit_ode(problem: OdeProblem, *, iterations: int = 200, restarts: bool = True) -> OdeFit:
     """The most likely initial state and parameters.
 
@@ -151,13 +160,10 @@ def fit_ode(problem: OdeProblem, *, iterations: int = 200, restarts: bool = True
     if not free.all():
         note(f"a bound holds {', '.join(np.array(cost.names)[~free])}, so the standard errors are only a guide")
     for record, errors, weights in zip(cost.records, point.errors, point.weights, strict=True):
-        pattern = max(pattern_in(column[weight > 0]) for column, weight in zip(errors.T, weights.T, strict=True))
         # Neither a quadrature's nodes nor the integration's own error are independent.
-        if pattern and record.times is record.given[0] and point.value > (1e4 * cost.tolerance) ** 2 * point.size:
-            note(
-                f"each residual of {record.name} is correlated with the next by {pattern:.2f}: the model misses "
-                "something, or the noise is correlated, so the standard errors are too small"
-            )
+        if record.times is record.given[0] and point.value > (1e4 * cost.tolerance) ** 2 * point.size:
+            for column, seen in zip(errors.T, weights.T > 0, strict=True):
+                warn_of(record.times[seen], column[seen], 0, _CURES, f" of {record.name}")
     values = dict(zip(cost.all_names, point.values.tolist(), strict=True))
     return OdeFit(
         parameters={name: values[name] for name in problem.parameters},

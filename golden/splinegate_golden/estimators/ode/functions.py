@@ -60,6 +60,10 @@ class Function:
         count += len(drive.names)
         self._tapes = Tape(terms, count), Tape([slope[2] for slope in slopes], count)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A traced function need not be one that pickle can name."""
+        return vars(self) | ({"_python": None} if self._tapes else {})
+
     def _traced(self, model: Any, point: tuple[float, Floats, Floats]) -> list[Term] | None:
         t, x, p = point
         names = np.array(inputs(1 + len(x) + len(p) + len(self.drive.names)), object)

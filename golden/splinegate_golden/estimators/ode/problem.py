@@ -8,9 +8,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...samples import numbers
+from ...times import are_dates, one_time
 from .drive import Input
 from .errors import LogDensity
 from .functions import Model
+
+_UNSAID = float("nan")
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,7 @@ class OdeProblem:
 
     Parameters
     ----------
+    start : by default 0; or the first measurement's time, if times are dates. They count as Unix seconds.
     definitions : named formulas, for other formulas to use.
     tikhonov : adds this times half the squared distance of the unknowns from their guesses to the cost.
     tolerance : the integration's relative error. It is 1e-10, or 1e-7 with inputs, whose samples are less exact still.
@@ -75,7 +80,7 @@ class OdeProblem:
     initial: Mapping[str, float | Unknown]
     parameters: Mapping[str, float | Unknown]
     measurements: Sequence[Measurement]
-    start: float = 0.0
+    start: float = _UNSAID
     definitions: Mapping[str, str] = field(default_factory=dict)
     priors: Sequence[Prior] = ()
     tikhonov: float = 0.0
@@ -83,5 +88,10 @@ class OdeProblem:
     inputs: Mapping[str, Input] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        start: object = self.start
+        if start is _UNSAID:
+            dated = [numbers("the times", each.times) for each in self.measurements if are_dates(each.times)]
+            start = min((float(np.nanmin(times)) for times in dated if np.isfinite(times).any()), default=0.0)
+        object.__setattr__(self, "start", one_time("start", start))
         if self.tolerance is None:
             object.__setattr__(self, "tolerance", 1e-7 if self.inputs else 1e-10)

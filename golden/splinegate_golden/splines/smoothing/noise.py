@@ -35,12 +35,12 @@ class Noise:
     sizes: float = 1.0
     price: float = 0.0
 
-    def whitened(self, design: scipy.sparse.csr_array) -> tuple[scipy.sparse.csr_array, Floats, float]:
-        """The design and the values as they are for independent noise, and the log determinant of its covariance."""
+    def whitening(self, design: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
+        """The lower triangular matrix that makes this noise independent, and keeps this design banded."""
         mix = scipy.sparse.diags_array(np.sqrt(self.weights), format="csr")
         if self.correlation:
             mix = self.correlation.whitening(self.steps, _DEPTH, design.indices[design.indptr[:-1]]) @ mix
-        return mix @ design, mix @ self.y, -2 * float(np.log(mix.diagonal()).sum())
+        return mix
 
     def stretch(self, rows: slice) -> Noise:
         steps = self.steps[rows.start : rows.stop - 1]

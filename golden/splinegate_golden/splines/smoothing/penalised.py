@@ -30,7 +30,8 @@ class System:
     def __init__(self, noise: Noise, knots: Floats) -> None:
         self.noise, self.knots, self.padded = noise, knots, np.pad(knots, DEGREE, "edge")
         design = scipy.interpolate.BSpline.design_matrix(noise.t, self.padded, DEGREE)
-        self.design, self.y, self.log_variances = noise.whitened(design)
+        self.whitening = mix = noise.whitening(design)
+        self.design, self.y, self.log_variances = mix @ design, mix @ noise.y, -2 * float(np.log(mix.diagonal()).sum())
         gram = (self.design.T @ self.design).tocoo()
         self.gram = banded.to_band(gram, max(DEGREE, int((gram.row - gram.col).max())))
         self.load = self.design.T @ self.y
@@ -75,7 +76,7 @@ class Fit:
         self, system: System, derivative: Derivative, penalties: Floats, reach: int | None, nodes: int
     ) -> None:
         self.system, self.derivative, self.reach, self.nodes = system, derivative, reach, nodes
-        factor = banded.factorise(derivative.added_to(system.gram, penalties), 1e-16)
+        self._factor = factor = banded.factorise(derivative.added_to(system.gram, penalties), 1e-16)
         self.coefficients, self.covariance = banded.solve(factor, system.load), banded.inverse_band(factor)
         self.residuals = system.y - system.design @ self.coefficients
         self.shares = np.clip(1 - penalties * derivative.variances(self.covariance), 1e-6, 1)
@@ -85,6 +86,12 @@ class Fit:
         self.variance = max(float(squares) / left, system.noise.floor)
         determinants = 2 * (np.log(factor[0]).sum() - derivative.log_scale) - np.log(penalties).sum()
         self.deviance = float(squares / self.variance + left * np.log(self.variance) + determinants)
+
+    def smoothed(self, values: Floats) -> scipy.interpolate.BSpline:
+        """What this smoother makes of other values at the same samples. They may have several columns."""
+        system = self.system
+        coefficients = banded.solve(self._factor, system.design.T @ (system.whitening @ values))
+        return scipy.interpolate.BSpline(system.padded, coefficients, DEGREE)
 
     @cached_property
     def curve(self) -> scipy.interpolate.BSpline:

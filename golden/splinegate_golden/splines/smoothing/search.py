@@ -16,6 +16,7 @@ from .noise import Noise
 from .penalised import DEGREE, Fit, System, settled
 
 FEWEST_TIMES = 8
+NOISES = "auto", "white", "correlated"
 _KNOTS_PER_UNKNOWN = 3
 # The stiffness bends every so many knots, or never.
 _REACHES = None, 36, 12
@@ -23,7 +24,7 @@ _ORDERS = 2, 3, 4
 # No prior is the truth, so a fit's share in the blend falls by 1/e only for this much of its score; Bayes would say 2.
 _TEMPER = 5.0
 # Correlated noise can pass for signal and signal for it, so it must be clearly the likelier.
-_CORRELATION_PRICE = 10.0
+CORRELATION_PRICE = 10.0
 # A record must be this many times longer than its noise remembers.
 _FEWEST_LAGS = 15
 # A long record learns its correlation from this many samples in its middle.
@@ -51,7 +52,12 @@ def _leaning(fit: Fit) -> float:
 
 
 class Blend:
-    """The fits of all priors on one system, averaged by their likelihood."""
+    """The fits of all priors on one system, averaged by their likelihood.
+
+    `rival` is the blend for the other kind of noise, where both were worth a try.
+    """
+
+    rival: Blend | None = None
 
     def __init__(self, system: System) -> None:
         fits = [settled(system, order, reach) for order in _ORDERS for reach in _REACHES]
@@ -84,37 +90,41 @@ def _score(noise: Noise, like: Fit, correlation: Correlation) -> float:
     return settled(system, like.derivative.order, like.reach, 12).score
 
 
-def _correlated(white: Blend, mesh: Mesh) -> Blend:
-    """The fit with correlated noise, if that is the likelier."""
-    noise = replace(white.system.noise, price=white.system.noise.price + _CORRELATION_PRICE)
+def _correlated(white: Blend, mesh: Mesh, forced: bool) -> Blend:
+    """The fit with correlated noise, if that is the likelier or is `forced`. The other one is its `rival`."""
+    noise = replace(white.system.noise, price=white.system.noise.price + CORRELATION_PRICE)
     longest = len(noise.t) / _FEWEST_LAGS
     # On uneven times, the noise may forget by the clock or by the sample.
     models = [noise, *([replace(noise, steps=np.ones(len(noise.steps)))] if noise.steps.std() > 0.2 else [])]
     guesses = product(enumerate(models), some_correlations(longest))
     score, correlation, i = min((_score(model, white.best, guess), guess, i) for (i, model), guess in guesses)
-    if score > white.best.score + _CORRELATION_PRICE:
+    if score > white.best.score + CORRELATION_PRICE and not forced:
         return white
     best = white
     for _ in range(2):
         correlation = likeliest_correlation(partial(_score, models[i], best.best), correlation, longest)
         best = Blend(_followed(replace(models[i], correlation=correlation), mesh, best.system.knots))
-    return min(white, best, key=_by_score)
+    if forced:
+        return best
+    best, rival = sorted([white, best], key=_by_score)
+    best.rival = rival
+    return best
 
 
 def _by_score(blend: Blend) -> float:
     return blend.score
 
 
-def likeliest(noise: Noise) -> Blend:
-    """The smoother for samples whose times span about 1."""
+def likeliest(noise: Noise, kind: str = "auto") -> Blend:
+    """The smoother for samples whose times span about 1. The `kind` of noise is one of `NOISES`."""
     mesh, middle = Mesh(noise.t), len(noise.t) // 2
     stretch = noise.stretch(slice(max(0, middle - _STRETCH // 2), middle + _STRETCH // 2))
     if long := len(noise.t) > 2 * _STRETCH and len(np.unique(stretch.t)) >= FEWEST_TIMES:
-        noise = replace(noise, correlation=likeliest(stretch).system.noise.correlation)
+        noise = replace(noise, correlation=likeliest(stretch, kind).system.noise.correlation)
     best = Blend(_followed(noise, mesh, mesh.knots()))
     if best.variance < 2 * noise.floor:
         return best
     for refined in (Noise.varying, Noise.with_strays):
         if model := refined(best.system.noise):
             best = min(best, Blend(_followed(model, mesh, mesh.knots())), key=_by_score)
-    return best if long else _correlated(best, mesh)
+    return best if long or kind == "white" else _correlated(best, mesh, kind == "correlated")
