@@ -109,7 +109,7 @@ def test_other_pulses_are_found_in_a_long_record(length, basis):
     on = (t % 60 >= 30) & (t % 60 < 30 + length)
     y = 2 + np.sin(t / 20) + 0.2 * noise(0, 3000) + 8 * on * (1 if basis == "1" else np.sin(2 * t + t // 60))
     fit = sg.fit_invariant(t, y, "1,sin(t/20)", ["none", basis], "auto")
-    assert 95 <= len(fit.breaks) <= 105 and fit.coefficients == pytest.approx([2, 1], abs=0.02)
+    assert 95 <= len(fit.breaks) <= 105 and fit.coefficients == pytest.approx([2, 1], abs=0.02) and not fit.correlation
 
 
 @pytest.mark.parametrize(

@@ -65,7 +65,7 @@ def sample_steps(t: Floats) -> Floats:
 
 
 def memory_of(residuals: Floats, unknowns: int) -> Memory | None:
-    """The likeliest, by Whittle's approximation; None if white noise will do. `unknowns` were fitted beforehand."""
+    """The likeliest, by Whittle's approximation; None if white noise will do. Smooth `unknowns` were fitted first."""
     count = len(residuals)
     if count - unknowns < _FEWEST or not residuals.any():
         return None

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...arrays import Floats, Integers
+from ...residuals import lag_one
 from .breaks import break_price, find_breaks
 from .memory import Memory, memory_of
 from .projection import Span, whitened_triangle
@@ -23,7 +24,9 @@ def residual_memory(table: Floats, width: int, edges: list[int]) -> Memory | Non
     residuals = signal.remainder(rest[:, -1])
     if np.linalg.norm(residuals) < 1e-11 * np.linalg.norm(table[:, -1]):
         return None
-    return memory_of(residuals, sum(span.basis.shape[1] for span in spans))
+    # Only smooth functions take the slowest cycles out of the residuals.
+    slow = sum(max(lag_one(column), 0) for span in spans for column in span.basis.T)
+    return memory_of(residuals, round(slow))
 
 
 class _Judge:
