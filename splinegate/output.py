@@ -80,16 +80,3 @@ def named_columns(names: tuple[str, ...], **tables: Any) -> dict[str, Any]:
     if len(names) == 1:
         return {title: table[:, 0] for title, table in tables.items()}
     return {f"{name} {title}": table[:, i] for i, name in enumerate(names) for title, table in tables.items()}
-
-
-def write_wav(file: BinaryIO, values: Floats, rate: float, bits: int | None) -> None:
-    """Integers, in the least whole bytes that hold the source's `bits`; or else floats."""
-    import soundfile
-
-    if not 1 <= round(rate) < 2**31 or abs(round(rate) / rate - 1) > 1e-3:
-        raise InputError(f"a WAV file cannot hold the sample rate {rate:g} Hz; use --format csv or npy")
-    bits = bits and min(size for size in (8, 16, 24, 32) if size >= min(bits, 32))
-    if bits:
-        data = np.clip(np.rint(values), -(1 << bits - 1), (1 << bits - 1) - 1).astype(np.int32) << 32 - bits
-    subtype = {None: "FLOAT", 8: "PCM_U8"}.get(bits, f"PCM_{bits}")
-    soundfile.write(file, data if bits else values, round(rate), subtype, format="WAV")

@@ -10,11 +10,13 @@ from splinegate_golden.arrays import Floats
 from splinegate_golden.errors import InputError, note
 from splinegate_golden.options import MAX_TAPS
 
+from .reading.memories import kind_of, read_memory
+from .reading.recording import Dialect
+
 MAX_BYTES = 1 << 22
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _HEADING = re.compile(r"(?!(?:nan|inf|n/?a|null)\b)(?:[^\W\d]|,|-{3}).*", re.I)
 _CELL = re.compile(r"(?:^|[,;\t])\s*[+-]?\.?\d|\d\.\d")
-_DIGITS = {2: "[01]+", 16: "[0-9a-fA-F]+"}
 
 
 def _text(path: Path, data: bytes) -> str:
@@ -24,32 +26,24 @@ def _text(path: Path, data: bytes) -> str:
                 return text.replace("\u2212", "-").replace("\r\n", "\n").replace("\r", "\n")
         except UnicodeDecodeError:
             continue
-    raise InputError(f"{path} is not text; taps are read from text, CSV, .npy and .coe files")
+    raise InputError(f"{path} is not text; taps are read from text, CSV, .npy and memory files")
 
 
-def _from_coe(path: Path, text: str) -> list[float]:
-    """AMD's format: `keyword = value;`, where a semicolon starts a comment. Hex and binary are two's complement."""
-    statements = "\n".join("".join(line.partition(";")[:2]) for line in text.splitlines()).split(";")
-    entries = {key.strip().lower(): value.strip() for key, _, value in (one.partition("=") for one in statements)}
-    vector = entries.get("coefdata") or entries.get("memory_initialization_vector")
-    radix = entries.get("radix") or entries.get("memory_initialization_radix") or "10"
-    if not vector or radix not in ("2", "10", "16"):
-        raise InputError(f"{path} needs a radix of 2, 10 or 16, and taps after coefdata =")
-    words, base = re.split(r"[\s,]+", vector.strip(", \n\t")), int(radix)
-    if wrong := [word for word in words if not re.fullmatch(_DIGITS.get(base, _NUMBER), word)]:
-        raise InputError(f"{path} has {wrong[0][:40]!r} among its taps, which is no number of radix {base}")
-    if base == 10:
-        return [float(word) for word in words]
-    values, stated = [int(word, base) for word in words], entries.get("coefficient_width", "")
-    bits = int(stated) if re.fullmatch(r"[1-9]\d?", stated) else max(map(len, words)) * (base.bit_length() - 1)
-    if not stated:
-        # Words of 18 bits take five hex digits, whose top two bits are then never set.
-        top = max(values).bit_length()
-        bits = top if base == 16 and top > bits - 4 and max(values) >> max(0, top - 3) == 7 else bits
-        note(f"{path} gives no coefficient_width, so its taps are read as two's complement of {bits} bits")
-    if bits > 53 or max(values) >> bits:
-        raise InputError(f"{path} has taps that do not fit {min(bits, 53)} bits")
-    return [float(value - (value >> bits - 1 << bits)) for value in values]
+def _from_memory(path: Path, text: str) -> Floats | None:
+    """Words in hex or binary are two's complement."""
+    suffix = path.suffix[1:].lower()
+    try:
+        memory = (kind := kind_of(text, suffix)) and read_memory(text, kind, suffix, Dialect())
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if not memory:
+        return None
+    signed = memory.as_signed(guessing=True)
+    if signed.width and not signed.stated and not memory.form.endswith("decimal"):
+        note(f"{path} does not say how wide its words are, so its taps are two's complement of {signed.width} bits")
+    elif memory.form.endswith("decimal") and not np.array_equal(signed.words, memory.words):
+        note(f"{path} has unsigned words, and its taps are read as two's complement of {signed.width} bits")
+    return signed.words
 
 
 def _decimal_commas(lines: list[str]) -> bool:
@@ -104,7 +98,7 @@ def _from_npy(path: Path) -> Floats:
 
 
 def read_taps(path: str | Path) -> Floats:
-    """The taps in a text or CSV file, as a column or a row; in a NumPy `.npy` file; or in an AMD `.coe` file."""
+    """The taps in a text or CSV file, as a column or a row; in a NumPy `.npy` file; or in a memory file."""
     path = Path(path)
     try:
         with path.open("rb") as file:
@@ -117,8 +111,7 @@ def read_taps(path: str | Path) -> Floats:
         taps = _from_npy(path)
     else:
         text = _text(path, data)
-        coe = path.suffix.lower() == ".coe" or re.search(r"(?im)^\s*(coefdata|memory_initialization_vector)\s*=", text)
-        taps = np.array((_from_coe if coe else _from_text)(path, text))
+        taps = np.array(_from_text(path, text)) if (words := _from_memory(path, text)) is None else words
     if not 1 <= len(taps) <= MAX_TAPS or not np.isfinite(taps).all():
         raise InputError(f"{path} must hold 1 to {MAX_TAPS:,} finite taps, and has {len(taps):,} numbers")
     return taps

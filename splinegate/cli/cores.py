@@ -11,6 +11,8 @@ from splinegate_golden.options import MAX_RUNS
 from . import options as opt
 from .running import notes, print_json, print_table, say, working
 
+_FORMS = "csv", "wav", "npy", "cf32", "cf64", "cs16", "cs8", "cu8", "sigmf-data", "sigmf-meta"
+
 
 @click.command()
 @opt.core
@@ -61,8 +63,10 @@ def verify(out: Path, **options: Any) -> None:
 @opt.grid
 @opt.scaling
 @opt.rate
-@click.option("--format", "form", type=click.Choice(["csv", "wav", "npy"]), help="Write output.FORMAT under --out.")
-@click.option("--output", type=click.Path(dir_okay=False, path_type=Path), help="Write this .csv, .wav or .npy file.")
+@click.option("--format", "form", type=click.Choice(_FORMS), help="Write output.FORMAT under --out.")
+@click.option(
+    "--output", type=click.Path(dir_okay=False, path_type=Path), help="Write this file, in its suffix's format."
+)
 @opt.optional_results
 def apply(out: Path | None, form: str | None, output: Path | None, **options: Any) -> None:
     """Run the bit-true model alone. It prints CSV in the file's units, unless a file is asked for.
@@ -71,39 +75,28 @@ def apply(out: Path | None, form: str | None, output: Path | None, **options: An
     Examples:
       splinegate apply approximator flight.csv --column altitude > knots.csv
       splinegate apply interpolator guitar.wav --n 4 --output fast.wav
+      splinegate apply build/design.toml capture.cu8 --output narrow.cu8
     """
-    import numpy as np
-
-    from ..output import named_columns, staged, write_csv, write_wav
+    from ..output import write_csv
     from ..processing import apply, per_channel
+    from ..signal_files import EVEN_FORMS, table_of, write_signal
 
     if output is None and (form or out):
         output = (out or Path("build")) / f"output.{form or 'csv'}"
     elif output and out:
         output = out / output
     form = form or (output.suffix[1:].lower() if output else "csv")
-    if form not in ("csv", "wav", "npy"):
-        raise click.UsageError(f"--output must end in .csv, .wav or .npy, not {output}")
+    if form not in _FORMS:
+        raise click.UsageError(f"--output must end in one of .{', .'.join(_FORMS)}, not {output}")
     loaded, grid, scale = opt.job_of(options)
-    design, result = loaded.design, apply(loaded.design, grid, **scale, aligned=form == "wav")
-    if form == "wav" and design.curves > 1:
-        raise click.UsageError("--knot all gives no even signal for a WAV file; use csv or npy")
-    columns = {"time": result.time, **named_columns(grid.names, value=result.values)}
+    result = apply(loaded.design, grid, **scale, aligned=form in EVEN_FORMS)
     if output:
-        with staged(output.parent) as stage, (stage / output.name).open("wb") as file:
-            if form == "csv":
-                write_csv(file, columns, dated=grid.dated)
-            elif form == "npy":
-                np.save(file, np.column_stack(list(columns.values())))
-            else:
-                bits = None if design.rate_scale else result.grid.bits
-                values = result.values - (grid.middles if bits and grid.middles else 0)
-                write_wav(file, values, float(design.ratio) * grid.rate, bits)
+        write_signal(output, form, result)
         click.echo(f"Wrote {output}", err=True)
     if options["as_json"]:
         print_json({"time": result.time, "value": per_channel(result.values), **result.summary(), "output": output})
     elif not output or (out and form == "csv" and output == out / "output.csv"):
-        write_csv(sys.stdout.buffer, columns, dated=grid.dated)
+        write_csv(sys.stdout.buffer, table_of(result), dated=grid.dated)
 
 
 def _warn_of_channels(source: str, sheet: dict[str, Any]) -> None:

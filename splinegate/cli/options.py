@@ -85,7 +85,7 @@ def chosen(options: Options) -> Options:
     return given
 
 
-taps = click.option("--taps", metavar="FILE", help="A polyphase filter's: text, CSV, .npy or .coe.")
+taps = click.option("--taps", metavar="FILE", help="A polyphase filter's: text, CSV, .npy, .coe, .mif, .mem or .hex.")
 core = together(click.argument("core"), design_options(), taps)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else.")
 _FOLDER = click.Path(file_okay=False, path_type=Path)
@@ -102,10 +102,15 @@ dialect = together(
     click.option("--signed", is_flag=True, help="A bus is two's complement."),
     click.option("--time-unit", metavar="s|ms|us|ns|min|h", help="Of the time's numbers; they become seconds."),
     click.option("--zone", metavar="+02:00|Europe/Kyiv", help="Of dates that name none.  [UTC]"),
-    click.option("--clock", metavar="NAME", help="VCD: sample on this signal's rising edges.  [on each change]"),
-    click.option("--valid", multiple=True, metavar="NAME", help="VCD: only while this is high; it may be repeated."),
+    click.option("--clock", metavar="NAME", help="VCD, FST: sample on this signal's rising edges.  [on each change]"),
+    click.option("--valid", multiple=True, metavar="NAME", help="VCD, FST: only while this is high; repeatable."),
     click.option("--run", type=int, metavar="N", help="Which run of a stepped simulation.  [1]"),
-    click.option("--sheet", metavar="NAME", help="Which sheet of a workbook.  [the first]"),
+    click.option("--sheet", metavar="NAME", help="Which sheet of a workbook.  [the first with data]"),
+    click.option(
+        "--input-format", metavar="cf32|cs16|cs8|cu8|pdm|readmem", help="Where the file's suffix does not say."
+    ),
+    click.option("--sample-rate", metavar="HZ", help="Such as 2.4M, in place of the file's times."),
+    click.option("--word-bits", type=int, metavar="N", help="The width of a memory file's words."),
 )
 time = click.option("--time", metavar="NAME", help="The time column, or none for the row number.")
 recording = together(
@@ -136,6 +141,10 @@ def built_of(options: Options) -> DesignFile | None:
 def read(options: Options, columns: Sequence[str] | None = None, **how: Any) -> Recording:
     from ..reading import Dialect, read_recording
 
+    if isinstance(options["sample_rate"], str):
+        from splinegate_golden.cores.converters.requirements import hertz
+
+        options = options | {"sample_rate": float(hertz("--sample-rate", options["sample_rate"]))}
     told = Dialect(**{name: options[name] for name in vars(Dialect())})
     return read_recording(options["file"], columns or options.get("column"), options.get("time"), dialect=told, **how)
 
@@ -190,7 +199,7 @@ def job_of(options: Options) -> tuple[DesignFile, Grid, Options]:
         and loaded.design.width > 1
         and not (options["raw"] and any(samples.middles))
     ):
-        implied["width"] = min(max(samples.bits, 4), 32)
+        implied["width"] = 1 if samples.stored_as == "bits" else min(max(samples.bits, 4), 32)
     period = loaded.period if options["period"] is None else options["period"]
     if options["period"] is not None and options["wrap"] is None and not core and loaded.design.keeps_level:
         implied["wrap"] = True

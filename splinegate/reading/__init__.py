@@ -7,7 +7,7 @@ from pathlib import Path
 from splinegate_golden.errors import InputError
 
 from .assembly import assemble
-from .formats import open_table
+from .formats import is_raw, open_table
 from .grid import Grid, even_grid
 from .recording import Dialect, Recording, Request
 from .sources import plain_file
@@ -37,14 +37,16 @@ def read_recording(
     dialect : settles what a file leaves ambiguous.
     lenient : a cell that is not a number counts as missing, and is no error.
     beside : more columns, such as weights. They come last, and do not count as values.
-    whole_sound : with no `columns`, a sound file gives all its channels, whatever `count` is.
+    whole_sound : with no `columns`, a sound file or a radio recording gives all its channels, whatever `count` is.
     """
     name = "standard input" if source == "-" else Path(source).name
     request = Request(tuple(map(str, columns or ())), time, count, lenient, tuple(beside), whole_sound)
     (dialect := dialect or Dialect()).check()
     try:
         with tempfile.TemporaryDirectory(prefix="splinegate-", ignore_cleanup_errors=True) as scratch:
-            opening = Opening(plain_file(source, Path(scratch)), name, request, dialect, Path(scratch))
+            folder = None if source == "-" else Path(source).parent
+            opening = Opening(Path(source), name, request, dialect, Path(scratch), folder)
+            opening = opening._replace(path=plain_file(source, Path(scratch), raw=is_raw(opening)))
             return assemble(open_table(opening), name, request, dialect)
     except OSError as error:
         raise InputError(f"cannot read {source}: {error.strerror or error}") from None

@@ -6,8 +6,8 @@ from splinegate_golden.arrays import Floats
 from splinegate_golden.errors import InputError, counted, note
 
 from .choice import choose
-from .names import labels, listed
-from .recording import Dialect, Recording, Request
+from .names import labels, listed, unit_in
+from .recording import PER_SECOND, Dialect, Recording, Request
 from .table import Bus, Series, Table
 from .times import Stamps, Time, from_index, time_axis
 
@@ -49,6 +49,47 @@ def _say_signs(buses: dict[str, Bus]) -> None:
             note(f"{listed(names)}: taken as {text}")
 
 
+def _lists_changes(time: Floats, columns: list[Series]) -> bool:
+    """Whether these are logic levels, with a row for each change and not for each sample."""
+    if len(time) < 4 or not all(np.isin(one.values[:100], (0, 1)).all() for one in columns):
+        return False
+    levels, steps = np.column_stack([one.values for one in columns]), np.diff(time)
+    if not (np.isin(levels, (0, 1)).all() and (steps >= 0).all() and np.ptp(steps) > 0.1 * np.median(steps)):
+        return False
+    short, long = np.quantile(steps, [0.1, 0.9])
+    return bool(long > 2.5 * short > 0 or np.diff(levels[:-1], axis=0).any(axis=1).mean() > 0.9)
+
+
+def _axis(
+    table: Table, time: list[int], series: dict[int, Series], request: Request, dialect: Dialect
+) -> tuple[Time, bool, float | None]:
+    """The times; whether values hold from row to row; and then the step at which they were sampled, if it is known."""
+    index, own = np.arange(float(len(next(iter(series.values())).values))), request.time is None
+    if dialect.sample_rate and table.held:
+        axis = (
+            time_axis(Stamps([table.columns[i] for i in time], [series[i] for i in time], dialect, {}))
+            if time
+            else None
+        )
+        if axis and axis.unit:
+            return axis, True, PER_SECOND[axis.unit] / dialect.sample_rate
+    if rate := dialect.sample_rate or (own and table.rate):
+        return Time(index / rate), False, None
+    if not time:
+        return from_index(index, table.grid) if table.grid and own else Time(index, None), False, None
+    stamps = Stamps([table.columns[i] for i in time], [series[i] for i in time], dialect, table.grid)
+    if not (table.clocked and table.grid and own):
+        return time_axis(stamps), table.held, None
+    numbers, step = stamps.series[0].values, table.grid["step"]
+    unit = dialect.time_unit or unit_in(stamps.columns[0].name)
+    seconds = numbers * (step if "(samples)" in stamps.columns[0].name else 1 / PER_SECOND[unit or "s"])
+    # Whole numbers that step evenly but for their rounding count every sample, whatever their unit is.
+    counted_out = not (numbers % 1).any() and len(index) > 1 and np.ptp(np.diff(numbers)) <= 1 and unit != "s"
+    if counted_out or abs(np.ptp(seconds) - step * index[-1]) <= step * (0.5 + 1e-3 * index[-1]):
+        return from_index(index, table.grid), False, None
+    return Time(seconds), True, step
+
+
 def assemble(table: Table, name: str, request: Request, dialect: Dialect) -> Recording:
     named, (time, values) = labels([column.short or column.name for column in table.columns]), choose(table, request)
     everything = not request.columns and request.count_wanted is None
@@ -61,17 +102,10 @@ def assemble(table: Table, name: str, request: Request, dialect: Dialect) -> Rec
         if others and table.own_time is None:
             note(f"{listed(others)}: left out, as text or as further dates")
     series, place = table.load(time, values)
-    rows = len(series[values[0]].values)
-
-    if time:
-        axis = time_axis(Stamps([table.columns[i] for i in time], [series[i] for i in time], dialect, table.grid))
-    elif table.rate and request.time is None:
-        axis = Time(np.arange(rows) / table.rate)
-    elif table.grid and request.time is None:
-        axis = from_index(np.arange(float(rows)), table.grid)
-    else:
-        axis = Time(np.arange(float(rows)), None)
-    time_column = " ".join(named[i] for i in time) or ("time" if table.rate and request.time is None else None)
+    axis, held, step = _axis(table, time, series, request, dialect)
+    time_column = " ".join(named[i] for i in time) or (
+        "time" if axis.unit and (table.rate or dialect.sample_rate) else None
+    )
 
     # A column that is named but never filled, like the Start of an index, is no column of values.
     values = [i for i in values if request.columns or not np.isnan(series[i].values).all()]
@@ -81,7 +115,7 @@ def assemble(table: Table, name: str, request: Request, dialect: Dialect) -> Rec
     buses = {label: one.bus for label, one in chosen.items() if one.bus}
     if dialect.signed and not buses:
         raise InputError("--signed needs a bus, with a radix or with a width in its name such as adc[11:0]")
-    if not table.rate:
+    if not table.together:
         _say_signs(buses)
     whole = list(buses.values()) if len(buses) == len(chosen) else []
     return Recording(
@@ -99,5 +133,7 @@ def assemble(table: Table, name: str, request: Request, dialect: Dialect) -> Rec
         tuple(0 if bus.signed else 1 << bus.width - 1 for bus in whole),
         axis.origin,
         axis.unit,
-        table.held,
+        held or (bool(time) and not dialect.sample_rate and _lists_changes(axis.values, list(chosen.values()))),
+        step,
+        table.stored_as,
     )

@@ -137,7 +137,7 @@ def choose(table: Table, request: Request) -> tuple[list[int], list[int]]:
         if len(buses) == request.count_wanted != len(values):
             note(f"the values are taken from {listed([named[i] for i in buses])}; --column chooses others")
             values = buses
-        if request.count_wanted not in (None, len(values)) and not (table.rate and request.whole_sound):
+        if request.count_wanted not in (None, len(values)) and not (table.together and request.whole_sound):
             how_many = "one" if request.count_wanted == 1 else request.count_wanted
             raise InputError(f"choose {how_many} of {listed([named[i] for i in buses or values])} with --column")
     return time, values + beside

@@ -15,6 +15,8 @@ from .recording import MAX_ROWS, PER_SECOND, Recording
 
 # Printed times are rounded. Up to this part of a step, that is not jitter.
 _ROUNDING = 0.02
+# The shortest time between two changes may be up to this many steps of their grid.
+_MOST_PARTS = 100
 _NUMBERED = "sample {}".format
 _CURES = {
     "rows with no time": "left out",
@@ -39,7 +41,7 @@ class Grid(Result):
     bits : the values are integers of this width, to be used as they are.
     missing : True for each value that fills a gap or an empty cell. None if there is none.
     place : says where a sample stands in the file.
-    middles, time_unit : as in the `Recording`.
+    middles, time_unit, stored_as : as in the `Recording`.
     """
 
     values: Floats
@@ -56,6 +58,7 @@ class Grid(Result):
     place: Callable[[int], str] = field(default=_NUMBERED, repr=False, compare=False)
     middles: tuple[int, ...] = ()
     time_unit: str | None = None
+    stored_as: str | None = None
 
     def __getstate__(self) -> dict[str, object]:
         """The places in the file stay behind, with the file."""
@@ -194,25 +197,39 @@ class _Repairer:
 def _holes(known: Floats, length: int) -> NDArray[np.bool_]:
     """The points of the grid that lie in a gap between the `known` places, and near neither of its ends."""
     ends, holes = np.r_[-1, known, length], np.zeros(length + 1, np.int8)
-    gaps = np.flatnonzero(np.diff(ends) > 1.5)
+    gaps = np.flatnonzero(np.diff(ends) > 1.9)
     np.add.at(holes, np.floor(ends[gaps] + 1.5).astype(int).clip(0, length), 1)
     np.add.at(holes, np.ceil(ends[gaps + 1] - 0.5).astype(int).clip(0, length), -1)
     return holes.cumsum(dtype=np.int8)[:-1] > 0
 
 
-def _filled(changes: Recording) -> Recording:
-    """Values that hold from one change to the next, at the step of the closest changes."""
+def _holding_step(time: Floats, stated: float | None) -> float:
+    """The stated one; else the longest on which all changes fall; else a fine one, with a note."""
     # The first row is the state at the start, which need not lie on the grid.
-    steps = np.diff(changes.time[1:] if len(changes.time) > 2 else changes.time)
-    if not len(steps) or steps.min() <= 0:
+    steps, span = np.diff(time[1:] if len(time) > 2 else time), float(np.ptp(time))
+    if stated and span < stated * MAX_ROWS:
+        return stated
+    finest = span / min(MAX_ROWS - 1, 1000 * len(steps))
+    if steps.min() < finest:
+        raise InputError("the changes lie on no even grid of a usable size; give --clock, --sample-rate or --time none")
+    some = np.unique(steps)[:1000]
+    for step in (steps.min() / parts for parts in range(1, _MOST_PARTS + 1)):
+        if step >= finest and not _off_beat(some, step).any() and not _off_beat(steps, step).any():
+            return float(steps.sum() / np.rint(steps / step).sum())
+    step = max(float(steps.min()) / 8, finest)
+    note(f"the changes lie on no even grid, so each moves by up to {step:.3g}; --sample-rate or --clock sets the grid")
+    return step
+
+
+def _filled(changes: Recording) -> Recording:
+    """Values that hold from one change to the next, on an even grid. Of several rows at one time, the last counts."""
+    distinct = np.unique(changes.time)
+    if len(distinct) < 2 or not (np.diff(changes.time) >= 0).all():
         return changes
-    step, last = steps.min(), changes.time[-1]
-    if _off_beat(steps, step).any() or np.ptp(changes.time) > step * min(MAX_ROWS, 1000 * len(steps)):
-        raise InputError(f"the changes in {changes.name} lie on no even grid; give --clock, or --time none")
-    step = steps.sum() / np.rint(steps / step).sum()
-    time = last - step * np.arange(int(np.ptp(changes.time) / step + _ROUNDING) + 1)[::-1]
-    rows = np.searchsorted(changes.time, time + _ROUNDING * step) - 1
-    if steps.max() > 1.5 * step:
+    step = _holding_step(distinct, changes.step)
+    time = distinct[-1] - step * np.arange(int(np.ptp(distinct) / step + _ROUNDING) + 1)[::-1]
+    rows = np.searchsorted(changes.time, time + _ROUNDING * step, side="right") - 1
+    if len(time) != len(changes.time):
         note(f"each value holds until its next change, which gives {len(time):,} samples {step:g} apart")
     columns = {name: column[rows] for name, column in changes.columns.items()}
     return replace(changes, time=time, columns=columns, place=lambda row: changes.place(int(rows[row])))
@@ -275,4 +292,5 @@ def even_grid(
         lambda sample: recording.place(int(fix.rows[np.abs(fix.index - sample).argmin()])),
         recording.middles,
         recording.time_unit,
+        recording.stored_as,
     )

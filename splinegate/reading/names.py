@@ -11,16 +11,17 @@ _UNITS = {
     "ms": "ms|msecs?|millis|millisec(?:ond)?s?",
     "us": "[uµμ]s|[uµμ]secs?|micros|microsec(?:ond)?s?",
     "ns": "ns|nsecs?|nanos|nanosec(?:ond)?s?",
+    "ps": "ps|picosec(?:ond)?s?",
     "min": "mins?|minutes?",
     "h": "h|hours?",
 }
 _TIME_NAME = re.compile(
     r"(elapsed|relative|rel|unix|utc|gps|sample|local|date|up|boot|run)?[ _.-]?"
     r"(t|ts|time|times|timestamp|time stamp|date|datetime|epoch|unixtime|elapsed|seconds?|secs?|millis|micros|years?"
-    r"|(milli|micro|nano)seconds|x_value|time unit:|zeit|temps|tiempo|tempo|tijd|czas|время|час|時間|时间)"
+    r"|(milli|micro|nano|pico)seconds|x_value|time unit:|zeit|temps|tiempo|tempo|tijd|czas|время|час|時間|时间)"
     rf"([ _.-]?({'|'.join(_UNITS.values())}|days?|utc|unix|epoch))?"
 )
-BUS_RANGE = re.compile(r"(?<=\w) ?\[(\d{1,5})(?::|\.\.| downto )(\d{1,5})\]")
+BUS_RANGE = re.compile(r"(?<=[\w\]]) ?\[(\d{1,5})(?::|\.\.| downto )(\d{1,5})\]")
 
 
 def bare(name: str) -> str:

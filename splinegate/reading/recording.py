@@ -7,21 +7,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splinegate_golden.arrays import Floats
-from splinegate_golden.errors import InputError, one_of, whole
+from splinegate_golden.errors import InputError, finite, one_of, whole
+from splinegate_golden.results import Result
 
 MAX_BYTES = 8 << 30
 MAX_LINE = 1 << 20
 MAX_COLUMNS = 4096
 MAX_ROWS = 100_000_000
+# A float holds integers of this many bits.
+WIDEST_BUS = 53
 # In order of preference, where two explain a file equally well.
 DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
-PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60, "h": 1 / 3600}
+PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "ps": 1e12, "min": 1 / 60, "h": 1 / 3600}
+# Raw pairs of I and Q, with the type of each part. Such files, and the other two kinds, do not say what they are.
+RAW_PAIRS = {"cf32": "<f4", "cf64": "<f8", "cs16": "<i2", "cs8": "i1", "cu8": "u1"}
+INPUT_FORMATS = *RAW_PAIRS, "pdm", "pdm-msb", "pdm-lsb", "readmem"
 _CHOICES = {
     "delimiter": DELIMITERS,
     "decimal": ("point", "comma"),
     "date_order": ("day-first", "month-first"),
     "radix": ("hex", "binary", "octal", "decimal"),
     "time_unit": PER_SECOND,
+    "input_format": INPUT_FORMATS,
 }
 
 
@@ -52,6 +59,10 @@ class Dialect:
     zone : of dates that name none, such as ``UTC``, ``+02:00`` or ``Europe/Kyiv``.
     clock, valid : in a VCD file, the signal whose rising edges take the samples, and those that must be high then.
     run, sheet : which run of a stepped simulation, from 1; and which sheet of a workbook.
+    input_format : for a file whose name does not tell: ``cf32``, ``cf64``, ``cs16``, ``cs8`` or ``cu8``; ``readmem``;
+        or ``pdm`` for packed bits, with ``-msb`` or ``-lsb`` to say which bit of a byte comes first.
+    sample_rate : in Hz, in place of the file's own times.
+    word_bits : the width of a memory file's words.
     """
 
     encoding: str | None = None
@@ -67,6 +78,9 @@ class Dialect:
     valid: tuple[str, ...] = ()
     run: int | None = None
     sheet: str | None = None
+    input_format: str | None = None
+    sample_rate: float | None = None
+    word_bits: int | None = None
 
     def check(self) -> None:
         for name, choices in _CHOICES.items():
@@ -74,6 +88,10 @@ class Dialect:
                 one_of(name.replace("_", "-"), getattr(self, name), choices)
         if self.run is not None:
             whole("run", self.run, 1, MAX_ROWS)
+        if self.sample_rate is not None:
+            finite("the sample rate", self.sample_rate, above=0)
+        if self.word_bits is not None:
+            whole("word-bits", self.word_bits, 1, WIDEST_BUS)
 
 
 class Request(NamedTuple):
@@ -97,8 +115,8 @@ def row_place(row: int) -> str:
     return f"row {row + 1}"
 
 
-@dataclass(frozen=True)
-class Recording:
+@dataclass(frozen=True, repr=False)
+class Recording(Result):
     """Columns as they stand in the file, with NaN for a missing cell.
 
     Attributes
@@ -110,6 +128,8 @@ class Recording:
     origin : for dates so fine that a float cannot hold them: the Unix time from which `time` counts seconds.
     time_unit : that of `time`, as a key of `PER_SECOND`, if it is known.
     held : each value holds until the next row.
+    step : for such rows, that at which they were sampled, if the file says.
+    stored_as : for raw samples, their SigMF type, such as ``ci16_le``; or ``bits``.
     """
 
     name: str
@@ -124,6 +144,15 @@ class Recording:
     origin: int = 0
     time_unit: str | None = None
     held: bool = False
+    step: float | None = None
+    stored_as: str | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        """The places in the file stay behind, with the file."""
+        return vars(self) | {"place": row_place}
+
+    def facts(self) -> dict[str, object]:
+        return {"name": self.name, "rows": len(self.time), "time": self.time_column, "columns": list(self.columns)}
 
     @property
     def values(self) -> Floats:
@@ -141,7 +170,8 @@ class Recording:
             "rows": len(self.time),
             "form": self.form,
             "time_column": self.time_column,
-            "step": _usual_step(times) if len(times) > 1 else None,
+            "step": self.step or (_usual_step(times) if len(times) > 1 else None),
+            "held": self.held,
             "start": self.origin + float(times[0]) if len(times) else None,
             "dated": self.dated or bool(self.origin),
             "time_unit": self.time_unit,

@@ -1,5 +1,6 @@
 """What every format gives: its columns, described from their first rows, and a way to load some of them."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,18 +12,24 @@ from splinegate_golden.arrays import Floats
 
 from .recording import Dialect, Request, row_place
 
-# A float holds integers of this many bits.
-WIDEST_BUS = 53
-
 
 class Opening(NamedTuple):
-    """What a format is given. `name` is the user's for the file, and `scratch` a folder for copies."""
+    """What a format is given. `name` is the user's for the file, and `scratch` a folder for copies.
+
+    `folder` is where the user's file lies, with any that belong to it.
+    """
 
     path: Path
     name: str
     request: Request
     dialect: Dialect
     scratch: Path
+    folder: Path | None = None
+
+    @property
+    def suffix(self) -> str:
+        """Without its dot, its case, or that of any packing."""
+        return Path(re.sub(r"(?i)\.(gz|bz2|xz|zip)$", "", self.name)).suffix[1:].lower()
 
 
 class Column(NamedTuple):
@@ -74,6 +81,9 @@ class Table:
     own_time : the time's columns, if the format itself settles them.
     rate : samples a second, if the format itself settles that.
     held : a row is a change, and its values hold until the next.
+    together : the columns are the channels of one signal.
+    clocked : the `grid` is that of a sampling clock, which a column of times only rounds.
+    stored_as : as in a `Recording`.
     """
 
     form: str
@@ -83,3 +93,6 @@ class Table:
     own_time: list[int] | None = None
     rate: float | None = None
     held: bool = False
+    together: bool = False
+    clocked: bool = False
+    stored_as: str | None = None

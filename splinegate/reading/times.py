@@ -18,6 +18,8 @@ from .table import Column, Series
 
 # Unix seconds in 1980 and in 2100.
 _EARLIEST, _LATEST = 3.15e8, 4.1e9
+# A spreadsheet's serial numbers for 1970, and for 1954 and 2064.
+_SERIAL_OF_1970, _SERIALS = 25569, (20_000, 60_000)
 # The part of a step by which a float may round a date.
 _ROUNDING = 0.02
 
@@ -113,6 +115,31 @@ def _calendar(stamps: Stamps) -> Time | None:
     )
 
 
+def _serial(stamps: Stamps) -> Time | None:
+    """A spreadsheet's days since 1899, under the name of a date; or of a time, if they step by whole seconds."""
+    column, days = stamps.columns[0], stamps.series[0].values
+    known = _first_known(days)
+    if len(stamps.series) > 1 or stamps.dialect.time_unit or unit_in(column.name) or len(known) < 2:
+        return None
+    if not (is_time_name(column.name) and _SERIALS[0] < known.min() <= known.max() < _SERIALS[1]):
+        return None
+    step = abs(float(np.median(np.diff(known))))
+    # In days, an hour or a second is no short decimal.
+    in_seconds = (
+        step > 0
+        and abs(86400 * step / max(round(86400 * step), 1) - 1) < 2e-3
+        and float(f"{step:.3g}") != round(step, 9)
+    )
+    if not ("date" in column.name.casefold() or (in_seconds and 86400 % round(86400 * step) == 0 and step < 1)):
+        return None
+    seconds = (days - _SERIAL_OF_1970) * 86400
+    rounded = np.nanmax(np.abs(seconds - np.rint(seconds))) < min(0.45, 0.05 * 86400 * step)
+    seconds = seconds.round(0 if rounded else 3)
+    since = _date_text(_first_known(seconds)[0])
+    note(f"{column.name!r} is read as a spreadsheet's dates, from {since}; --time-unit takes it as a count")
+    return _in_its_zone(stamps, seconds)
+
+
 def _seconds_and_fraction(stamps: Stamps) -> Time | None:
     if len(stamps.series) != 2:
         return None
@@ -165,7 +192,7 @@ def _number(stamps: Stamps) -> Time:
     return Time(values, unit)
 
 
-_FORMS: tuple[Callable[[Stamps], Time | None], ...] = _date, _clock, _calendar, _seconds_and_fraction, _index
+_FORMS: tuple[Callable[[Stamps], Time | None], ...] = _date, _clock, _calendar, _serial, _seconds_and_fraction, _index
 
 
 def time_axis(stamps: Stamps) -> Time:

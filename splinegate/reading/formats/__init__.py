@@ -1,25 +1,31 @@
-"""The formats. Each is a function from an `Opening` to a `Table`, and a line in `_FORMATS`."""
+"""The formats. Each is a function from an `Opening` to a `Table`. Most are told by a file's start."""
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from splinegate_golden.errors import InputError
 
-from ..sources import first_bytes, opened_zip
+from ..sources import copied, first_bytes, opened_zip
 from ..table import Opening, Table
 from ..text import open_text
+from . import radio
 from .arrays import open_npy, open_npz
+from .foreign import archive_kind, foreign_kind
 from .matlab import open_mat
+from .memory import open_memory_or_text
 from .parquet import open_parquet
 from .sound import open_sound
-from .vcd import open_vcd
+from .vcd import open_fst, open_vcd
 from .workbook import open_workbook
 
 _TEXT_OPTIONS = "radix", "run"
 
 # In UTF-16, zeros stand between the letters.
-_VCD = rb"[\xef\xbb\xbf\xfe\xff]*(META [^\n]*\n)?[\s\0]*\$\0?[a-z\0]{3,18}\s.*\$\0?e\0?n\0?d"
+_VCD = rb"[\xef\xbb\xbf\xfe\xff]*(META [^\n]*\n)?[\s\0]*"
+_VCD += rb"\$(\0?[a-z\0]{3,18}\s.*\$\0?e\0?n\0?d|\0?c\0?o\0?m\0?m\0?e\0?n\0?t|date\s|version\s)"
 
 
 class Format(NamedTuple):
@@ -33,11 +39,17 @@ class Format(NamedTuple):
 def _open_zip(opening: Opening) -> Table:
     with opened_zip(opening.path) as archive:
         names = archive.namelist()
+        if "waveform.csv" in names:
+            path = copied(archive.open("waveform.csv"), opening.scratch / "waveform.csv", "unpacked, it is")
+    if "waveform.csv" in names:
+        return replace(table := open_text(opening._replace(path=path)), form=f"Vivado's .ila, {table.form}")
     if all(name.endswith(".npy") for name in names):
         return open_npz(opening)
     if "xl/workbook.xml" in names:
         return open_workbook(opening)
-    raise InputError("it is a zip archive of several files, or a spreadsheet that is not .xlsx; save one table as CSV")
+    if any(name.endswith(radio.META) for name in names):
+        return radio.open_sigmf_zip(opening)
+    raise InputError(f"it is {archive_kind(names)}")
 
 
 _FORMATS = (
@@ -48,23 +60,33 @@ _FORMATS = (
     # Version 4 has no mark, but starts with five small integers.
     Format(rb"MATLAB \d\.\d MAT|[\0-\x34]\0\0\0.{8}[\0\1]\0\0\0[\2-\x40]\0\0\0[A-Za-z]", open_mat),
     Format(_VCD, open_vcd, ("clock", "valid")),
-    Format(rb"", open_text, _TEXT_OPTIONS),
+    # A header block of 329 bytes; or all of that, packed by gzip.
+    Format(rb"\0{7}\x01\x49|\xfe.{16}\x1f\x8b", open_fst, ("clock", "valid")),
+    Format(rb".{257}ustar", radio.open_sigmf_tar),
 )
-_REFUSED = {
-    b"\xd0\xcf\x11\xe0": "an old Excel file; save it as .xlsx or CSV",
-    b"\x1f\x8b": "packed twice; unpack it once",
-    b"\x89HDF": "an HDF5 file; save the signal as .npy or Parquet",
-    b"%PDF": "a PDF file",
-}
+_TEXT = Format(rb"", open_memory_or_text, (*_TEXT_OPTIONS, "word_bits"))
+
+
+def _named_format(opening: Opening) -> Format | None:
+    """Raw samples say nothing of themselves, so their name or the user must."""
+    kind = opening.dialect.input_format or radio.SUFFIXES.get(opening.suffix)
+    if kind is None:
+        return Format(b"", radio.open_sigmf) if opening.suffix in (radio.META, radio.DATA) else None
+    if kind == "readmem":
+        return None
+    return Format(b"", partial(radio.open_bits if kind.startswith("pdm") else radio.open_pairs, kind=kind))
+
+
+def is_raw(opening: Opening) -> bool:
+    return _named_format(opening) is not None
 
 
 def open_table(opening: Opening) -> Table:
     start = first_bytes(opening.path)
-    for magic, kind in _REFUSED.items():
-        if start.startswith(magic):
-            raise InputError(f"it is {kind}")
-    own = next(one for one in _FORMATS if re.match(one.start, start, re.DOTALL))
-    for option in {option for one in _FORMATS for option in one.options} - set(own.options):
+    own = _named_format(opening) or next((one for one in _FORMATS if re.match(one.start, start, re.DOTALL)), _TEXT)
+    if own is _TEXT and (kind := foreign_kind(start, opening.suffix)):
+        raise InputError(f"it is {kind}")
+    for option in sorted({option for one in (*_FORMATS, _TEXT) for option in one.options} - set(own.options)):
         if getattr(opening.dialect, option):
-            raise InputError(f"--{option} has no meaning for this kind of file")
+            raise InputError(f"--{option.replace('_', '-')} has no meaning for this kind of file")
     return own.open(opening)

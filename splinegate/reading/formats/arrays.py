@@ -25,19 +25,23 @@ _BROKEN = ValueError, EOFError, SyntaxError, TypeError, OverflowError, tokenize.
 
 
 class Field(NamedTuple):
-    """A column: its first rows, and a way to get all."""
+    """A column: its first rows, and a way to get all. Its dates are `zoned` if they say that they are UTC."""
 
     name: str
     head: NDArray[Any]
     whole: Callable[[], NDArray[Any]]
+    zoned: bool = False
 
 
-def _series(name: str, data: NDArray[Any]) -> Series:
+def _series(name: str, data: NDArray[Any], zoned: bool = False) -> Series:
+    if np.ma.isMaskedArray(data):
+        known = _series(name, np.ma.filled(data, np.ma.compressed(data)[:1].sum()))
+        return known._replace(values=np.where(np.ma.getmaskarray(data), np.nan, known.values))
     if data.dtype.kind == "M":
         known = data[~np.isnat(data)][:1].astype("M8[s]")
         origin = int(known.astype(np.int64).sum())
         since = data - np.datetime64(origin, "s")
-        return Series(np.asarray(seconds(since)), origin, zoned=True)
+        return Series(np.asarray(seconds(since)), origin, zoned)
     if data.dtype.kind not in _KINDS:
         raise InputError(f"column {name} holds {data.dtype}, not numbers")
     if data.dtype.kind in "iu" and _EXACT < abs(origin := int(data[0])) < 1 << 63:
@@ -48,13 +52,15 @@ def _series(name: str, data: NDArray[Any]) -> Series:
 
 def table_of(form: str, fields: Sequence[Field], grid: dict[str, float] | None = None) -> Table:
     columns = []
-    for name, head, _ in fields:
+    for name, head, *_ in fields:
         kind, unit = _KINDS.get(head.dtype.kind, "text"), "s" if head.dtype.kind == "m" else ""
         first = _series(name, head) if kind == "number" else Series(np.empty(0))
         columns.append(Column(name, kind, first.values + first.origin, unit))
 
     def load(time: list[int], values: list[int]) -> Loaded:
-        return Loaded({i: _series(fields[i].name or str(i + 1), fields[i].whole()) for i in time + values})
+        return Loaded(
+            {i: _series(fields[i].name or str(i + 1), fields[i].whole(), fields[i].zoned) for i in time + values}
+        )
 
     return Table(form, columns, load, grid or {})
 

@@ -24,15 +24,23 @@ def _reading() -> Iterator[None]:
         raise InputError(f"it is not a whole Parquet file: {error}") from None
 
 
-def _as_array(cells: Any) -> NDArray[Any]:
+def _typed(cells: Any) -> Any:
     """Text stays text, unless all of it is numbers or ISO 8601."""
     kind = cells.type
     if pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_dictionary(kind):
         for other in (pa.float64(), pa.timestamp("ns", "UTC"), pa.timestamp("ns")):
             try:
-                return _as_array(cells.cast(other))
+                return cells.cast(other)
             except pa.ArrowException:
                 continue
+    return cells
+
+
+def _as_array(cells: Any) -> NDArray[Any]:
+    kind = (cells := _typed(cells)).type
+    if pa.types.is_integer(kind) and cells.null_count:
+        # As floats with NaN, long stamps would lose their last digits.
+        return np.ma.array(np.asarray(cells.fill_null(0)), mask=np.asarray(cells.is_null()))
     if pa.types.is_decimal(kind) or pa.types.is_boolean(kind):
         cells = cells.cast(pa.float64())
     elif pa.types.is_time(kind):
@@ -59,6 +67,12 @@ def open_parquet(opening: Opening) -> Table:
             raise InputError("it holds no samples")
         # That is what pandas calls an index with no name.
         fields = [
-            Field("" if n.startswith("__index_level") else n, _as_array(head[n]), partial(whole, n)) for n in names
+            Field(
+                "" if n.startswith("__index_level") else n,
+                _as_array(head[n]),
+                partial(whole, n),
+                bool(getattr(_typed(head[n]).type, "tz", None)),
+            )
+            for n in names
         ]
     return table_of("Parquet", fields)

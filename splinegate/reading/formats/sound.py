@@ -1,9 +1,13 @@
 """WAV and FLAC."""
 
+import os
 import re
 import shutil
 import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +17,7 @@ from ..recording import check_size
 from ..sources import first_bytes
 from ..table import Bus, Column, Loaded, Opening, Series, Table
 
-_PCM_BITS = {"PCM_U8": 8, "PCM_S8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
+_PCM_BITS = {"PCM_U8": 8, "PCM_S8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32, "GSM610": 16}
 _BLOCK, _LARGEST_SIZE = 1 << 18, (1 << 32) - 1
 # What libsndfile says of a FLAC stream whose length was never written.
 _UNKNOWN = 1 << 62
@@ -37,36 +41,42 @@ def _with_sizes(opening: Opening) -> Path:
     return opening.path
 
 
-def open_sound(opening: Opening) -> Table:
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    """By its descriptor. Given a file object, libsndfile calls back into Python, and Ctrl-C is lost there."""
     import soundfile
 
+    try:
+        # The library gets a descriptor of its own, since it closes even a borrowed one if it cannot read the file.
+        with soundfile.SoundFile(os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))) as sound:
+            yield sound
+    except soundfile.LibsndfileError as error:
+        raise InputError(f"it is not a readable WAV or FLAC file: {error.error_string}") from None
+
+
+def open_sound(opening: Opening) -> Table:
     path = _with_sizes(opening)
 
-    def unreadable(error: soundfile.LibsndfileError) -> InputError:
-        return InputError(f"it is not a readable WAV or FLAC file: {error.error_string}")
-
-    try:
-        with path.open("rb") as file:
-            info = soundfile.info(file)
-    except soundfile.LibsndfileError as error:
-        raise unreadable(error) from None
-    if info.frames >= _UNKNOWN:
+    with _opened(path) as info:
+        log, form = (
+            info.extra_info,
+            f"{'FLAC' if info.format == 'FLAC' else 'WAV'}, {info.subtype_info}, {info.samplerate} Hz",
+        )
+        frames, channels, rate, bits = info.frames, info.channels, info.samplerate, _PCM_BITS.get(info.subtype)
+    if frames >= _UNKNOWN:
         raise InputError("its length was never written; encode it again, to a file")
-    check_size(info.frames, info.channels)
-    if re.search(r"^data : \d+ \(should be", info.extra_info, re.MULTILINE):
-        note(f"{opening.name} is shorter than its header says; the {info.frames:,} samples that are there are used")
-    bits = _PCM_BITS.get(info.subtype)
+    check_size(frames, channels)
+    if re.search(r"^data : \d+ \(should be", log, re.MULTILINE):
+        note(f"{opening.name} is shorter than its header says; the {frames:,} samples that are there are used")
 
     def load(time: list[int], values: list[int]) -> Loaded:
-        try:
-            with path.open("rb") as file, soundfile.SoundFile(file) as sound:
-                blocks = sound.blocks(_BLOCK, dtype="int32" if bits else "float64", always_2d=True)
-                data = np.concatenate([block[:, time + values] for block in blocks])
-        except soundfile.LibsndfileError as error:
-            raise unreadable(error) from None
-        data, bus = (data >> 32 - bits, Bus(bits, True)) if bits else (data, None)
+        blocks = []
+        with _opened(path) as sound:
+            while len(block := sound.read(_BLOCK, dtype="int32" if bits else "float64", always_2d=True)):
+                blocks.append(block[:, time + values])
+        check_size(sum(map(len, blocks)), channels)
+        data, bus = (np.concatenate(blocks) >> 32 - bits, Bus(bits, True)) if bits else (np.concatenate(blocks), None)
         return Loaded({i: Series(data[:, k].astype(float), bus=bus) for k, i in enumerate(time + values)})
 
-    form = f"{'FLAC' if info.format == 'FLAC' else 'WAV'}, {info.subtype_info}, {info.samplerate} Hz"
-    columns = [Column(f"ch{i + 1}", "number") for i in range(info.channels)]
-    return Table(form, columns, load, own_time=[], rate=info.samplerate)
+    columns = [Column(f"ch{i + 1}", "number") for i in range(channels)]
+    return Table(form, columns, load, own_time=[], rate=rate, together=True)

@@ -25,6 +25,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_BINARY = "it is not a text table, or any other format that splinegate reads; for raw samples, give --input-format"
 _CODE_PAGES = ("cp1252", "cp1251", "cp1250", "cp1253", "cp1254", "cp932", "gbk", "cp949", "big5", "koi8-r", "cp437")
 
 
@@ -45,12 +46,14 @@ def find_encoding(path: Path, given: str | None, wanted: set[str]) -> str:
         if 0.7 * len(high_bytes) < high_bytes.count(0) and head.count(0) < 0.6 * len(head):
             return encoding
     if b"\0" in head.rstrip(b"\0") or (head and not any(head)):
-        raise InputError("it is not a text table, or any other format that splinegate reads")
+        raise InputError(_BINARY)
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
         return "utf-8"
     except UnicodeDecodeError:
         pass
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > 0.02 * len(head) or not re.search(rb"[\r\n]", head):
+        raise InputError(_BINARY)
     # Numbers read the same in all code pages. Only names differ, so a name that was asked for settles it.
     names = [name for name in wanted if not name.isascii()]
     for page in _CODE_PAGES:

@@ -10,9 +10,11 @@ import pyarrow.compute as pc
 from splinegate_golden.arrays import Floats
 from splinegate_golden.errors import InputError, counted, note
 
-from ..table import WIDEST_BUS, Bus, Series
+from ..recording import WIDEST_BUS
+from ..table import Bus, Series
 from .cells import MISSING, BadCell, NumberParser, is_missing, matches
 
+UNSURE = "may be hex, binary or decimal; give --radix"
 _BITS = {"binary": 1, "octal": 3, "hex": 4}
 _DIGITS = {"binary": "01", "octal": "0-7", "hex": "0-9a-f"}
 _PREFIXES = {"hex": r"0x|[0-9]*'h", "binary": r"0b|[0-9]*'b", "octal": r"0o|[0-9]*'o"}
@@ -27,13 +29,14 @@ def _known(cells: list[str]) -> list[str]:
     return [
         cell.lower()
         for cell in cells
-        if not is_missing(cell) and (cell[:2] == "0x" or not re.fullmatch(_UNKNOWN, cell))
+        if not is_missing(cell) and ("0x" in cell[:3] or not re.fullmatch(_UNKNOWN, cell))
     ]
 
 
 def _by_prefix(cells: list[str]) -> str | None:
-    patterns = {radix: f"(?:{prefix})[{_DIGITS[radix]}_xz]+" for radix, prefix in _PREFIXES.items()}
-    return next((radix for radix, pattern in patterns.items() if all(re.fullmatch(pattern, c) for c in cells)), None)
+    patterns = {radix: f"0|[+-]?(?:{prefix})[{_DIGITS[radix]}_xz]+" for radix, prefix in _PREFIXES.items()}
+    found = (radix for radix, pattern in patterns.items() if all(re.fullmatch(pattern, cell) for cell in cells))
+    return None if set(cells) == {"0"} else next(found, None)
 
 
 def _by_width(name: str, cells: list[str], width: int) -> str | None:
@@ -57,11 +60,12 @@ def _by_width(name: str, cells: list[str], width: int) -> str | None:
 
 
 def _looks_coded(cells: list[str]) -> bool:
-    """Whether plain numbers are rather a bus: 0s and 1s of one length, or digits with a bare e among them."""
-    if len({len(cell) for cell in cells}) > 1 or len(set(cells)) < 2:
-        return False
-    if len(cells[0]) >= 6 and all(set(cell) <= {"0", "1"} for cell in cells):
+    """Whether plain numbers are rather a bus: long runs of 0s and 1s, or digits with a bare e among them."""
+    even = len(set(map(len, cells))) == 1
+    if len(set(cells)) >= (2 if even else 12) and max(map(len, cells)) >= 6 and set("".join(cells)) <= {"0", "1"}:
         return True
+    if not even or len(set(cells)) < 2:
+        return False
     return all(re.fullmatch(r"\d+([ed]\d+)?", cell) for cell in cells) and 0 < sum(map(str.isdigit, cells)) < len(cells)
 
 
@@ -74,7 +78,7 @@ def radix_of(name: str, head: list[str], width: int | None) -> str | None:
     if width and max(map(int, cells)) < 10:
         return "open"
     if width or _looks_coded(cells):
-        raise InputError(f"cells of {name!r}, such as {max(cells)!r}, may be hex, binary or decimal; give --radix")
+        raise InputError(f"cells of {name!r}, such as {max(cells)!r}, {UNSURE}")
     # One bit of a capture.
     return "binary" if set(cells) <= {"0", "1"} and {"x", "z", "u"} & set(map(str.lower, head)) else None
 
@@ -85,10 +89,15 @@ class DigitParser:
     def __init__(self, radix: str, width: int | None, lenient: bool) -> None:
         self._radix, self._width, self._lenient = radix, width, lenient
         self._longest = self._unknown = 0
+        self._signed = False
 
     def parse(self, cells: Any) -> Floats:
         bits, digits = _BITS[self._radix], _DIGITS[self._radix]
-        cells = pc.replace_substring_regex(pc.utf8_lower(cells), f"^(?:{_PREFIXES[self._radix]})([0-9a-fxz])|_", r"\1")
+        if (negative := matches(cells, f"(?i)-(?:{_PREFIXES[self._radix]})?[{digits}_]+")).any():
+            cells, self._signed = pc.if_else(pa.array(negative), pc.utf8_slice_codeunits(cells, 1, 100), cells), True
+        cells = pc.replace_substring_regex(
+            pc.utf8_lower(cells), f"^\\+?(?:{_PREFIXES[self._radix]})([0-9a-fxz])|_", r"\1"
+        )
         good = matches(cells, f"[{digits}]{{1,64}}")
         if not good.all():
             bad = ~good & ~matches(cells, MISSING)
@@ -103,16 +112,18 @@ class DigitParser:
         self._longest = max(self._longest, length)
         if (large := values >= 2.0 ** (width := min(self._width or WIDEST_BUS, WIDEST_BUS))).any():
             raise BadCell(int(large.argmax()), f"does not fit {width} bits as {self._radix}; see --radix")
-        return values
+        return np.where(negative, -values, values)
 
     def settle(self, name: str, blocks: list[Floats]) -> Series:
         values = np.concatenate(blocks)
         lone_bit = self._longest == 1 and not (values > 1).any()
         if self._unknown and not lone_bit:
             note(f"{name!r} has X, Z or other marks in {counted(self._unknown, 'cell')}; taken as missing")
-        return Series(
-            values, bus=Bus(self._width or (1 if lone_bit else min(self._longest * _BITS[self._radix], WIDEST_BUS)))
-        )
+        if self._signed:
+            needed = int(max(np.nanmax(values), -np.nanmin(values) - 1)).bit_length() + 1
+            return Series(values, bus=Bus(min(max(self._width or 2, needed), WIDEST_BUS), True))
+        width = self._width or (1 if lone_bit else min(self._longest * _BITS[self._radix], WIDEST_BUS))
+        return Series(values, bus=Bus(width))
 
 
 class DecimalParser:
@@ -125,7 +136,7 @@ class DecimalParser:
         self._unknown += int((unknown := matches(cells, _UNKNOWN)).sum())
         cells = pc.if_else(pa.array(unknown), "", cells)
         if self._radix == "open" and (unsure := ~matches(cells, "0*[0-9]?")).any():
-            raise BadCell(int(unsure.argmax()), "may be hex, binary or decimal; give --radix")
+            raise BadCell(int(unsure.argmax()), UNSURE)
         return self._plain.parse(cells)
 
     def settle(self, name: str, blocks: list[Floats]) -> Series:

@@ -75,12 +75,13 @@ class Parser(Protocol):
     def settle(self, name: str, blocks: list[Floats]) -> Series: ...
 
 
-def _is_hex(cell: str) -> bool:
-    return bool(re.fullmatch(r"(?i)(0x)?[0-9a-fxz]+", cell))
+def may_be_hex(cell: str) -> bool:
+    """Words such as "dead" and marks such as "x" are not enough."""
+    return bool(re.fullmatch(r"(?i)-?0x[0-9a-f]+|(?=.*[a-f])(?=.*\d)[0-9a-f]+|f{2,}", cell))
 
 
 def cure_for(cell: str) -> str:
-    return "; if it is hex, give --radix hex" if _is_hex(cell) else ""
+    return "; if it is hex, give --radix hex" if may_be_hex(cell) else ""
 
 
 class NumberParser:

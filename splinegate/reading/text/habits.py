@@ -14,14 +14,17 @@ import pyarrow.compute as pc
 
 from splinegate_golden.errors import InputError, counted, note
 
-from ..names import BUS_RANGE
 from ..recording import Dialect
-from .cells import is_number, matches
-from .layout import split
+from .cells import matches
 
 
 class Habit:
-    """A plain table. `lines` are the file's first, which `head` gives as the layout should see them."""
+    """A plain table. `lines` are the file's first, which `head` gives as the layout should see them.
+
+    `held` and `clocked` are as in a `Table`.
+    """
+
+    held = clocked = False
 
     def __init__(self, lines: list[str], dialect: Dialect) -> None:
         self.lines, self.dialect = lines, dialect
@@ -39,6 +42,10 @@ class Habit:
         """Those that the file states, by column."""
         return {}
 
+    def widths(self) -> dict[int, int]:
+        """Those that the file states other than in names, by column."""
+        return {}
+
     def masked(self, text: str) -> str:
         """With digits in place of values that are no plain numbers."""
         return text
@@ -53,47 +60,6 @@ class Habit:
 
     def finish(self) -> None:
         """Says what was passed over."""
-
-
-class Capture(Habit):
-    """Buses. Vivado states their radix in a row under the names, and Quartus and Gowin in lines of groups above."""
-
-    _TOKEN = re.compile(r"(?i)(?<![\w.:/+'-])(?:\d*'[hbo]|0o)?[0-9a-fxzu][0-9a-fxzu_]*(?![\w.:/+'-])")
-    _PREFIXED = re.compile(r"(?i)(?<![\w.])(?:0[xbo]|\d*'[hbo])[0-9a-fxz_]+(?![\w.])")
-    _WORDS = (("hex", "hex"), ("bin", "binary"), ("oct", "octal"), ("unsigned", "decimal"), ("signed", "signed"))
-
-    def found(self) -> bool:
-        lines = self.lines[:500]
-        self._row = next((i for i, line in enumerate(lines) if re.match(r'"?Radix - ', line)), None)
-        named = [i for i, line in enumerate(lines) if BUS_RANGE.search(line) and i < len(self.lines) - 1]
-        told, self._token = self.dialect.radix in ("hex", "binary", "octal"), self._TOKEN
-        if self._row is not None or named or (told and self.dialect.header is not None):
-            self._start = self.dialect.header or max([*named[-1:], self._row or 0]) + (self.dialect.header != 0)
-        elif told:
-            # Names such as adc are hex too, but have no digit.
-            self._start = next((i for i, line in enumerate(lines) if re.search(r"\d|^(.)\1+$", line)), 0)
-        else:
-            self._start, self._token = 0, self._PREFIXED
-            return any(map(self._PREFIXED.search, self.lines[-3:]))
-        return True
-
-    def masked(self, text: str) -> str:
-        return self._token.sub(lambda cell: cell[0] if is_number(cell[0]) else "0" * len(cell[0]), text)
-
-    def head(self) -> list[str]:
-        lines = [*self.lines[: self._start], *map(self.masked, self.lines[self._start :])]
-        return ["" if i == self._row else line for i, line in enumerate(lines)]
-
-    def first_rows(self, start: int) -> list[str]:
-        return self.lines[start:]
-
-    def radixes(self, names: list[str], delimiter: str) -> dict[int, str]:
-        words = {} if self._row is None else dict(enumerate(split(self.lines[self._row], delimiter)))
-        for line in self.lines[: self._start]:
-            if (group := re.fullmatch(r"\s*(.+?) =[,\t].*[,\t]\s*([A-Za-z' 0-9]+?)[,\s]*", line)) and group[1] in names:
-                words[names.index(group[1])] = group[2]
-        stated = {i: [radix for key, radix in self._WORDS if key in word.lower()] for i, word in words.items()}
-        return {i: found[0] for i, found in stated.items() if found}
 
 
 class Monitor(Habit):
@@ -201,25 +167,3 @@ class Campbell(Habit):
         if self.dialect.header is None:
             self.dialect = replace(self.dialect, header=2)
         return self.lines[0].lstrip('"').startswith("TOA5") and len(self.lines) > 4
-
-
-class Sigrok(Habit):
-    """A comment names the channels. The row above the data holds their units, and that of a time if there is one."""
-
-    def found(self) -> bool:
-        self._channels = [
-            m[1].split(", ") for line in self.lines[:9] if (m := re.match(r"; Channels \(.*?\): (.+)", line))
-        ]
-        return bool(self._channels) and self.dialect.header is None
-
-    def names(self, names: list[str]) -> list[str]:
-        channels = self._channels[0]
-        return [*names[: len(names) - len(channels)], *channels] if len(names) - len(channels) in (0, 1) else names
-
-
-def habit_of(lines: list[str], dialect: Dialect) -> Habit:
-    kinds = [Steps, Campbell, Sigrok, Capture, *([] if dialect.delimiter else [Monitor]), Habit]
-    habit = next(one for kind in kinds if (one := kind(lines, dialect)).found())
-    if (dialect.run or 1) > 1 and not isinstance(habit, Steps):
-        raise InputError("it holds one run, so --run has none to choose")
-    return habit

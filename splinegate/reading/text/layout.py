@@ -8,11 +8,11 @@ from functools import lru_cache
 from itertools import pairwise
 from statistics import median
 
-from splinegate_golden.errors import InputError
+from splinegate_golden.errors import InputError, counted
 
 from ..names import bare, is_time_name
 from ..recording import DELIMITERS, MAX_COLUMNS, Dialect
-from .cells import is_missing, is_number
+from .cells import is_missing, is_number, may_be_hex
 from .dates import date_kind
 from .preamble import stated_grid
 
@@ -210,5 +210,7 @@ def find_layout(lines: list[str], dialect: Dialect, wanted: set[str]) -> Layout:
     present = [d for d in delimiters if len(delimiters) == 1 or d == " " or any(d in line for line in lines[-50:])]
     tables = [table for delimiter in present if (table := _try(lines, delimiter, dialect.header, wanted))]
     if not tables:
-        raise InputError(f"no rows of numbers were found in its first {len(lines):,} lines; for hex, give --radix")
+        cells = [cell for line in lines[-20:] for cell in re.split(r"[\s,;|]+", line) if cell][:1000]
+        cure = "; for hex, give --radix" if 3 * sum(map(may_be_hex, cells)) > len(cells) and not dialect.radix else ""
+        raise InputError(f"no rows of numbers were found in its first {counted(len(lines), 'line')}{cure}")
     return max(tables, key=lambda table: table[0])[1]

@@ -3,27 +3,32 @@
 import re
 from bisect import bisect_right
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from splinegate_golden.arrays import Floats, Integers
 from splinegate_golden.errors import InputError, note
 
 from ..names import is_time_name, labels, width_in
-from ..recording import DELIMITERS, MAX_ROWS
-from ..table import WIDEST_BUS, Column, Loaded, Opening, Table
+from ..recording import DELIMITERS, MAX_ROWS, WIDEST_BUS, Dialect
+from ..table import Column, Loaded, Opening, Table
 from .blocks import find_encoding, head_lines, read_blocks
-from .buses import DecimalParser, DigitParser, radix_of
+from .buses import UNSURE, DecimalParser, DigitParser, radix_of
+from .captures import Capture, LiteScope, Questa, Sigrok
 from .cells import BadCell, NumberParser, Parser, StampParser, cure_for, decimal_mark
 from .dates import DateParser, counts_minutes
 from .doubts import voice_doubts
-from .habits import habit_of
+from .habits import Campbell, Habit, Monitor, Steps
 from .layout import find_layout, split
 from .rows import check_rows, trim_end
 
 # Past so many columns, only a name makes one the time.
 _LEADING = 12
+# So many different cells settle a column's radix.
+_TELLING = 64
 
 
 class _Places:
@@ -46,6 +51,18 @@ class _Places:
         return f"line {self._lines[block][row - self._firsts[block]]}"
 
 
+def _habit_of(lines: list[str], dialect: Dialect) -> Habit:
+    kinds = [Steps, Campbell, Sigrok, LiteScope, Questa, Capture, *([] if dialect.delimiter else [Monitor]), Habit]
+    habit = next(one for kind in kinds if (one := kind(lines, dialect)).found())
+    if (dialect.run or 1) > 1 and not isinstance(habit, Steps):
+        raise InputError("it holds one run, so --run has none to choose")
+    return habit
+
+
+class _SecondThoughts(Exception):
+    """Later cells show another radix than the first did."""
+
+
 class _Text:
     def __init__(self, opening: Opening) -> None:
         self.path, self.request = opening.path, opening.request
@@ -55,7 +72,7 @@ class _Text:
             lines = head_lines(file)
         if not any(map(str.strip, lines)):
             raise InputError("it is empty")
-        self.habit = habit = habit_of(lines, opening.dialect)
+        self.habit = habit = _habit_of(lines, opening.dialect)
         self.dialect, self.head = habit.dialect, habit.head()
         self.layout = layout = find_layout(self.head, self.dialect, wanted)
         layout.names = habit.names(layout.names)
@@ -63,13 +80,14 @@ class _Text:
         if unmasked := habit.first_rows(layout.start):
             layout.rows = [split(line, layout.delimiter) for line in unmasked if line.strip()]
         self.stated, self.named = habit.radixes(layout.names, layout.delimiter), labels(layout.names)
+        self._widths, self._later = habit.widths(), dict[int, list[str]]()
         self.columns = [self._column(i) for i in range(len(layout.names))]
 
     def _cells(self, i: int) -> list[str]:
         return [row[i] if i < len(row) else "" for row in self.layout.rows]
 
     def _column(self, i: int) -> Column:
-        layout, width = self.layout, width_in(self.layout.names[i])
+        layout, width = self.layout, width_in(self.layout.names[i]) or self._widths.get(i)
         name, kind = layout.names[i], "text" if (width or 0) > WIDEST_BUS else layout.kinds[i]
         head: Floats = np.empty(0)
         if kind == "number" and not width and (i < _LEADING or is_time_name(name) or "number" not in layout.kinds[:i]):
@@ -93,16 +111,33 @@ class _Text:
             return DigitParser(self.stated[i], self.columns[i].width, lenient=False)
         return StampParser(self._number_parser(i, lenient=False), self._cells(i)[0])
 
+    def _radix(self, i: int) -> str | None:
+        column = self.columns[i]
+        # Where some columns are buses by their names, --radix is for those, and for any that is asked for.
+        is_meant = column.width or self.request.columns or not any(other.width for other in self.columns)
+        told = self.dialect.radix if is_meant else None
+        return told or self.stated.get(i) or radix_of(self.named[i], self._later.get(i) or self._cells(i), column.width)
+
+    def _reconsider(self, i: int, cells: Any, seen: set[str]) -> None:
+        """A column that starts with a few values over and over has shown little of its radix."""
+        if not (fresh := [cell for cell in pc.unique(cells)[:_TELLING].to_pylist() if cell not in seen]):
+            return
+        before = self._radix(i)
+        seen.update(fresh)
+        self._later[i] = sorted(seen)
+        try:
+            if self._radix(i) != before:
+                raise _SecondThoughts
+        except InputError:
+            raise BadCell(pc.index(cells, fresh[0]).as_py(), UNSURE) from None
+
     def _value_parser(self, i: int) -> Parser:
         column, lenient = self.columns[i], self.request.lenient
         if column.kind in ("date", "clock"):
             return self._time_parser(i)
         if (column.width or 0) > WIDEST_BUS:
             raise InputError(f"{column.name!r} is wider than the limit of {WIDEST_BUS} bits")
-        # Where some columns are buses by their names, --radix is for those, and for any that is asked for.
-        is_meant = column.width or self.request.columns or not any(other.width for other in self.columns)
-        told = self.dialect.radix if is_meant else None
-        radix = told or self.stated.get(i) or radix_of(self.named[i], self._cells(i), column.width)
+        radix = self._radix(i)
         if radix in ("hex", "binary", "octal"):
             return DigitParser(radix, column.width, lenient)
         plain = self._number_parser(i, lenient)
@@ -117,6 +152,14 @@ class _Text:
 
     def load(self, time: list[int], values: list[int]) -> Loaded:
         self._name_what_is_left_out(time, values)
+        numbers = [i for i in values if i not in time and self.columns[i].kind not in ("date", "clock")]
+        seen = {i: set(self._cells(i)) for i in numbers}
+        while True:
+            with suppress(_SecondThoughts):
+                return self._loaded(time, values, seen)
+
+    def _loaded(self, time: list[int], values: list[int], seen: dict[int, set[str]]) -> Loaded:
+        self.habit.found()  # it starts again
         layout, habit, places = self.layout, self.habit, _Places()
         parsers = {i: self._time_parser(i) for i in time} | {i: self._value_parser(i) for i in values if i not in time}
         parts: dict[int, list[Floats]] = {i: [] for i in parsers}
@@ -130,8 +173,11 @@ class _Text:
                     continue
                 places.add(block.numbers)
                 for i, parser in parsers.items():
+                    cells = block.column(i)
                     try:
-                        parts[i].append(parser.parse(cells := block.column(i)))
+                        if i in seen and len(seen[i]) < _TELLING:
+                            self._reconsider(i, cells, seen[i])
+                        parts[i].append(parser.parse(cells))
                     except BadCell as bad:
                         place = f"line {block.numbers[bad.row]}, column {self.named[i]!r}"
                         raise InputError(f"{place}: {cells[bad.row].as_py()[:40]!r} {bad.problem}") from None
@@ -147,4 +193,4 @@ def open_text(opening: Opening) -> Table:
     delimiter = next((word for word, mark in DELIMITERS.items() if mark == layout.delimiter), layout.delimiter)
     header = "no header" if layout.header is None else f"names on line {layout.header + 1}"
     form = f"text, {text.encoding}, {delimiter}-separated, {header}, data from line {layout.start + 1}"
-    return Table(form, text.columns, text.load, layout.grid)
+    return Table(form, text.columns, text.load, layout.grid, held=text.habit.held, clocked=text.habit.clocked)
