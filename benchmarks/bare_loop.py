@@ -45,5 +45,5 @@ def bare_loop(verilog, samples, folder):
     parts = [*sorted((folder / "obj").glob("*.cpp")), include / "verilated.cpp", include / "verilated_threads.cpp"]
     (folder / "main.cpp").write_text("".join(f'#include "{part}"\n' for part in parts) + _MAIN)
     flags = ["-std=gnu++17", "-O1", "-w", "-pthread", f"-DCOUNT={len(samples)}", "-Iobj", f"-I{include}"]
-    run_tool([find_compiler(), *flags, f"-I{include / 'vltstd'}", "main.cpp", "-o", "bare"], folder)
+    run_tool([*find_compiler(), *flags, f"-I{include / 'vltstd'}", "main.cpp", "-o", "bare"], folder)
     return partial(subprocess.run, [folder / "bare"], cwd=folder, check=True)

@@ -29,7 +29,7 @@ def _simulator(name: str) -> None:
         _start("vvp", "-V")
     elif name == "verilator" and (verilator := find_verilator()) and (compiler := find_compiler()):
         _start(verilator.program, "--version")
-        _start(compiler, "--version")
+        _start(*compiler, "--version")
 
 
 def _extra(extra: str, *lines: str) -> None:

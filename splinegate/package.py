@@ -1,5 +1,6 @@
 """A core as an IP package: Verilog, datasheets, a FuseSoC core file, and a bench that needs no Python."""
 
+import hashlib
 import json
 import math
 from pathlib import Path
@@ -71,11 +72,12 @@ def export(
     packet: int = 1,
     align: bool = False,
     period: float | None = None,
+    platform_designer: bool = False,
 ) -> dict[str, Any]:
     """Write the package into the folder `out`, and return the datasheet. A design always gives the same bytes.
 
     With `limits`, or an angle's `period`, the datasheet also says how a value becomes an input code.
-    `to_verilog` explains `packet` and `align`.
+    `to_verilog` explains `packet`, `align` and `platform_designer`.
     """
     sheet: dict[str, Any] = {"name": name, "interface": interface, "packet": packet, "align": align}
     sheet |= datasheet(design, waits=align, paced=interface == "strobe")
@@ -93,7 +95,15 @@ def export(
     if period and not design.wrap:
         note(UNWRAPPED)
         in_words.append("an angle, which must be unwrapped before this core")
-    verilog = to_verilog(design, name, interface, packet=packet, align=align, scaling="; ".join(in_words))
+    verilog = to_verilog(
+        design,
+        name,
+        interface,
+        packet=packet,
+        align=align,
+        platform_designer=platform_designer,
+        scaling="; ".join(in_words),
+    )
     lane_bits = max(verilog.ports["in_data"].width // design.lanes_in, design.word_bits)
     inputs, outputs = _vectors(design, lane_bits, steady=interface == "strobe")
     lane_bits += design.control.bits if design.control else 0
@@ -145,9 +155,30 @@ def weights_of(design: Design, built: Design) -> dict[str, Any]:
     return {"writes": [list(write) for write in (loaded.reloading.writes() if loaded.reloading else [])], **sheet}
 
 
-def export_weights(design: Design, built: Design, name: str, out: str | Path) -> dict[str, Any]:
-    """Write `weights_of` as JSON, and the writes for C, into the folder `out`."""
-    sheet, header = weights_of(design, built), weights_header(name, _loaded(design, built))
+def _stored_sheet(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_text()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def export_weights(
+    design: Design, built: Design, name: str | None, out: str | Path, source: str = ""
+) -> dict[str, Any]:
+    """Write `weights_of` as JSON, and the writes for C, into the folder `out`. The result has the files' `name`.
+
+    With no `name` it is ``loaded``, unless those files hold other weights from another `source`.
+    """
+    sheet, loaded = weights_of(design, built), _loaded(design, built)
+    sheet["source"] = hashlib.sha256(source.encode(errors="replace")).hexdigest()[:8]
+    before = _stored_sheet(Path(out, f"{name or 'loaded'}.json"))
+    if name is None and before and all(before.get(key) != sheet[key] for key in ("writes", "source")):
+        name = f"loaded_{loaded.fingerprint.hex()[:4]}"
+        note(f"{Path(out, 'loaded.h')} holds other weights, so these are called {name}; --name loaded replaces those")
+    elif "interface" in before:
+        raise InputError(f"{Path(out, before.get('name', ''))}.h belongs to an exported core; give another --name")
+    sheet["name"] = name = name or "loaded"
+    header = weights_header(name, loaded)
     with staged(Path(out)) as stage:
         (stage / f"{name}.json").write_text(json.dumps(sheet, indent=1) + "\n")
         (stage / f"{name}.h").write_text(header)

@@ -14,6 +14,7 @@ from amaranth.lib import io
 
 from splinegate_golden.cores import Design
 from splinegate_golden.errors import CheckFailed, note
+from splinegate_rtl.cache import tools_caches
 from splinegate_rtl.programs import environment, require_tool, run_tool
 
 from .catalogue import UNTIMED_MULTIPLIER_NS, Part, find_board
@@ -115,7 +116,7 @@ def build_bitstream(
     entry, out = find_board(board), Path(out)
     platform, stem = entry.open(), f"{design.core}-{board}"
     mhz = platform.default_clk_frequency / 1e6
-    with environment(AMARANTH_USE_YOSYS="builtin"):
+    with environment(AMARANTH_USE_YOSYS="builtin", **tools_caches()):
         plan = platform.prepare(BoardTop(design, baud_divisor(mhz * 1e6, baud), entry.held_high), "top", emit_src=False)
     if entry.part is None:
         # Amaranth's script names its files relative to where Vivado is started.

@@ -3,16 +3,15 @@
 import os
 import statistics
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import contextmanager
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
 from splinegate_golden.cores import Design
-from splinegate_golden.errors import ToolError, note, one_of, whole
+from splinegate_golden.errors import one_of, whole
 from splinegate_rtl import to_verilog
 from splinegate_rtl.verilog import Verilog
 
@@ -93,20 +92,3 @@ def sweep_cost(
         with ProcessPoolExecutor(os.cpu_count(), mp_context=get_context("spawn")) as pool:
             return sweep_cost(designs, part, seeds, pool, interface=interface)
     return list(executor.map(partial(measure_cost, part=part, seeds=seeds, interface=interface), list(designs)))
-
-
-@contextmanager
-def cluster(address: str, timeout: float = 10) -> Iterator[Executor]:
-    """An executor on the Dask scheduler at this address. Its workers need splinegate[boards]."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ToolError("a cluster needs Dask: pip install 'splinegate[cluster]'") from None
-    try:
-        client = Client(address, timeout=timeout, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ToolError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
-        if not client.nthreads():
-            note(f"the scheduler at {address} has no workers yet; the sweep waits for them")
-        yield client.get_executor(pure=False)

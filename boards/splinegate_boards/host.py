@@ -21,6 +21,10 @@ from .protocol import BAUD, MAX_DATA, Decoder, sample_bytes
 _TRIES = 8
 
 
+class PortError(ToolError):
+    """The serial port itself is not there, or went away."""
+
+
 class BoardLink:
     """A board on a serial port. Every fault ends in a retry, or in a `ToolError` within `timeout` × 8.
 
@@ -42,7 +46,7 @@ class BoardLink:
             self._port = serial.Serial(port, baud, exclusive=True) if isinstance(port, str) else port
             self._port.timeout, self._port.write_timeout = 0.02, self._timeout
         except (OSError, ValueError) as error:
-            raise ToolError(f"cannot open the serial port {port}: {error}") from None
+            raise PortError(f"cannot open the serial port {port}: {error}") from None
         # An FTDI chip otherwise holds each reply for 16 ms. Only some drivers, and only on Linux, can be asked.
         with suppress(AttributeError, NotImplementedError, ValueError):
             self._port.set_low_latency_mode(True)
@@ -76,7 +80,7 @@ class BoardLink:
                             self.saturated = bool(reply[1] & protocol.SATURATED)
                             return reply[2], reply[3:]
         except OSError as error:
-            raise ToolError(f"the serial link is lost ({error}); is the cable plugged in?") from None
+            raise PortError(f"the serial link is lost ({error}); is the cable plugged in?") from None
         if heard:
             raise ToolError(f"{_TRIES} replies in a row were damaged; check the cable and --baud")
         raise ToolError("the board does not answer; check --port and --baud, and load it with build --program")

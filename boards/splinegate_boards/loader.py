@@ -1,6 +1,7 @@
 """Loading a bitstream onto its board with openFPGALoader, and what is known afterwards."""
 
 import re
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,8 +10,10 @@ from splinegate_rtl.programs import find_tool, log_tail, require_tool, start_fau
 
 from .bitstream import Bitstream
 from .catalogue import find_board
-from .host import BoardLink
+from .host import BoardLink, PortError
 
+# Seconds for a serial port to come back after a load.
+PORT_PATIENCE = 10.0
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 # The loader prints these, and can still exit with 0.
 _FAILURE = re.compile(r"\bFAIL\b|^Fail\b", re.MULTILINE)
@@ -45,6 +48,22 @@ def check_loadable(board: str) -> None:
     find_loader()
 
 
+def _confirm(bitstream: Bitstream, port: str) -> None:
+    """Where the loader shares a USB chip with the serial port, as on the ULX3S, the port goes away and comes back."""
+    deadline = time.monotonic() + PORT_PATIENCE
+    while True:
+        try:
+            with BoardLink(port, baud=bitstream.baud) as link:
+                link.open(bitstream.design)
+                break
+        except PortError:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.1)
+    if link.identity and link.identity.fingerprint != bitstream.design.fingerprint:
+        raise ToolError("the board still holds another bitstream of the same structure")
+
+
 def program(bitstream: Bitstream, *, flash: bool = False, port: str | None = None) -> Loaded:
     """Load a bitstream into the FPGA's SRAM or, with `flash` and on boards that know no other way, into their flash.
 
@@ -63,10 +82,7 @@ def program(bitstream: Bitstream, *, flash: bool = False, port: str | None = Non
         )
     if port is not None:
         try:
-            with BoardLink(port, baud=bitstream.baud) as link:
-                link.open(bitstream.design)
-                if link.identity and link.identity.fingerprint != bitstream.design.fingerprint:
-                    raise ToolError("the board still holds another bitstream of the same structure")
+            _confirm(bitstream, port)
         except ToolError as error:
             raise ToolError(f"the load is not confirmed: {error}. The loader's log is {log}") from None
     return Loaded("flash" if flash or board.flash_only else "sram", port is not None, log)

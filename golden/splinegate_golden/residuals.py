@@ -66,14 +66,19 @@ def cycle_in(t: Floats, errors: Floats) -> float:
     return float(frequencies[peak]) if heights[peak] > 1.2 * np.log(len(power) * _RARELY) else 0.0
 
 
-def hump_in(errors: Floats) -> bool:
-    """Whether some band holds far more than its share of the power, as from a cycle that wanders."""
-    power = np.square(np.abs(np.fft.rfft(errors - errors.mean())))[1:]
-    level = np.median(power) / np.log(2)
+def hump_in(errors: Floats, removed: float = 0) -> bool:
+    """Whether the spectrum rises to a broad peak, as from a cycle that wanders. Noise that merely remembers only falls.
+
+    A fit has taken the `removed` slowest cycles out.
+    """
+    power = np.square(np.abs(np.fft.rfft(errors - errors.mean())))[1 + round(removed) :]
     for bins in (size for size in 4 ** np.arange(1, 8) if 8 * size <= len(power)):
-        chance = scipy.special.gammainccinv(bins, bins / (2 * _RARELY * len(power))) / bins
-        if scipy.ndimage.uniform_filter1d(power, bins).max() > max(3, 1.3 * chance) * level:
-            return True
+        bands = np.convolve(power, np.ones(bins) / bins, "valid")
+        slower = power[: int(bands.argmax()) * 2 // 3]
+        if len(slower) >= 3:
+            chance = scipy.special.fdtri(2 * bins, 2 * len(slower), 1 - bins / (_RARELY * len(power)))
+            if bands.max() > max(3, chance) * slower.mean():
+                return True
     return False
 
 

@@ -10,6 +10,7 @@ from amaranth.back import verilog
 from splinegate_golden.cores import Design
 from splinegate_golden.errors import InputError, one_of, whole
 
+from .cache import tools_caches
 from .catalogue import build_core
 from .core import Core
 from .ports.framing import Aligner, Overrun, Packets
@@ -70,7 +71,7 @@ def check_module_name(name: str, ports: Iterable[Port] = ()) -> None:
 
 
 def _generated(top: Elaboratable, name: str, ports: Sequence[Signal] | None) -> str:
-    with environment(AMARANTH_USE_YOSYS="builtin"):
+    with environment(AMARANTH_USE_YOSYS="builtin", **tools_caches()):
         return str(verilog.convert(top, name=name, ports=ports, emit_src=False, strip_internal_attrs=True))
 
 
@@ -84,7 +85,7 @@ def component_to_verilog(top: Elaboratable, name: str, ports: Sequence[Signal] |
     return _as_file(_generated(top, name, ports))
 
 
-def _signals(m: Module, core: Core, interface: str, packet: int, align: bool) -> dict[str, Value]:
+def _signals(m: Module, core: Core, interface: str, packet: int, align: bool, intel: bool) -> dict[str, Value]:
     """The core's, by role, with what the options put around it."""
     design, own = core.design, core.signature.members
     found: dict[str, Value] = {role: getattr(core, role) for role in ROLES if role in own}
@@ -105,7 +106,7 @@ def _signals(m: Module, core: Core, interface: str, packet: int, align: bool) ->
         if packet * design.channels * design.curves == 1:
             del found["last"]
     if interface == "axis" and design.reloading:
-        m.submodules.axi_lite = slave = AxiLite(core, design.reloading.registers)
+        m.submodules.axi_lite = slave = AxiLite(core, design.reloading.registers, intel)
         found |= slave.ports
     return found
 
@@ -122,6 +123,7 @@ def to_verilog(
     packet: int = 1,
     align: bool = False,
     scaling: str | None = None,
+    platform_designer: bool = False,
 ) -> Verilog:
     """The core as one file. Inner modules are named `name.something`, so two cores never clash.
 
@@ -131,6 +133,7 @@ def to_verilog(
     packet : `last` ends every so many groups of channels or knots.
     align : add an input that marks the last channel's sample, and keep the channels in order by it. That takes a clock.
     scaling : how a value becomes a code, in words for the header.
+    platform_designer : give the AXI4-Lite slave 12 address bits and the `prot` inputs, as that tool of Intel's demands.
     """
     one_of("interface", interface, INTERFACES)
     check_module_name(name)
@@ -139,11 +142,15 @@ def to_verilog(
         raise InputError("--align keeps several channels in order, and this core has one; give --channels")
     if interface == "strobe" and design.options.get("read_port"):
         raise InputError("the read port is read while the output waits, and a strobe cannot wait; use axis or stream")
+    if platform_designer and not (interface == "axis" and design.reloading):
+        raise InputError(
+            "--platform-designer shapes the AXI4-Lite slave, which needs --reloadable and --interface axis"
+        )
     axis, design = interface == "axis", design.as_built
     m = Module()
     m.submodules.core = core = build_core(design, paced=interface == "strobe")
     m.domains.sync = sync = ClockDomain()
-    inner = {"clock": sync.clk, "reset": sync.rst, **_signals(m, core, interface, packet, align)}
+    inner = {"clock": sync.clk, "reset": sync.rst, **_signals(m, core, interface, packet, align, platform_designer)}
     inner["in_ready"] &= ~sync.rst  # a source that leaves reset first must wait
     ports, pins = {}, []
     for role, names in ROLES.items():

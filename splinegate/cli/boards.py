@@ -82,7 +82,8 @@ def cost(out: Path, core: str, part: str, seeds: int, scheduler: str | None, int
       splinegate cost approximator --arch rom,adders --width 12,16
     """
     from splinegate_boards.catalogue import UNTIMED
-    from splinegate_boards.cost import cluster, measure_cost, sweep_cost
+    from splinegate_boards.cluster import cluster
+    from splinegate_boards.cost import measure_cost, sweep_cost
     from splinegate_golden.errors import note
 
     from ..design_file import load_design

@@ -119,6 +119,7 @@ def _warn_of_channels(source: str, sheet: dict[str, Any]) -> None:
 @opt.interface
 @click.option("--packet", default=1, metavar="N", help="tlast ends every N-th group of channels or knots.  [1]")
 @click.option("--align", is_flag=True, help="Keep the channels in order by the source's tlast, and flag a slip.")
+@click.option("--platform-designer", is_flag=True, help="AXI4-Lite as Intel wants it: 12 address bits, and prot.")
 @opt.limits
 @opt.results
 def export(out: Path, name: str | None, interface: str, packet: int, align: bool, **options: Any) -> None:
@@ -140,6 +141,7 @@ def export(out: Path, name: str | None, interface: str, packet: int, align: bool
         limits=options["limits"] or loaded.limits,
         packet=packet,
         align=align,
+        platform_designer=options["platform_designer"],
         period=loaded.period,
     )
     if options["channels"] and "clocks" in loaded.given and options["clocks"] is None:

@@ -12,9 +12,9 @@ from .running import print_json, print_table, say, working
 @click.command()
 @opt.core
 @opt.built
-@click.option("--name", default="loaded", help="With --out: that of the C array and of the files.  [loaded]")
+@click.option("--name", help="With --out: that of the C array and of the files.  [loaded]")
 @opt.optional_results
-def weights(name: str, out: Path | None, **options: Any) -> None:
+def weights(name: str | None, out: Path | None, **options: Any) -> None:
     """Give the register writes that put the design CORE into a core that is already built.
 
     \b
@@ -26,7 +26,8 @@ def weights(name: str, out: Path | None, **options: Any) -> None:
     if not (built := opt.built_of(options)):
         raise click.UsageError("weights needs --for BUILT, the design file of the reloadable core")
     design = opt.design_of(options).design
-    sheet = export_weights(design, built.design, name, out) if out else weights_of(design, built.design)
+    source = repr((Path(options["core"]).resolve(), opt.chosen(options)))
+    sheet = export_weights(design, built.design, name, out, source) if out else weights_of(design, built.design)
     if options["as_json"]:
         return print_json(sheet)
     print_table(
@@ -34,7 +35,7 @@ def weights(name: str, out: Path | None, **options: Any) -> None:
     )
     count, bound = len(sheet["writes"]), sheet["error_bound_lsb"]
     say(f"\n{count} writes, of which the last commits. The error is at most {bound:.3f} LSB.")
-    say(f"Wrote {out / name}.json and {name}.h" if out else "--json and --out give them for a program.")
+    say(f"Wrote {out / sheet['name']}.json and .h" if out else "--json and --out give them for a program.")
 
 
 @click.command()

@@ -1,10 +1,12 @@
 """What every command shares at run time: notes, progress, printing, and exit statuses."""
 
+import _thread
 import json
 import math
 import os
 import signal
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -32,15 +34,29 @@ def _show_warning(message: Warning | str, category: type[Warning], *where: Any, 
         print(f"note: {plain(message)}", file=sys.stderr)
 
 
+class _Interrupted(SystemExit):
+    """Its code is that of a shell: 128 and the signal's number."""
+
+
 def _interrupt(number: int, frame: object) -> NoReturn:
     signal.signal(number, signal.SIG_IGN)  # a second one must not cut the clean-up short
-    sys.exit(128 + number)
+    raise _Interrupted(128 + number)
+
+
+def _interrupt_again(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops what is raised in a finaliser, or in a callback from C. An interrupt must come once more."""
+    if not isinstance(lost.exc_value, _Interrupted):
+        return sys.__unraisablehook__(lost)
+    number = int(lost.exc_value.args[0]) - 128
+    signal.signal(number, _interrupt)
+    threading.Timer(0.001, _thread.interrupt_main, [number]).start()
 
 
 def run(command: click.Command, arguments: Sequence[str] | None = None) -> NoReturn:
     notes.clear()
     warnings.showwarning = _show_warning
     if arguments is None:
+        sys.unraisablehook = _interrupt_again
         for name in ("SIGINT", "SIGTERM", "SIGHUP"):
             if hasattr(signal, name) and (name != "SIGHUP" or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN):
                 signal.signal(getattr(signal, name), _interrupt)

@@ -1,6 +1,7 @@
 """Plots as inline SVG. Long traces are thinned to their extremes, so pages stay small and no spike is lost."""
 
 import io
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from splinegate_golden.arrays import Floats, Integers
+from splinegate_rtl.cache import tools_caches
 
 from ..reading import Recording
 from .page import Page
@@ -99,6 +101,8 @@ def label(axes: Any, x: str = "", y: str = "") -> None:
 def plot(page: Page, heading: str, caption: str, *widths: float, height: float = 2.7) -> Iterator[Any]:
     """Add a section, with one axes to draw on, or one for each of several `widths`."""
     # Imported here, so that a command that draws nothing does not wait for it.
+    if caches := tools_caches():
+        os.environ.setdefault("MPLCONFIGDIR", caches["XDG_CACHE_HOME"])
     import matplotlib.dates
     from matplotlib.figure import Figure
 

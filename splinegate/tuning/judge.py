@@ -35,7 +35,9 @@ def predictions_of(run: Applied) -> Floats:
 
 def filter_input(holder: PredictorDesign, grid: Grid, scaling: Scaling) -> Floats:
     """The samples after the rounding, the clipping and the gate of this design, in the recording's units."""
-    run = apply_scaled(replace(holder, horizon=1, edges=(1,), coefficients=(0.0,)), grid, scaling)
+    run = apply_scaled(
+        replace(holder, out_width=holder.width, horizon=1, edges=(1,), coefficients=(0.0,)), grid, scaling
+    )
     return run.in_units(run.codes_out[run.warmup :])[:, 0]
 
 

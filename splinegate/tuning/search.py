@@ -222,7 +222,7 @@ def tune(
         plain = PredictorDesign(clocks=first.clocks)
         predictor = _for_lead(lead, latency_of(plain), first.clocks, lambda horizon: tuner.predictor(horizon, runs))
     ran = predictor.run.design
-    holder = replace(tuner.inputs.holder, width=ran.width, out_width=ran.width, gate=ran.gate, misses=ran.misses)
+    holder = replace(tuner.inputs.holder, width=ran.width, gate=ran.gate, misses=ran.misses)
     given = filter_input(holder, grid, predictor.run.scaling)
     tuning = beside_rivals(tuner.halves, extrapolator.design, predictor.design, lead, given)
     results = {"tuned": predictions_of(extrapolator.run), "predictor": predictions_of(predictor.run)}

@@ -64,3 +64,14 @@ def test_a_loader_that_cannot_start_is_found_by_doctor_and_before_the_build(load
     monkeypatch.setattr("splinegate.doctor._extra", lambda *_: None)  # those tools compile themselves at first
     tools = {tool["name"]: tool for tool in command("doctor --json").json["tools"]}
     assert not tools["openFPGALoader"]["found"] and "libftdi1" in tools["openFPGALoader"]["cure"]
+
+
+def test_a_port_that_goes_away_in_the_load_is_waited_for(loader, tmp_path, verilator, monkeypatch):
+    link = tmp_path / "ttyUSB0"
+    with virtual_board(DESIGN, verilator) as port:
+        loader(f'[ "$1" = -V ] && exit\n(sleep 1; ln -s {port} {link}) >/dev/null 2>&1 &')
+        assert program(built(tmp_path), port=str(link)).confirmed
+    loader("true")
+    monkeypatch.setattr("splinegate_boards.loader.PORT_PATIENCE", 0.2)
+    with pytest.raises(ToolError, match="not confirmed: cannot open"):
+        program(built(tmp_path), port=str(tmp_path / "never"))

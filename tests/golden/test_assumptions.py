@@ -65,8 +65,19 @@ def test_a_season_is_signal_unless_the_user_says_otherwise(command):
     )
 
 
-def test_a_season_that_wanders_is_taken_as_signal_and_the_other_reading_is_named():
-    truth = (K / 100) ** 2 + 0.15 * lfilter([1], [1, -1.83, 0.96], noise(1))
+def test_noise_with_nulls_in_its_spectrum_is_still_noise():
+    for seed in range(3):
+        assert sg.fit_spline(K, np.sin(K / 40) + 0.13 * lfilter(np.ones(5), 1, noise(seed))).correlation > 0.6
+
+
+def test_the_harmonics_of_a_sawtooth_stay_in_bounds():
+    truth = (K / 90) ** 2 + K % 24 / 12
+    assert rms(sg.fit_spline(K, truth + 0.3 * noise(1))(K) - truth) < 0.25
+
+
+@pytest.mark.parametrize("seed", [50, 51])
+def test_a_season_that_wanders_is_taken_as_signal_and_the_other_reading_is_named(seed):
+    truth = (K / 100) ** 2 + 0.15 * lfilter([1], [1, -1.83, 0.96], noise(seed))
     fit = sg.fit_spline(K, y := truth + 0.3 * noise())
     assert rms(fit(K) - truth) < 1.25 * rms(make_smoothing_spline(K, y)(K) - truth)
     assert not fit.correlation and ("--noise correlated" in said(fit) or not fit.warnings)

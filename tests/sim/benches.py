@@ -145,6 +145,11 @@ async def axi_lite(dut):
     assert [await master.read_dword(address) for address in (registers.STATUS, registers.GATE)] == [0, built.gate]
     for address, data in ((registers.STATUS, b"1234"), (registers.WORDS, b"12"), (built.registers.end, b"1234")):
         assert (await master.write(address, data)).resp == AxiResp.SLVERR
+    if hasattr(dut, "s_axi_awprot"):
+        # The higher addresses are no copies of the lower.
+        assert (len(dut.s_axi_awaddr), len(dut.s_axi_araddr), len(dut.s_axi_arprot)) == (12, 12, 3)
+        assert (await master.write(0x800 + registers.GATE, b"1234")).resp == AxiResp.SLVERR
+        assert [await master.read_dword(address) for address in (0x800, registers.GATE)] == [0, built.gate]
     x = np.random.default_rng(0).integers(0, 500, 300)
     await source.send(x.tolist())
     for address, value in new.writes():

@@ -29,9 +29,10 @@ def test_axi_ports_against_cocotbext_axi(options, simulator):
     assert run("axi", "axis", simulator, **options) == 1
 
 
-def test_the_registers_against_cocotbext_axi(simulator):
+@pytest.mark.parametrize("framing", [{}, pytest.param({"platform_designer": True}, marks=pytest.mark.slow)])
+def test_the_registers_against_cocotbext_axi(simulator, framing):
     runs = {"edges": [1, 3], "coefficients": [-2.5, 0.125], "gate": 40_000}
-    assert run("axi_lite", "axis", simulator, core="predictor", reloadable=True, **runs) == 1
+    assert run("axi_lite", "axis", simulator, framing=framing, core="predictor", reloadable=True, **runs) == 1
 
 
 def test_packets_end_and_lost_inputs_do_not_rotate_the_channels(simulator):

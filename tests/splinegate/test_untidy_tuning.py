@@ -155,3 +155,9 @@ def test_the_solves_take_one_thread(monkeypatch):
     with threadpool_limits(2), pytest.raises(StopIteration) as stopped:
         tune(np.sin(K / 9), 4)
     assert stopped.value.value <= {1}
+
+
+def test_a_wide_range_gets_the_bits_that_it_needs():
+    y = noisy(np.random.default_rng(1).normal(size=6000).cumsum().cumsum(), 1)
+    tuned = tune(y, 1)
+    assert tuned.predictor.design.width > 16 and tuned.scores[tuned.choice] < 1.05 * tuned.scores["kalman"]

@@ -24,6 +24,7 @@ class Role(NamedTuple):
 
 _AXI_LITE = {
     "awaddr": (True, "the byte address of a write"),
+    "awprot": (True, "not used"),
     "awvalid": (True, "it is offered"),
     "awready": (False, "it is taken, together with the data"),
     "wdata": (True, "the value to write"),
@@ -34,6 +35,7 @@ _AXI_LITE = {
     "bvalid": (False, "the write is done"),
     "bready": (True, "you take that answer"),
     "araddr": (True, "the byte address of a read"),
+    "arprot": (True, "not used"),
     "arvalid": (True, "it is offered"),
     "arready": (False, "it is taken"),
     "rdata": (False, "the register's value; 0 where there is none to read"),

@@ -8,15 +8,20 @@ from ..arithmetic.pipeline import Block
 from ..core import Core
 
 _SLVERR = 2
+_INTEL_ADDRESS_BITS = 12
 
 
 class AxiLite(Block):
-    """`ports`: its signals, by their names in the standard. It serves one write and one read at a time."""
+    """`ports`: its signals, by their names in the standard. It serves one write and one read at a time.
 
-    def __init__(self, core: Core, layout: RegisterMap) -> None:
+    For Intel's `platform_designer` it has 12 address bits or more, all decoded, and the protection signals.
+    """
+
+    def __init__(self, core: Core, layout: RegisterMap, platform_designer: bool = False) -> None:
         super().__init__()
         m = self.m
-        awaddr, araddr = Signal(layout.address_bits), Signal(layout.address_bits)
+        bits = max(layout.address_bits, _INTEL_ADDRESS_BITS * platform_designer)
+        awaddr, araddr = Signal(bits), Signal(bits)
         wdata, wstrb, rdata, bresp = Signal(BITS), Signal(BYTES), Signal(BITS), Signal(2)
         awvalid, wvalid, accept, bvalid, bready = Signal(), Signal(), Signal(), Signal(), Signal()
         arvalid, arready, fetching, rvalid, rready = Signal(), Signal(), Signal(), Signal(), Signal()
@@ -28,19 +33,22 @@ class AxiLite(Block):
         with m.If(accept):
             m.d.sync += bresp.eq(Mux(allowed, 0, _SLVERR))
         m.d.comb += [
-            core.write_enable.eq(accept & wstrb.all()),
+            core.write_enable.eq(accept & wstrb.all() & ~awaddr[layout.address_bits :].any()),
             core.write_address.eq(awaddr),
             core.write_data.eq(wdata),
         ]
 
         m.d.comb += core.read_address.eq(araddr)
+        beyond: Value = Const(0)
+        if bits > layout.address_bits:
+            m.d.sync += (beyond := Signal()).eq(araddr[layout.address_bits :].any())
         m.d.sync += [
             arready.eq(arvalid & ~arready & ~fetching & ~rvalid),
             fetching.eq(arready),
             rvalid.eq(fetching | (rvalid & ~rready)),
         ]
         with m.If(fetching):
-            m.d.sync += rdata.eq(core.read_data)
+            m.d.sync += rdata.eq(Mux(beyond, 0, core.read_data))
 
         self.ports: dict[str, Value] = {
             **{"awaddr": awaddr, "awvalid": awvalid, "awready": accept},
@@ -49,3 +57,5 @@ class AxiLite(Block):
             **{"araddr": araddr, "arvalid": arvalid, "arready": arready},
             **{"rdata": rdata, "rresp": Const(0, 2), "rvalid": rvalid, "rready": rready},
         }
+        if platform_designer:
+            self.ports |= {"awprot": Signal(3), "arprot": Signal(3)}

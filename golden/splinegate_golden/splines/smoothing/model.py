@@ -19,6 +19,7 @@ _TAIL = 5.0
 _CLIPPED = 0.1
 # Correlated noise is worth a word if, unpriced, it is the likelier by this much of a score.
 _DOUBT = 4.0
+_CROWDED = 0.12
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,11 @@ class Model:
 
 def _with_terms(phases: Floats, plain: Blend, start: Noise, kind: str) -> Model:
     blend, terms = with_terms(phases, plain, start, kind)
-    wandering = kind == "auto" and bool(blend.system.noise.correlation) and hump_in(blend.best.residuals)
+    residuals = (start.y - blend.curve(start.t) - terms(phases)) * np.sqrt(blend.system.noise.weights)
+    wandering = kind == "auto" and bool(blend.system.noise.correlation)
+    # Cycles that crowd together have taken the top off such a peak.
+    crowded = (np.diff(np.log(np.sort(terms.frequencies))) < _CROWDED).any()
+    wandering = wandering and bool(crowded or hump_in(residuals, blend.unknowns / 2))
     if wandering:
         blend, terms = with_terms(phases, likeliest(start, "white"), start, "white")
     return Model(blend, terms, blend.variance, wandering)

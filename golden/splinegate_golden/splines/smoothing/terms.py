@@ -72,12 +72,15 @@ class Terms:
     def fitted(self, t: Floats, y: Floats, blend: Blend) -> Terms:
         """By Gauss-Newton steps, together with a curve that has this blend's noise and stiffness."""
         terms, whitening, cuts = self, blend.system.whitening, np.cumsum([self.sizes.size, len(self.heights)])
+        # The samples may not show a sine at all, as at half their rate. It is then no larger than they are.
+        prior = blend.variance / np.var(y) * (np.arange(self.unknowns) < cuts[0])
         for _ in range(_STEPS if len(self.frequencies) else bool(self.unknowns)):
             absorbed = blend.best.smoothed(slopes := terms._slopes(t))
             whole, left = whitening @ slopes, whitening @ (slopes - absorbed(blend.system.noise.t))
-            scale = np.outer(*2 * [np.linalg.norm(whole, axis=0) + 1e-12])
-            inverse = np.linalg.pinv(whole.T @ left / scale, 1e-10) / scale
-            sizes, heights, frequencies = np.split(inverse @ (left.T @ (whitening @ (y - terms(t)))), cuts)
+            scale = np.outer(*2 * [np.sqrt(np.square(whole).sum(axis=0) + prior) + 1e-12])
+            inverse = np.linalg.pinv((whole.T @ left + np.diag(prior)) / scale, 1e-10) / scale
+            pull = left.T @ (whitening @ (y - terms(t))) - prior * np.resize(terms.sizes.ravel(), len(prior))
+            sizes, heights, frequencies = np.split(inverse @ pull, cuts)
             terms = Terms(
                 terms.frequencies + frequencies.clip(-0.2, 0.2),
                 terms.sizes + sizes.reshape(2, -1),
