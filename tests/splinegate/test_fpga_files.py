@@ -355,3 +355,14 @@ def test_dates_in_a_workbook_keep_their_fractions_and_stay_on_whole_seconds():
 )
 def test_only_what_looks_like_date_serials_is_read_so(name, step, dated):
     assert read("x.csv", f"{name},y\n" + "".join(f"{45356 + k * step:.8f},{k % 7}\n" for k in range(40))).dated == dated
+
+
+def test_an_editor_does_not_spoil_a_capture():
+    scope, sigrok = (
+        case(f"files/{name}.csv").read_text()
+        for name in ("litescope_width_row_and_binary", "sigrok_two_channels_read_as_one")
+    )
+    assert read("x.csv", f"Run 7\n\n{scope.upper()}\n\n", "adc_data").values.mean() == pytest.approx(TONE[1])
+    assert read("x.csv", f"{sigrok}\n\n").values.mean(axis=0) == pytest.approx([0.65, 0.2])
+    with pytest.raises(InputError, match="give --radix"):
+        read("x.csv", scope.replace(",", ";"), "adc_data")

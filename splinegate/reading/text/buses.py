@@ -62,7 +62,9 @@ def _by_width(name: str, cells: list[str], width: int) -> str | None:
 def _looks_coded(cells: list[str]) -> bool:
     """Whether plain numbers are rather a bus: long runs of 0s and 1s, or digits with a bare e among them."""
     even = len(set(map(len, cells))) == 1
-    if len(set(cells)) >= (2 if even else 12) and max(map(len, cells)) >= 6 and set("".join(cells)) <= {"0", "1"}:
+    # A row of widths, or of units, may stand among them.
+    bits = {cell for cell in cells if set(cell) <= {"0", "1"}}
+    if len(bits) >= (2 if even else 12) and max(map(len, bits)) >= 6 and len(bits) >= len(set(cells)) - 2 * (not even):
         return True
     if not even or len(set(cells)) < 2:
         return False

@@ -58,13 +58,20 @@ class LiteScope(Capture):
     """The names, their widths, and rows in binary. Each sample has two rows, for a clock that LiteScope draws."""
 
     def found(self) -> bool:
-        if len(self.lines) < 3 or not re.fullmatch(r"([1-9]\d{0,4},)+\s*", self.lines[1]):
-            return False
-        self._names, widths, first = (line.replace(" ", "").rstrip(",").split(",") for line in self.lines[:3])
-        self._widths, self._row, self._start, self._token = list(map(int, widths)), 1, 2, self._TOKEN
-        fits = len(self._names) == len(widths) == len(first) and re.fullmatch(r"([01x]+, ?)+\s*", self.lines[2])
-        self.dialect = replace(self.dialect, delimiter="comma", decimal="point", header=1)
-        return bool(fits) and all(cell == "x" or len(cell) == int(w) for cell, w in zip(first, widths, strict=True))
+        filled = [i for i, line in enumerate(self.lines[:20]) if line.strip(" ,")]
+        for names, self._row, self._start in zip(filled, filled[1:], filled[2:], strict=False):
+            self._names, widths, first = (
+                self.lines[i].lower().replace(" ", "").rstrip(",").split(",") for i in (names, self._row, self._start)
+            )
+            if not re.fullmatch(r"([1-9]\d{0,4}, ?)+\s*", self.lines[self._row]) or self._names[0][:1].isdigit():
+                continue
+            self._widths, self._token = list(map(int, widths)), self._TOKEN
+            self.dialect = replace(self.dialect, delimiter="comma", decimal="point", header=names + 1)
+            bits = zip(first, self._widths, strict=False)
+            fits = len(self._names) == len(widths) == len(first) and self.lines[self._start].endswith(", ")
+            drawn = "scope_clk" in self._names
+            return (fits or drawn) and all(re.fullmatch(f"x|[01]{{{width}}}", cell) for cell, width in bits)
+        return False
 
     def radixes(self, names: list[str], delimiter: str) -> dict[int, str]:
         return dict.fromkeys(range(len(self._widths)), "binary")
@@ -144,8 +151,9 @@ class Sigrok(Habit):
     def found(self) -> bool:
         comments = "\n".join(line for line in self.lines[:9] if line.startswith(";"))
         named = re.search(r"; Channels \(.*?\): (.+)", comments)
-        self._channels = named[1].split(", ") if named else []
-        if not self.dialect.delimiter and ("," in self.lines[-1] or len(self._channels) == 1):
+        self._channels = [name.strip() for name in named[1].strip(" ,").split(",")] if named else []
+        commas = any(re.match(r"[^;]*\d,", line) for line in self.lines[-50:])
+        if not self.dialect.delimiter and (commas or len(self._channels) == 1):
             self.dialect = replace(self.dialect, delimiter="comma", decimal=self.dialect.decimal or "point")
         return bool(named or "libsigrok" in comments) and self.dialect.header is None
 
