@@ -3,6 +3,7 @@
 Every cut rounds to odd. Errors are in input LSB. A total has `fraction` bits below that LSB.
 """
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -78,6 +79,12 @@ class Cubic:
         sixths = 2.0**-self.knot_fraction + slip if self.smooth else 0
         return float(jerk + 2.0**-self.extra / 8 + arch + 2 * 2.0**-self.fraction + sixths)
 
+    @property
+    def polynomials(self) -> Floats:
+        """[power of 2 × phase - 1, knot]"""
+        centring = np.array([[Fraction(math.comb(power, k), 2**power) for power in range(4)] for k in range(4)])
+        return np.asarray(centring @ (bspline() if self.smooth else CATMULL_ROM), float)
+
     def weights(self, phases: Floats) -> Floats:
         return weights_at((bspline() if self.smooth else CATMULL_ROM).astype(float), phases)
 
@@ -152,8 +159,13 @@ class Farrow:
             tones.worst(self._all_words.astype(float) / 2**self.word_bits) + 2 * np.pi * tones.band / 2**self.phase_bits
         )
 
+    @property
+    def polynomials(self) -> Floats:
+        """[power of 2 × phase - 1, knot]"""
+        return np.asarray(self._all_words.astype(float) / 2**self.word_bits)
+
     def weights(self, phases: Floats) -> Floats:
-        return weights_at(self._all_words.astype(float) / 2**self.word_bits, 2 * phases - 1)
+        return weights_at(self.polynomials, 2 * phases - 1)
 
     def sum_bits(self, power: int) -> int:
         """Bits that hold one power's sum, before its cut."""

@@ -144,6 +144,7 @@ class ResamplerDesign(KernelDesign):
             "step": self.step,
             "least_step": LEAST_STEP,
             "phase_bits": self.curve.phase_bits,
+            "polynomials": self.curve.polynomials.tolist(),
             "delay": self.delay,
             "noise_gain": float(np.square(self.curve.weights(_PHASES[1:])).sum(axis=1).mean()),
             "dc_gain": 1.0,
