@@ -1,0 +1,181 @@
+"""Integer linear forms of the samples, their floors, and their ranges.
+
+A variable is a number: a sample's index, `ONE`, or below that a quotient or a free integer. A later one is lower.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Collection, Hashable
+from fractions import Fraction
+from typing import NamedTuple
+
+Form = dict[int, int]
+ONE = -1
+# Ranges are worked out in units of 2**-PRECISION, and each division by a power of two must leave them whole.
+PRECISION = 512
+# The range of a free integer. No claim survives with so much in it, so it stands for any.
+_ENDLESS = 1 << 2 * PRECISION
+# In all quotients together. That keeps a run within about 2 GB.
+_MOST_TERMS = 30_000_000
+
+
+class Inconclusive(Exception):
+    """The prover does not understand something. The message says what."""
+
+
+class Quotient(NamedTuple):
+    """The integer (`form` + e) / 2**`shift`, for some e from `low` to `high`. These four determine it."""
+
+    form: Form
+    shift: int
+    low: int
+    high: int
+
+
+def total(*terms: tuple[int, Form]) -> Form:
+    """The sum of multiples of forms."""
+    (first, longest), *others = sorted(terms, key=lambda term: -len(term[1]))
+    result = longest.copy() if first == 1 else {v: first * c for v, c in longest.items() if first}
+    for factor, form in others:
+        for variable, coefficient in form.items():
+            if together := result.get(variable, 0) + factor * coefficient:
+                result[variable] = together
+            else:
+                result.pop(variable, None)
+    return result
+
+
+def parted(form: Form) -> tuple[Form, int]:
+    """Its variables' terms, and its constant."""
+    varying = form.copy()
+    return varying, varying.pop(ONE, 0)
+
+
+def multiples(form: Form, shift: int) -> Form:
+    """The terms that 2**shift divides, over that."""
+    mask = (1 << shift) - 1
+    return {} if all(map(mask.__and__, form.values())) else {v: c >> shift for v, c in form.items() if not c & mask}
+
+
+class Algebra:
+    """The variables of one run, whose samples all lie from `low` to `high`."""
+
+    def __init__(self, low: int, high: int) -> None:
+        self.low, self.high, self._lowest = low, high, ONE
+        self.quotients: dict[int, Quotient] = {}
+        self._known: dict[Hashable, list[int]] = {}
+        self._terms = 0
+
+    def free(self) -> int:
+        self._lowest -= 1
+        return self._lowest
+
+    def quotient(self, form: Form, shift: int, low: int, high: int) -> Form:
+        """Equal quotients are one variable, so that they can cancel."""
+        new = Quotient(form, shift, low, high)
+        alike = self._known.setdefault((sum(form), sum(form.values()), shift, low, high), [])
+        if not (equal := [variable for variable in alike if self.quotients[variable] == new]):
+            alike += (equal := [self.free()])
+            self.quotients[equal[0]] = new
+            self._terms += len(form)
+            if self._terms > _MOST_TERMS:
+                raise Inconclusive("its sums are too long to follow")
+        return {equal[0]: 1}
+
+    def expanded(self, scaled: Form) -> tuple[Form, int, int]:
+        """A form in units of 2**-PRECISION as one of samples alone; and the least and the most that the rest adds."""
+        rest, low, high = scaled.copy(), 0, 0
+        heapq.heapify(waiting := [variable for variable in rest if variable < ONE])
+        # A quotient holds only earlier variables, so each is met once, with its whole coefficient.
+        while waiting:
+            coefficient = rest.pop(variable := heapq.heappop(waiting))
+            if variable not in self.quotients:
+                low, high = low - abs(coefficient) * _ENDLESS, high + abs(coefficient) * _ENDLESS
+            elif coefficient:
+                form, shift, least, most = self.quotients[variable]
+                if coefficient % (1 << shift):
+                    raise Inconclusive("its cuts are nested too deeply")
+                coefficient >>= shift
+                low, high = (
+                    low + coefficient * (least, most)[coefficient < 0],
+                    high + coefficient * (most, least)[coefficient < 0],
+                )
+                for inner, factor in form.items():
+                    if inner < ONE and inner not in rest:
+                        heapq.heappush(waiting, inner)
+                    rest[inner] = rest.get(inner, 0) + coefficient * factor
+        constant = rest.pop(ONE, 0)
+        return rest, low + constant, high + constant
+
+    def scaled_span(self, scaled: Form) -> tuple[int, int]:
+        samples, low, high = self.expanded(scaled)
+        least, most = self._span_of(samples.values())
+        return low + least, high + most
+
+    def _span_of(self, weights: Collection[int]) -> tuple[int, int]:
+        """Of a sum of different samples."""
+        net, size = sum(weights), sum(map(abs, weights))
+        rising, falling = (net + size) // 2, (net - size) // 2
+        return rising * self.low + falling * self.high, rising * self.high + falling * self.low
+
+    def span(self, form: Form) -> tuple[int, int]:
+        """Integers between which the form lies, for all samples."""
+        if (latest := min(form, default=0)) >= ONE:
+            varying, constant = parted(form)
+            low, high = self._span_of(varying.values())
+            return low + constant, high + constant
+        if latest not in self.quotients:
+            return -_ENDLESS, _ENDLESS
+        low, high = self.scaled_span({variable: c << PRECISION for variable, c in form.items()})
+        return -(-low >> PRECISION), high >> PRECISION
+
+    def reach(self, scaled: Form) -> Fraction:
+        return Fraction(max(map(abs, self.scaled_span(scaled))), 1 << PRECISION)
+
+
+class Word:
+    """An integer, given by its form. Its bit k is floor(k) - 2 × floor(k + 1), so slices telescope by themselves."""
+
+    __slots__ = "_floors", "_limits", "_span", "algebra", "form"
+
+    def __init__(self, algebra: Algebra, form: Form, limits: tuple[int, int] | None = None) -> None:
+        self.algebra, self.form, self._floors, self._limits = algebra, form, {0: form}, limits
+        self._span: tuple[int, int] | None = None
+
+    def floor(self, k: int) -> Form:
+        """That of the word over 2**k."""
+        if k not in self._floors:
+            self._floors[k] = self._floor(k)
+        return self._floors[k]
+
+    def _floor(self, k: int) -> Form:
+        if not self._span:
+            low, high = self.algebra.span(self.form)
+            self._span = (max(low, self._limits[0]), min(high, self._limits[1])) if self._limits else (low, high)
+        low, high = self._span
+        if low >> k == high >> k:
+            return {ONE: low >> k} if low >> k else {}
+        # From its sign on, all floors are the same.
+        if k > (sign := max(~low, high).bit_length()):
+            return self.floor(sign)
+        # Whole multiples pass through a floor. That is how a wrap cancels in all lower bits.
+        step, (varying, constant) = 1 << k, parted(self.form)
+        whole = multiples(varying, k) | ({ONE: constant >> k} if constant >> k else {})
+        if whole:
+            return total((1, whole), (1, Word(self.algebra, total((1, self.form), (-step, whole))).floor(k)))
+        # One floor must be one variable, by whichever way it is reached.
+        if zeros := ((common := math.gcd(*varying.values())) & -common).bit_length() - 1:
+            halved = total((1, {v: c >> zeros for v, c in varying.items()}), (constant >> zeros, {ONE: 1}))
+            return Word(self.algebra, halved).floor(k - zeros)
+        inner = self.algebra.quotients.get(latest := min(varying))
+        if inner and varying[latest] == 1 and (inner.low, inner.high) == (1 - (1 << inner.shift), 0):
+            rest = total((1, self.form), (-1, {latest: 1}))
+            return Word(self.algebra, total((1, inner.form), (1 << inner.shift, rest))).floor(k + inner.shift)
+        if high >> k == (low >> k) + 1:
+            # With only two values it is a comparison, which is written as the sign of a difference.
+            edge = high >> k << k
+            sign, difference = max(~(low - edge), high - edge).bit_length(), total((1, self.form), (-edge, {ONE: 1}))
+            return total((high >> k, {ONE: 1}), (1, self.algebra.quotient(difference, sign, 1 - (1 << sign), 0)))
+        return self.algebra.quotient(self.form, k, 1 - step, 0)

@@ -1,0 +1,143 @@
+"""What a datasheet says that each result is: a weight for each sample. Words count as they pass the ports."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from functools import cache
+from typing import Any, NamedTuple
+
+from splinegate_golden.cores.rates.positions import ONE as UNIT_STEP
+from splinegate_golden.cores.rates.positions import STEP_FRACTION
+
+from .algebra import Form
+
+# Weights are whole multiples of 2**-WEIGHT_BITS. A float tap loses nothing to that which could ever show.
+WEIGHT_BITS = 200
+_PHASES, _GOLDEN_SECTION = 256, 0.381966011
+
+
+def _scaled(weight: float | Fraction) -> int:
+    return round(Fraction(weight) * (1 << WEIGHT_BITS))
+
+
+class Setting(NamedTuple):
+    """Values for the inputs beside the streams. If the results `repeat` soon enough, the proof is for all time."""
+
+    held: dict[str, int]
+    repeat: bool = True
+
+
+def settings(sheet: Mapping[str, Any]) -> list[Setting]:
+    """The datasheet's own. A step may meet few phases, or be slow to repeat, so two near ones come with it.
+
+    The first of those meets `_PHASES` in turn, and the other moves all the phase's bits.
+    """
+    own = {"factor": sheet["factor"]} if "factor" in sheet else {}
+    own |= {"write_enable": 0} if "registers" in sheet else {}
+    own |= {"i__missing": 0} if sheet["options"].get("missing") else {}
+    if "step" not in sheet:
+        return [Setting(own)]
+    grain = min(UNIT_STEP // _PHASES, 1 << sheet["step"].bit_length() - 1)
+    near = (sheet["step"] // grain | 1) * grain
+    steps = dict.fromkeys([near, sheet["step"], near + (round(grain * _GOLDEN_SECTION) | 1)])
+    return [Setting(own | {"step": step}, step % grain == 0) for step in steps]
+
+
+class _Filter:
+    """scipy.signal.upfirdn(taps, x, up)[down - 1 :: down]. It repeats after `down` inputs and `up` results."""
+
+    def __init__(self, taps: list[float], up: int, down: int) -> None:
+        self._taps, self.up, self.down = list(map(_scaled, taps)), up, down
+        self.length = -(-len(taps) // up)
+
+    def newest(self, result: int) -> int:
+        return (result * self.down + self.down - 1) // self.up
+
+    def due(self, inputs: int) -> int:
+        return inputs * self.up // self.down
+
+    def weights(self, result: int) -> list[int]:
+        """From the newest input back."""
+        return self._taps[(result * self.down + self.down - 1) % self.up :: self.up]
+
+
+class _Curve:
+    """A resampler at one step: a polynomial in the cut phase for each knot."""
+
+    def __init__(self, facts: Mapping[str, Any], step: int) -> None:
+        self._polynomials = [list(map(Fraction, column)) for column in zip(*facts["polynomials"], strict=True)][::-1]
+        self._step, self._phase_bits = step, int(facts["phase_bits"])
+        self.up, self.down = Fraction(UNIT_STEP, step).as_integer_ratio()
+        self.length = len(self._polynomials)
+
+    def newest(self, result: int) -> int:
+        return result * self._step >> STEP_FRACTION
+
+    def due(self, inputs: int) -> int:
+        return -(-inputs * UNIT_STEP // self._step)
+
+    def weights(self, result: int) -> list[int]:
+        x = (
+            Fraction(
+                2 * ((result * self._step % UNIT_STEP << self._phase_bits) >> STEP_FRACTION), 1 << self._phase_bits
+            )
+            - 1
+        )
+        return [_scaled(sum(c * x**power for power, c in enumerate(own))) for own in self._polynomials]
+
+
+class Formula:
+    """For a resampler, at this `step`. Everything repeats after `period_in` words and `period_out` results."""
+
+    def __init__(self, sheet: Mapping[str, Any], step: int | None = None) -> None:
+        def stage(facts: Mapping[str, Any]) -> _Filter | _Curve:
+            return _Filter(facts["taps"], facts["up"], facts["down"]) if "taps" in facts else _Curve(facts, step or 0)
+
+        self.channels, self._shift = int(sheet["channels"]), sheet["out_width"] - sheet["width"]
+        if isinstance(sheet["delay"], list):
+            self._curves = [[stage({**sheet, "taps": taps})] for taps in sheet["taps"]]
+        else:
+            self._curves = [list(map(stage, [sheet] if "taps" in sheet else sheet.get("stages", [sheet])))]
+        self.group, inputs, results = self.channels * len(self._curves), 1, 1
+        for one in self._curves[0]:
+            times = math.lcm(results, one.down) // results
+            inputs, results = inputs * times, results * times // one.down * one.up
+        self.period_in, self.period_out = inputs * self.channels, results * self.group
+        # The most samples of one channel that count in a result.
+        self.span = 1
+        for one in reversed(self._curves[0]):
+            self.span = -(-(self.span - 1) * one.down // one.up) + one.length
+        self._row = cache(self._row_of)
+
+    def _row_of(self, curve: int, result: int) -> Form:
+        weights = {result: 1 << WEIGHT_BITS + self._shift}
+        for one in reversed(self._curves[curve]):
+            earlier: Form = {}
+            for index, factor in weights.items():
+                for k, weight in enumerate(one.weights(index), -one.newest(index)):
+                    earlier[-k] = earlier.get(-k, 0) + (factor * weight >> WEIGHT_BITS)
+            weights = earlier
+        return weights
+
+    def weights(self, result: int) -> Form:
+        """By the index of the input word; below 0 lie the zeros before reset."""
+        periods, rest = divmod(result, self.period_out)
+        (row, curve), channel = divmod(rest // self.channels, len(self._curves)), rest % self.channels
+        first = periods * self.period_in + channel
+        return {first + index * self.channels: weight for index, weight in self._row(curve, row).items()}
+
+    def due(self, inputs: int) -> int:
+        """How many results so many input words complete."""
+        count = inputs // self.channels
+        for one in self._curves[0]:
+            count = one.due(count)
+        return count * self.group
+
+    def oldest(self, result: int) -> int:
+        """No result from this one on weighs an older word."""
+        index = result // self.group
+        for one in reversed(self._curves[0]):
+            index = one.newest(index) - one.length + 1
+        return index * self.channels
