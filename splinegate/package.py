@@ -4,20 +4,24 @@ import hashlib
 import json
 import math
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 import numpy as np
+from numpy.typing import ArrayLike
 
 from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design, fit_into
 from splinegate_golden.errors import InputError, note
 from splinegate_rtl import datasheet, to_verilog
 from splinegate_rtl.facts import options_text, warn_of_lead
-from splinegate_rtl.verilog import check_module_name, port_meanings
+from splinegate_rtl.verilog import Verilog, check_module_name, port_meanings
 
 from .output import staged
 from .scaling import UNWRAPPED, Scaling
+
+if TYPE_CHECKING:
+    from splinegate_sim.arithmetic.witness import Witness
 
 _TEMPLATES = {"datasheet.md": "{}.md", "fusesoc.core": "{}.core", "instance.vh": "{}_instance.vh"}
 
@@ -52,14 +56,63 @@ def _hex(words: Integers, lane_bits: int, lanes: int = 1) -> str:
     return "".join(f"{word:0{-(-lane_bits * lanes // 4)}x}\n" for word in packed)
 
 
-def _vectors(design: Design, in_bits: int, *, steady: bool) -> tuple[Integers, Integers]:
-    """The bench's inputs, with any control above their `in_bits`; and its outputs. If `steady`, a control stays."""
-    inputs = _stimulus(design)
-    words, values = design.model().port_words(inputs), None
-    if design.control:
-        values = design.control.checked(None, len(inputs)) if steady else design.control.changing(len(inputs))
-        words = words.astype(object) % (1 << in_bits) | np.repeat(values, design.channels).astype(object) << in_bits
-    return words, design.gives.format.encoded(design.model().process(inputs, values))
+def _bench_files(
+    design: Design, verilog: Verilog, sheet: dict[str, Any], samples: Integers, controls: ArrayLike | None
+) -> dict[str, str]:
+    """The module, a bench, and its vectors. In those of the input, any control lies above the sample."""
+    name, ports, control = verilog.name, verilog.ports, design.control
+    lane_bits = max(ports["in_data"].width // design.lanes_in, design.word_bits)
+    inputs = design.model().port_words(samples)
+    if control:
+        controls = control.checked(controls, len(samples))
+        above = np.repeat(controls, design.channels).astype(object) << lane_bits
+        inputs, lane_bits = inputs.astype(object) % (1 << lane_bits) | above, lane_bits + control.bits
+    outputs = design.gives.format.encoded(design.model().process(samples, controls))
+    bench = render(
+        "strobe_bench.v" if verilog.interface == "strobe" else "bench.v",
+        **_facts(design, verilog, sheet),
+        in_bits=lane_bits * design.lanes_in,
+        inputs=inputs.size // design.lanes_in,
+        outputs=outputs.size // design.lanes_out,
+    )
+    return {
+        f"{name}.v": verilog.text,
+        f"{name}_tb.v": bench,
+        f"{name}_in.hex": _hex(inputs, lane_bits, design.lanes_in),
+        f"{name}_out.hex": _hex(outputs, ports["out_data"].width // design.lanes_out, design.lanes_out),
+    }
+
+
+def _facts(design: Design, verilog: Verilog, sheet: dict[str, Any]) -> dict[str, Any]:
+    """For the templates."""
+    return {
+        "name": verilog.name,
+        "sheet": sheet,
+        "ports": verilog.ports,
+        "meanings": port_meanings(design, verilog.ports, verilog.interface, sheet["packet"]),
+        "group": design.channels * design.curves,
+        "options": options_text(design),
+        **{name: getattr(design, name) for name in ("control", "description", "ratio", "filters")},
+        "spacing": design.input_clocks.limit_denominator(10**7),
+        "pace": design.clocks if design.ratio > 1 else 0,
+    }
+
+
+def _write(out: str | Path, files: dict[str, str]) -> None:
+    with staged(Path(out)) as stage:
+        for file, text in files.items():
+            (stage / file).write_bytes(text.encode())
+
+
+def export_witness(design: Design, text: str | None, witness: "Witness", out: Path) -> None:
+    """The witness's samples as CSV; and the exported bench with those as its vectors, around this Verilog."""
+    verilog = to_verilog(design, "dut", "stream")
+    samples = np.reshape(witness.samples, (-1, design.channels))
+    sheet = {"interface": "stream", "packet": 1, **datasheet(design)}
+    held = witness.held[design.control.name] if design.control else None
+    files = _bench_files(design, verilog._replace(text=text or verilog.text), sheet, samples, held)
+    rows = [[f"channel{channel}" for channel in range(design.channels)], *samples.tolist()]
+    _write(out, files | {"witness.csv": "".join(",".join(map(str, row)) + "\n" for row in rows)})
 
 
 def export(
@@ -104,32 +157,13 @@ def export(
         platform_designer=platform_designer,
         scaling="; ".join(in_words),
     )
-    lane_bits = max(verilog.ports["in_data"].width // design.lanes_in, design.word_bits)
-    inputs, outputs = _vectors(design, lane_bits, steady=interface == "strobe")
-    lane_bits += design.control.bits if design.control else 0
-    files = {
-        f"{name}.v": verilog.text,
-        f"{name}.json": json.dumps(sheet, indent=1) + "\n",
-        f"{name}_in.hex": _hex(inputs, lane_bits, design.lanes_in),
-        f"{name}_out.hex": _hex(outputs, verilog.ports["out_data"].width // design.lanes_out, design.lanes_out),
-    }
-    facts = {"name": name, "sheet": sheet, "ports": verilog.ports, "in_bits": lane_bits * design.lanes_in}
-    facts |= {"inputs": inputs.size // design.lanes_in, "outputs": outputs.size // design.lanes_out}
-    facts |= {
-        "meanings": port_meanings(design, verilog.ports, interface, packet),
-        "group": design.channels * design.curves,
-        "options": options_text(design),
-        **{name: getattr(design, name) for name in ("control", "description", "ratio", "filters")},
-        "spacing": design.input_clocks.limit_denominator(10**7),
-        "pace": design.clocks if design.ratio > 1 else 0,
-    }
+    samples, facts = _stimulus(design), _facts(design, verilog, sheet)
+    changing = design.control.changing(len(samples)) if design.control and interface != "strobe" else None
+    files = _bench_files(design, verilog, sheet, samples, changing)
+    files[f"{name}.json"] = json.dumps(sheet, indent=1) + "\n"
     if design.reloading:
         files[f"{name}.h"] = render("registers.h", **facts) + "\n" + weights_header(name, design)
-    files |= {pattern.format(name): render(file, **facts) for file, pattern in _TEMPLATES.items()}
-    files[f"{name}_tb.v"] = render("strobe_bench.v" if interface == "strobe" else "bench.v", **facts)
-    with staged(Path(out)) as stage:
-        for file, text in files.items():
-            (stage / file).write_bytes(text.encode())
+    _write(out, files | {pattern.format(name): render(file, **facts) for file, pattern in _TEMPLATES.items()})
     return sheet
 
 
@@ -179,7 +213,5 @@ def export_weights(
         raise InputError(f"{Path(out, before.get('name', ''))}.h belongs to an exported core; give another --name")
     sheet["name"] = name = name or "loaded"
     header = weights_header(name, loaded)
-    with staged(Path(out)) as stage:
-        (stage / f"{name}.json").write_text(json.dumps(sheet, indent=1) + "\n")
-        (stage / f"{name}.h").write_text(header)
+    _write(out, {f"{name}.json": json.dumps(sheet, indent=1) + "\n", f"{name}.h": header})
     return sheet
