@@ -110,7 +110,7 @@ def export_witness(design: Design, text: str | None, witness: "Witness", out: Pa
     samples = np.reshape(witness.samples, (-1, design.channels))
     sheet = {"interface": "stream", "packet": 1, **datasheet(design)}
     held = witness.held[design.control.name] if design.control else None
-    files = _bench_files(design, verilog._replace(text=text or verilog.text), sheet, samples, held)
+    files = _bench_files(design, verilog._replace(text=verilog.text if text is None else text), sheet, samples, held)
     rows = [[f"channel{channel}" for channel in range(design.channels)], *samples.tolist()]
     _write(out, files | {"witness.csv": "".join(",".join(map(str, row)) + "\n" for row in rows)})
 

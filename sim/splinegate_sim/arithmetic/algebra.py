@@ -33,6 +33,10 @@ class Quotient(NamedTuple):
     low: int
     high: int
 
+    @property
+    def is_floor(self) -> bool:
+        return (self.low, self.high) == (1 - (1 << self.shift), 0)
+
 
 def total(*terms: tuple[int, Form]) -> Form:
     """The sum of multiples of forms."""
@@ -73,16 +77,19 @@ class Algebra:
         return self._lowest
 
     def quotient(self, form: Form, shift: int, low: int, high: int) -> Form:
-        """Equal quotients are one variable, so that they can cancel."""
+        """Equal quotients are one variable, so that they can cancel. So are floors that differ by whole multiples."""
         new = Quotient(form, shift, low, high)
-        alike = self._known.setdefault((sum(form), sum(form.values()), shift, low, high), [])
-        if not (equal := [variable for variable in alike if self.quotients[variable] == new]):
-            alike += (equal := [self.free()])
-            self.quotients[equal[0]] = new
-            self._terms += len(form)
-            if self._terms > _MOST_TERMS:
-                raise Inconclusive("its sums are too long to follow")
-        return {equal[0]: 1}
+        alike = self._known.setdefault((sum(form), sum(form.values()) % (1 << shift), shift, low, high), [])
+        for variable in alike:
+            apart = total((1, form), (-1, self.quotients[variable].form))
+            if not apart or (new.is_floor and len(whole := multiples(apart, shift)) == len(apart)):
+                return total((1, {variable: 1}), (1, whole if apart else {}))
+        self._terms += len(form)
+        if self._terms > _MOST_TERMS:
+            raise Inconclusive("its sums are too long to follow")
+        alike.append(variable := self.free())
+        self.quotients[variable] = new
+        return {variable: 1}
 
     def expanded(self, scaled: Form) -> tuple[Form, int, int]:
         """A form in units of 2**-PRECISION as one of samples alone; and the least and the most that the rest adds."""
@@ -170,7 +177,7 @@ class Word:
             halved = total((1, {v: c >> zeros for v, c in varying.items()}), (constant >> zeros, {ONE: 1}))
             return Word(self.algebra, halved).floor(k - zeros)
         inner = self.algebra.quotients.get(latest := min(varying))
-        if inner and varying[latest] == 1 and (inner.low, inner.high) == (1 - (1 << inner.shift), 0):
+        if inner and varying[latest] == 1 and inner.is_floor:
             rest = total((1, self.form), (-1, {latest: 1}))
             return Word(self.algebra, total((1, inner.form), (1 << inner.shift, rest))).floor(k + inner.shift)
         if high >> k == (low >> k) + 1:

@@ -10,7 +10,7 @@ from .algebra import ONE, PRECISION, Algebra, Form, Word, total
 from .bits import Bit, Bits, WordBit, bits_of, form_of, plain_number, unwrapped, word_bits
 from .formula import WEIGHT_BITS
 from .machine import State
-from .ports import SLACK, Job, Ports, Unproved
+from .ports import Job, Ports, Unproved
 from .rounding import Diagrams
 
 _TOTAL = "rounder.exact"
@@ -88,7 +88,7 @@ class Bench(Ports):
         if not (errors := [(self.algebra.reach(form) + half, form) for form, half in self._errors(result, ideal)]):
             raise Unproved(f"{name} is not a sum of the samples that is rounded and saturated")
         bound, form = min(errors, key=lambda error: error[0])
-        if bound > self.sheet["error_bound_lsb"] + SLACK:
+        if bound > self.job.allowed:
             size = f"{float(bound):.4g} LSB" if bound < 1 << 64 else "any amount"
             raise Unproved(f"{name} may be off by {size}", [self.algebra.expanded(form)[0], ideal])
         self.bound = max(self.bound, bound)

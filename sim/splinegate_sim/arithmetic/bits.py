@@ -117,18 +117,21 @@ def _worth(algebra: Algebra, logic: Logic) -> Form | None:
         # To odd. With L the row's number and m its top place, |2**m × any - L| < 2**m.
         top, form = len(logic.inputs) - 1, form_of(algebra, logic.inputs)
         return None if form is None else algebra.quotient(form, top, 1 - (1 << top), (1 << top) - 1)
-    for last, below in (logic.inputs, logic.inputs[::-1]) if logic.operation == "and" else ():
-        if isinstance(below, Logic) and below.operation == "any":
-            # Half to even, with the half added already. 2**m × the result - L lies from -2**m to 0.
-            top, form = len(below.inputs), form_of(algebra, [*below.inputs, last])
-            return None if form is None else algebra.quotient(form, top, -(1 << top), 0)
-    return None
+    if logic.operation != "and":
+        return None
+    # Half to even, with the half added already: the last bit stays only if any below it is set.
+    # With L the number of them all, 2**m × the result - L lies from -2**m to 0.
+    last, below = sorted(logic.inputs, key=lambda bit: isinstance(bit, Logic) and bit.operation == "any")
+    row = below.inputs if isinstance(below, Logic) and below.operation == "any" else (below,)
+    form = form_of(algebra, [*row, last])
+    return None if form is None else algebra.quotient(form, len(row), -(1 << len(row)), 0)
 
 
 def form_of(algebra: Algebra, bits: Bits, signed: bool = False, width: int | None = None) -> Form | None:
     """The number that these bits make; with a `width`, modulo 2**width. None if it is unknown."""
     if width is not None and len(bits) >= width:
-        bits, signed = bits[:width], False
+        # Either sign is right then. A top bit that repeats is an extended sign, and cancels only as one.
+        bits, signed = bits[:width], width > 1 and bits[width - 1] is bits[width - 2]
     constant, floors, terms = 0, dict[tuple[Word, int], int](), list[tuple[int, Form]]()
     for place, bit in enumerate(bits):
         weight = -(1 << place) if signed and place == len(bits) - 1 else 1 << place

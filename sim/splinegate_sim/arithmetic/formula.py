@@ -15,7 +15,9 @@ from .algebra import Form
 
 # Weights are whole multiples of 2**-WEIGHT_BITS. A float tap loses nothing to that which could ever show.
 WEIGHT_BITS = 200
-_PHASES, _GOLDEN_SECTION = 256, 0.381966011
+# A resampler is proved at the most of these phases whose results repeat within so many clocks.
+_PHASES, _PERIOD_CLOCKS = (256, 64, 16, 4), 8_000
+_GOLDEN_SECTION = 0.381966011
 
 
 def _scaled(weight: float | Fraction) -> int:
@@ -39,7 +41,9 @@ def settings(sheet: Mapping[str, Any]) -> list[Setting]:
     own |= {"i__missing": 0} if sheet["options"].get("missing") else {}
     if "step" not in sheet:
         return [Setting(own)]
-    grain = min(UNIT_STEP // _PHASES, 1 << sheet["step"].bit_length() - 1)
+    result_clocks = sheet["clocks_per_input"] * sheet["channels"] * sheet["step"] / UNIT_STEP
+    phases = next((count for count in _PHASES if count * result_clocks <= _PERIOD_CLOCKS), _PHASES[-1])
+    grain = min(UNIT_STEP // phases, 1 << sheet["step"].bit_length() - 1)
     near = (sheet["step"] // grain | 1) * grain
     steps = dict.fromkeys([near, sheet["step"], near + (round(grain * _GOLDEN_SECTION) | 1)])
     return [Setting(own | {"step": step}, step % grain == 0) for step in steps]

@@ -97,7 +97,9 @@ class Induction:
 
     def _generalise(self) -> None:
         bench = self._bench
-        if moved := generalised(bench.algebra, bench.machine.state, bench.formula.oldest(bench.given)):
+        # A sum on its way may hold a few samples that cancel later.
+        horizon = bench.formula.oldest(bench.given - 2 * bench.formula.group) - 2 * bench.formula.channels
+        if moved := generalised(bench.algebra, bench.machine.state, horizon):
             bench.rewrite(moved)
 
     def _place(self) -> tuple[int, Hashable]:

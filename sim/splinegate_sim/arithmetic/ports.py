@@ -12,8 +12,6 @@ from .formula import Formula
 from .machine import Machine
 from .netlist import Netlist
 
-# The datasheet's bound and taps are floats. So much, in LSB, is put down to them.
-SLACK = 1e-6
 _GATE, _BANKS = "core.gate.o__", ".banks."
 
 
@@ -23,6 +21,12 @@ class Job(NamedTuple):
     netlist: Netlist
     sheet: Mapping[str, Any]
     held: Mapping[str, int]
+
+    @property
+    def allowed(self) -> float:
+        """The stated bound. It and the taps are floats, so four roundings of those at full scale come on top."""
+        largest = self.sheet["peak_gain"] * 2.0 ** (self.sheet["out_width"] - 1)
+        return float(self.sheet["error_bound_lsb"] + 4 * 2.0**-53 * max(largest, 1e6))
 
     @property
     def gated(self) -> bool:
@@ -63,7 +67,14 @@ class Ports(ABC):
             if name not in job.netlist.inputs
         ]:
             raise Inconclusive(f"it has no input {wrong[0]}, as an export of this design has")
-        self.lanes_in = len(nets[self._payload]) // self.sheet["width"]
+        lanes = self.sheet["options"].get("lanes", 1)
+        self.lanes_in, lanes_out = (lanes, 1) if self.formula.period_out <= self.formula.period_in else (1, lanes)
+        for name, bits in (
+            (self._payload, self.lanes_in * self.sheet["width"]),
+            ("o__payload", lanes_out * self.sheet["out_width"]),
+        ):
+            if len(nets[name]) != bits:
+                raise Inconclusive(f"its {name} has {len(nets[name])} bits, where this design's has {bits}")
         self.machine = Machine(job.netlist, algebra, watched, self._payload * cut, powered_up=powered_up)
         self._offset_in = not cut and self.sheet["offset_binary"] in ("in", "both")
         self.taken = self.given = self.clocks = 0

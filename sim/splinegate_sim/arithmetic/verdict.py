@@ -26,6 +26,8 @@ MOST_VERILOG_BYTES = 4 << 20
 _RANDOM_CLOCKS = 1_200
 # Counters and RAMs take longer to repeat than the results do; but not more than so many times longer.
 _CYCLES = 32
+# In LSB. The stated bound is a float, and may lie so little below the exact one.
+_FLOAT_NOISE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ def _cycle(sheet: Mapping[str, Any]) -> int:
     return clocks
 
 
-def _scope(job: Job, any_stalls: bool) -> tuple[tuple[str, ...], tuple[str, ...]]:
+def _scope(job: Job, bound: float, any_stalls: bool) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """What is covered, and what is assumed."""
     sheet, held = job.sheet, job.held
     covered = ["every input, for all time, after one clock of reset from any state"]
@@ -90,6 +92,8 @@ def _scope(job: Job, any_stalls: bool) -> tuple[tuple[str, ...], tuple[str, ...]
     if "write_enable" in held:
         covered.append("the bank of coefficients that it uses after a reset, with no write")
         assumed.append("that no write reaches that bank, and that the bound also holds for written coefficients")
+    if (excess := bound - sheet["error_bound_lsb"]) > 0:
+        assumed.append(f"that {excess:.2g} LSB of this bound come from the datasheet's taps, which are floats")
     return tuple(covered), tuple(assumed)
 
 
@@ -129,4 +133,5 @@ def prove_arithmetic(
         return ArithmeticProof("inconclusive", None, stated, str(doubt))
     if witness:
         return ArithmeticProof("refuted", None, stated, witness.fault, witness=witness)
-    return ArithmeticProof("proved", float(bound), stated, None, *_scope(job, any_stalls))
+    found = stated if 0 < bound - stated < _FLOAT_NOISE else float(bound)
+    return ArithmeticProof("proved", found, stated, None, *_scope(job, found, any_stalls))

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import random
 from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 from .algebra import ONE, Algebra
 from .bits import Bits, plain_bits, plain_number
 from .formula import WEIGHT_BITS, Formula
-from .ports import SLACK, Fault, Job, Ports, Unproved
+from .ports import Fault, Job, Ports, Unproved
 
 _RANDOM_WORDS = 600
 
@@ -44,11 +45,15 @@ class _Trial(Ports):
         if (number := plain_number(result, signed=True)) is None:
             return
         terms = self.ideal(self.given).items()
-        exact = sum(weight * (1 if index == ONE else self._samples[index]) for index, weight in terms) / 2**WEIGHT_BITS
+        scaled = sum(weight * (1 if index == ONE else self._samples[index]) for index, weight in terms)
+        exact = Fraction(scaled, 1 << WEIGHT_BITS)
         rail = 1 << len(result) - 1
-        exact = number + (exact - number + rail) % (2 * rail) - rail if self.wraps else min(max(exact, -rail), rail - 1)
-        if abs(number - exact) > self.sheet["error_bound_lsb"] + SLACK:
-            raise Fault(f"result {self.given:,} is {number}, and the formula gives {exact:.3f}")
+        if self.wraps:
+            exact = number + (exact - number + rail) % (2 * rail) - rail
+        else:
+            exact = min(max(exact, Fraction(-rail)), Fraction(rail - 1))
+        if abs(number - exact) > self.job.allowed:
+            raise Fault(f"result {self.given:,} is {number}, and the formula gives {float(exact):.3f}")
 
     def run(self) -> None:
         dice, idle, offer, ready = 1, 0, False, False
