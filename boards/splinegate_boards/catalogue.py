@@ -14,14 +14,17 @@ UNTIMED = (
 
 
 class Family(NamedTuple):
-    """`pins` and `write` are nextpnr's options for the pin file and for its result, which `pack` packs."""
+    """`pins` and `write` are nextpnr's options for the pin file and for its result, which `pack` packs.
+
+    With no `placer`, its cells can only be counted.
+    """
 
     synthesis: str
-    placer: str
-    pins: tuple[str, ...]
-    write: str
-    pack: tuple[str, ...]
-    suffix: str
+    placer: str = ""
+    pins: tuple[str, ...] = ()
+    write: str = ""
+    pack: tuple[str, ...] = ()
+    suffix: str = ""
     times_multipliers: bool = False
 
 
@@ -45,6 +48,9 @@ GOWIN = Family(
 )
 
 
+XC7 = Family("synth_xilinx -family xc7 -flatten -noiopad -noclkbuf")
+
+
 class Part(NamedTuple):
     family: Family
     options: tuple[str, ...]
@@ -54,7 +60,7 @@ def _ecp5(size: int) -> Part:
     return Part(ECP5, (f"--{size}k", "--package", "CABGA381", "--speed", "6"))
 
 
-PARTS = {"ecp5": _ecp5(25), "up5k": Part(ICE40, ("--up5k", "--package", "sg48"))}
+PARTS = {"ecp5": _ecp5(25), "up5k": Part(ICE40, ("--up5k", "--package", "sg48")), "xc7": Part(XC7, ())}
 
 
 class Board(NamedTuple):

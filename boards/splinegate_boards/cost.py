@@ -48,9 +48,10 @@ endmodule
 
 
 def measure_cost(design: Design, part: str = "ecp5", seeds: int = 3, *, interface: str = "axis") -> dict[str, Any]:
-    """``lut``, ``ff``, ``dsp``, ``bram``, and ``fmax_mhz``: the median over placement `seeds`.
+    """Count a core's cells on the part ``ecp5``, ``up5k`` or ``xc7``, and find its clock rate.
 
-    With no seeds, or if the core does not fit (see ``problem``), the clock rate is None.
+    The keys are ``lut``, ``ff``, ``dsp``, ``bram``, and ``fmax_mhz``: the median over placement `seeds`.
+    On the xc7, with no seeds, or if the core does not fit (see ``problem``), that is None.
     Unless ``multipliers_timed``, it leaves out their delay.
     """
     one_of("part", part, PARTS)
@@ -60,7 +61,7 @@ def measure_cost(design: Design, part: str = "ecp5", seeds: int = 3, *, interfac
         folder = Path(name)
         (folder / "core.v").write_text(core.text)
         cells = count_cells(synthesise(folder, chip.family, "core.v", "core"))
-        if seeds:
+        if seeds and chip.family.placer:
             (folder / "top.v").write_text(core.text + _registered(core))
             synthesise(folder, chip.family, "top.v", "top")
             try:

@@ -63,10 +63,15 @@ def build(out: Path, board: str, baud: int, load: bool, flash: bool, port: str |
 
 
 @click.command()
-@click.argument("core")
+@click.argument("core", is_eager=True)
 @opt.design_options(lists=True)
 @opt.taps
-@click.option("--part", default="ecp5", metavar="ecp5|up5k", help="The ECP5 is the 25k at speed grade 6.  [ecp5]")
+@click.option(
+    "--part",
+    default="ecp5",
+    metavar="ecp5|up5k|xc7",
+    help="The ECP5 is the 25k at speed grade 6. AMD's 7 series gives cells only.  [ecp5]",
+)
 @click.option("--seeds", default=3, help="Placements behind the median clock rate; 0 counts cells only.  [3]")
 @opt.interface
 @click.option("--scheduler", metavar="ADDRESS", help="Measure on the workers of this Dask scheduler.")

@@ -10,8 +10,8 @@ import pytest
 from signals import JOBS, stress
 from splinegate import verify
 from splinegate_boards import bitstream, measure_cost, sweep_cost
-from splinegate_boards.catalogue import ICE40, find_board
-from splinegate_boards.flow import synthesise
+from splinegate_boards.catalogue import ICE40, XC7, find_board
+from splinegate_boards.flow import count_cells, synthesise
 from splinegate_boards.uart import baud_divisor
 from splinegate_golden import CheckFailed, InputError, design_converter, design_core
 from splinegate_sim import run_bench
@@ -38,6 +38,17 @@ def test_the_converters_keep_their_budget_and_their_estimate(job, lut, dsp):
     best = design_converter(*rates, **options).candidates[0]
     cost = measure_cost(best.design, seeds=0, interface="stream" if "lowest" in options else "strobe")
     assert cost["lut"] <= lut and cost["dsp"] == best.size.dsp <= dsp and 0.7 < best.size.lut / cost["lut"] < 1.4
+
+
+@pytest.mark.slow
+def test_every_cell_of_the_7_series_is_counted_or_free(command, tmp_path):
+    options = "interpolator --n 512 --channels 16 --part xc7"
+    cost = command("cost", options, "--json").json
+    assert cost["fmax_mhz"] is None and min(cost[cell] for cell in ("lut", "ff", "dsp", "bram")) > 0
+    command("export", options.removesuffix("--part xc7"), "--name c")
+    cells = synthesise(tmp_path / "build", XC7, "c.v", "c")["cells"]
+    free = {cell["type"] for cell in cells.values() if not any(count_cells({"cells": {"": cell}}).values())}
+    assert free <= {"CARRY4", "MUXF7", "MUXF8", "$scopeinfo"}
 
 
 @pytest.mark.slow
