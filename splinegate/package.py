@@ -14,7 +14,8 @@ from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design, fit_into
 from splinegate_golden.errors import InputError, note
 from splinegate_rtl import datasheet, to_verilog
-from splinegate_rtl.facts import options_text, warn_of_lead
+from splinegate_rtl.facts import lead_text, options_text, warn_of_lead
+from splinegate_rtl.ports.vhdl import check_vhdl_name, vhdl_package
 from splinegate_rtl.verilog import Verilog, check_module_name, port_meanings
 
 from .output import staged
@@ -23,6 +24,8 @@ from .scaling import UNWRAPPED, Scaling
 if TYPE_CHECKING:
     from splinegate_sim.arithmetic.witness import Witness
 
+# The bench checks so many results of each channel, unless that takes more samples than these.
+_CHECKED, _MOST_SENT = 128, 1 << 21
 _TEMPLATES = {"datasheet.md": "{}.md", "fusesoc.core": "{}.core", "instance.vh": "{}_instance.vh"}
 
 
@@ -46,7 +49,11 @@ def _stimulus(design: Design) -> Integers:
     if design.takes_missing:
         stimulus = np.ma.array(stimulus, mask=np.pad(noise % 8 == 0, ((0, len(loud)), (0, 0))))
     # The largest designs would need vectors of many megabytes, so theirs stop early.
-    return stimulus[: max(4 * slower, 500_000 // (design.channels * faster))]
+    stimulus = stimulus[: max(4 * slower, 500_000 // (design.channels * faster))]
+    if len(stimulus) < (wanted := min(_CHECKED, _MOST_SENT // (slower * design.channels)) * slower // faster):
+        # With an odd length, each copy meets a decimator at another phase.
+        stimulus = stimulus[np.arange(wanted) % ((len(stimulus) - 1) | 1)]
+    return stimulus
 
 
 def _hex(words: Integers, lane_bits: int, lanes: int = 1) -> str:
@@ -92,6 +99,7 @@ def _facts(design: Design, verilog: Verilog, sheet: dict[str, Any]) -> dict[str,
         "meanings": port_meanings(design, verilog.ports, verilog.interface, sheet["packet"]),
         "group": design.channels * design.curves,
         "options": options_text(design),
+        "lead": "lead" in sheet and lead_text(sheet),
         **{name: getattr(design, name) for name in ("control", "description", "ratio", "filters")},
         "spacing": design.input_clocks.limit_denominator(10**7),
         "pace": design.clocks if design.ratio > 1 else 0,
@@ -132,6 +140,7 @@ def export(
     With `limits`, or an angle's `period`, the datasheet also says how a value becomes an input code.
     `to_verilog` explains `packet`, `align` and `platform_designer`.
     """
+    check_vhdl_name(name)
     sheet: dict[str, Any] = {"name": name, "interface": interface, "packet": packet, "align": align}
     sheet |= datasheet(design, waits=align, paced=interface == "strobe")
     warn_of_lead(sheet)
@@ -161,6 +170,7 @@ def export(
     changing = design.control.changing(len(samples)) if design.control and interface != "strobe" else None
     files = _bench_files(design, verilog, sheet, samples, changing)
     files[f"{name}.json"] = json.dumps(sheet, indent=1) + "\n"
+    files[f"{name}_pkg.vhd"] = vhdl_package(name, verilog.ports, facts["meanings"])
     if design.reloading:
         files[f"{name}.h"] = render("registers.h", **facts) + "\n" + weights_header(name, design)
     _write(out, files | {pattern.format(name): render(file, **facts) for file, pattern in _TEMPLATES.items()})

@@ -26,6 +26,11 @@ def icarus():
 
 
 @pytest.fixture
+def ghdl():
+    return shutil.which("ghdl") or _missing("GHDL")
+
+
+@pytest.fixture
 def verilator():
     try:
         return choose_simulator("verilator", ("verilator",))

@@ -56,14 +56,29 @@ def options_text(design: Design) -> str:
     return ", ".join(f"{name} = {shown(value)}" for name, value in design.options.items())
 
 
+def is_late(sheet: dict[str, Any]) -> bool:
+    """Whether a prediction comes too late at the pace that it was given. One clock a sample is only the default."""
+    return bool(sheet.get("lead", 1) <= 0 and sheet["clocks_per_sample"] > 1)
+
+
+def lead_text(sheet: dict[str, Any]) -> str:
+    """A prediction's lead, to follow the words "its lead is"."""
+    text, horizon, latency = f"{sheet['lead']:.3g} samples", sheet["options"]["horizon"], sheet["latency"]
+    if sheet["lead"] > 0:
+        return f"{text} at full rate"
+    needed = f"above 0 if samples are at least {latency // horizon + 1} clocks apart"
+    return f"{text} at full rate, which is too late; it is {needed}" if is_late(sheet) else needed
+
+
 def warn_of_lead(sheet: dict[str, Any]) -> None:
-    """A `Note` if this datasheet is of a prediction that comes too late."""
+    """A `Note` if this datasheet is of a prediction that comes too late, or may."""
     if sheet.get("lead", 1) <= 0:
-        horizon, latency = sheet["options"]["horizon"], sheet["latency"]
-        note(
-            f"the {sheet['core']} is not ahead: at full rate its lead is {sheet['lead']:.3g} samples, as it looks "
-            f"{horizon} ahead and takes {latency} clocks; give --clocks if samples come more slowly, or use tune --lead"
-        )
+        core, horizon, latency = sheet["core"], sheet["options"]["horizon"], sheet["latency"]
+        facts = f"looks {horizon} ahead and takes {latency} clocks, so its lead is {lead_text(sheet)}"
+        if is_late(sheet):
+            note(f"the {core} is not ahead: it {facts}; use tune --lead")
+        else:
+            note(f"the {core} {facts}; --clocks, or tune --mhz, says how far apart they are")
 
 
 def datasheet(design: Design, *, waits: int = 0, paced: bool = False) -> dict[str, Any]:

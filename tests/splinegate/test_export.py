@@ -1,5 +1,6 @@
 import gc
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import pytest
 from amaranth.hdl import UnusedElaboratable
 from scipy.signal import upfirdn
 
-from signals import CORES, random_design
+from signals import CORES, KINDS, design_with, random_design
 from splinegate import export
 from splinegate_golden import InputError, ToolError, design_core
 from splinegate_rtl import to_verilog
@@ -101,3 +102,55 @@ def test_a_refused_export_draws_no_warnings_from_amaranth(wrong, recwarn):
         to_verilog(design_core("predictor"), **{"name": "c"} | wrong)
     gc.collect()
     assert [str(warning.message) for warning in recwarn if warning.category is UnusedElaboratable] == []
+
+
+@pytest.mark.parametrize(
+    ("core", "options", "interface"),
+    [("predictor", {"reloadable": True, "missing": True}, "axis"), ("cic", {"width": 1, "channels": 2}, "strobe")],
+)
+def test_the_vhdl_component_takes_the_verilogs_ports(core, options, interface, tmp_path, ghdl):
+    export(design_core(core, **options), "my_core", tmp_path, interface=interface)
+    ports = re.findall(
+        r"^  (in|out)put +wire +(?:signed)? *(?:\[(\d+):0\])? *(\w+)", (tmp_path / "my_core.v").read_text(), re.M
+    )
+    kinds = {name: (way, f"std_logic_vector({top} downto 0)" if top else "std_logic") for way, top, name in ports}
+    (tmp_path / "top.vhd").write_text(
+        "library ieee; use ieee.std_logic_1164.all; use work.my_core_pkg.all;\n"
+        f"entity top is port ({'; '.join(f'{name} : {way} {kind}' for name, (way, kind) in kinds.items())}); end;\n"
+        "architecture a of top is begin\n"
+        f"u : my_core port map ({', '.join(f'{name} => {name}' for name in kinds)}); end;"
+    )
+    assert len(kinds) > 7
+    for edition in ("93", "08"):
+        run_tool([ghdl, "-a", f"--std={edition}", "-Werror", "-Wno-binding", "my_core_pkg.vhd", "top.vhd"], tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "interface", "words"),
+    [("c", "stream", "--interface axis or strobe"), ("a__b_", "axis", "another --name"), ("Work", "strobe", "--name")],
+)
+def test_what_vhdl_cannot_spell_gives_a_legal_package_that_says_so(name, interface, words, tmp_path, ghdl):
+    export(design_core("predictor"), name, tmp_path, interface=interface)
+    assert words in (tmp_path / f"{name}_pkg.vhd").read_text()
+    run_tool([ghdl, "-a", f"{name}_pkg.vhd"], tmp_path)
+
+
+@pytest.mark.parametrize("name", ["entity", "Signal", "REGISTER"])
+def test_a_vhdl_keyword_is_no_name(name, command):
+    assert command("export predictor --name", name).refused("is taken") and not Path("build").exists()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_core_passes_lint(kind, tmp_path, verilator):
+    lint, seed = find_verilator(), KINDS.index(kind)
+    others = [design_core(kind), design_core(kind, reloadable=True)] if kind == "predictor" else []
+    for one in [design_with(kind, ("clocks", "missing"), seed), *others]:
+        (tmp_path / "c.v").write_text(to_verilog(one, "c", ("axis", "stream", "strobe")[seed % 3]).text)
+        run_tool([lint.program, "--lint-only", "-Wall", "c.v"], tmp_path, env={"VERILATOR_ROOT": lint.root})
+
+
+@pytest.mark.parametrize("interface", ["axis", "strobe"])
+def test_the_bench_of_a_large_ratio_checks_many_results(interface, tmp_path, icarus):
+    export(design_core("cic", ratio="1/500", order=1), "c", tmp_path, interface=interface)
+    assert int(re.search(r"PASS: (\d+)", bench(tmp_path, "c"))[1]) >= 128
+    assert len({*(tmp_path / "c_out.hex").read_text().split()}) > 40
