@@ -265,14 +265,15 @@ class Option:
             return None
         return value
 
-    def help(self) -> str:
-        def for_each_core(what: str) -> str:
-            others = [f"{core}: {own[what]}" for core, own in self.but.items() if what in own]
-            return "; ".join([str(getattr(self, what)), *others])
+    def for_each_core(self, what: str) -> str:
+        """The ``limits`` or the ``default`` in words: the usual, and then those of each core that has its own."""
+        others = [f"{core}: {own[what]}" for core, own in self.but.items() if what in own]
+        return "; ".join([str(getattr(self, what)), *others])
 
-        limits = for_each_core("limits")
+    def help(self) -> str:
+        limits = self.for_each_core("limits")
         text = self.meaning[0].upper() + self.meaning[1:] + (f" ({limits})." if limits else ".")
-        return text if self.default is None or self.default is False else f"{text}  [{for_each_core('default')}]"
+        return text if self.default is None or self.default is False else f"{text}  [{self.for_each_core('default')}]"
 
 
 _PRIOR = Needs("weights", lambda weights: weights in ("tuned", "learned"), "the 'tuned' or 'learned' weights")

@@ -7,8 +7,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from numpy.typing import ArrayLike
-
 from splinegate_boards.host import BoardLink
 from splinegate_boards.link import LinkedCore
 from splinegate_boards.protocol import BAUD
@@ -18,8 +16,6 @@ from splinegate_rtl.programs import log_tail
 from splinegate_rtl.verilog import component_to_verilog
 
 from .harness import render
-from .job import Progress
-from .run import Run
 from .simulators import SIMULATORS, build, choose_simulator
 
 # Few, since every clock of a bit costs simulation time.
@@ -57,17 +53,3 @@ def linked(built: Design, port: str, baud: int = BAUD, simulator: str | None = N
         else:
             simulator, link = "none", BoardLink(port, baud=baud)
         yield stack.enter_context(link), simulator
-
-
-def run_on_board(
-    design: Design,
-    samples: ArrayLike,
-    port: str,
-    *,
-    baud: int = BAUD,
-    simulator: str | None = None,
-    progress: Progress | None = None,
-) -> Run:
-    """Stream samples through the board on the serial device `port`, or through a simulated one for ``virtual``."""
-    with linked(design, port, baud, simulator) as (link, simulator):
-        return Run(simulator, link.stream(design, samples, progress), saturated_at_end=link.saturated)

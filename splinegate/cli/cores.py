@@ -129,6 +129,8 @@ def export(out: Path, name: str | None, interface: str, packet: int, align: bool
     Example:
       splinegate export interpolator --n 8 --name upsampler
     """
+    from splinegate_rtl.facts import lead_text
+
     from ..package import export
 
     loaded = opt.design_of(options)
@@ -150,7 +152,7 @@ def export(out: Path, name: str | None, interface: str, packet: int, align: bool
         return print_json(sheet)
     say(f"Wrote {out / name}.v: latency {sheet['latency']} clocks, error at most {sheet['error_bound_lsb']:.3f} LSB.")
     if "lead" in sheet:
-        say(f"At full rate, its lead is {sheet['lead']:.3g} samples.")
+        say(f"Its lead is {lead_text(sheet)}.")
     say(f"{out / name}.md lists its ports and the other files.")
 
 

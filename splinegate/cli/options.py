@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from splinegate_golden.options import MAX_RATIO, OPTIONS, Limits, Option, Several, Stages, Switch, Words
+from splinegate_golden.options import MAX_RATIO, OPTIONS, Option, Several, Stages, Switch, Words
 
 if TYPE_CHECKING:
     from ..design_file import DesignFile
@@ -48,14 +48,17 @@ class Setting(click.ParamType):
 
     name = "value"
 
-    def __init__(self, limits: Limits) -> None:
-        self._limits = limits
+    def __init__(self, option: Option) -> None:
+        self._option = option
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         try:
-            return self._limits.parse(str(value))
+            return self._option.limits.parse(str(value))
         except ValueError:
-            self.fail(f"{value!r} cannot be read; the limits are: {self._limits}", param, ctx)
+            core = ctx.params.get("core") if ctx else None
+            own = core in self._option.but
+            limits = self._option.of(str(core)).limits if own else self._option.for_each_core("limits")
+            self.fail(f"{value!r} cannot be read; the limits are: {limits}", param, ctx)
 
 
 _FLAGS = tuple(name for name, option in OPTIONS.items() if not isinstance(option.limits, Words | Stages))
@@ -65,7 +68,7 @@ def _design_option(option: Option, lists: bool) -> Decorator:
     if isinstance(option.limits, Switch):
         return click.option(f"--{option.flag}", is_flag=True, default=None, help=option.help())
     swept = lists and not isinstance(option.limits, Several)
-    kind = Listed(Setting(option.limits)) if swept else Setting(option.limits)
+    kind = Listed(Setting(option)) if swept else Setting(option)
     return click.option(f"--{option.flag}", type=kind, metavar=option.metavar, help=option.help())
 
 
@@ -86,7 +89,7 @@ def chosen(options: Options) -> Options:
 
 
 taps = click.option("--taps", metavar="FILE", help="A polyphase filter's: text, CSV, .npy, .coe, .mif, .mem or .hex.")
-core = together(click.argument("core"), design_options(), taps)
+core = together(click.argument("core", is_eager=True), design_options(), taps)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else.")
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 results = together(click.option("--out", type=_FOLDER, default="build", help="Folder for results.  [build]"), as_json)

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from splinegate_rtl.facts import is_late, lead_text
+
 from ..design_file import save_design
 from ..tuning import RIVALS, Fitted, Tuned
 from ..tuning.results import DRIFT
@@ -39,7 +41,8 @@ def score_rows(tuned: Tuned) -> list[tuple[object, ...]]:
         if fit is None:
             return None, None, ""
         size = f"{fit.size['multipliers']} DSP, {fit.size['adder_bits']} adder bits"
-        return fit.sheet["latency"], round(fit.sheet["lead"], 2), size
+        lead = round(fit.sheet["lead"], 2) if fit.sheet["lead"] > 0 or is_late(fit.sheet) else None
+        return fit.sheet["latency"], lead, size
 
     best = tuned.scores[tuned.choice]
     return [
@@ -95,14 +98,14 @@ def _horizons(page: Page, tuned: Tuned) -> None:
 
 def tuning_page(tuned: Tuned) -> Page:
     tuning, grid, fit = tuned.tuning, tuned.run.grid, tuned.recommended
-    level = not tuned.better_than(tuned.choice) and fit.sheet["lead"] > 0
+    level = not tuned.better_than(tuned.choice) and not is_late(fit.sheet)
     page = Page(f"tuning on {grid.names[0]} of {grid.source}", verdict(tuned), True if level else None)
     page.facts = {
         "RMS error": f"{tuned.scores[tuned.choice]:.4g}",
         "noise gain": f"{fit.sheet['noise_gain']:.3g}",
         "latency, clocks": fit.sheet["latency"],
         "clocks per sample": fit.design.clocks,
-        "lead, samples": f"{fit.sheet['lead']:.3g}",
+        "lead": lead_text(fit.sheet),
         "width": fit.design.width,
         "bits needed": fit.bits,
         "spikes": len(tuned.spikes),

@@ -11,7 +11,7 @@ from splinegate_golden.cores import Design
 from splinegate_golden.cores.rates.rational import combined, response
 from splinegate_golden.errors import counted
 from splinegate_rtl import datasheet
-from splinegate_rtl.facts import options_text, warn_of_lead
+from splinegate_rtl.facts import lead_text, options_text, warn_of_lead
 
 from ..output import named_columns, write_csv
 from ..processing import Applied
@@ -198,7 +198,7 @@ def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) 
     if design.has_gate:
         page.facts["replaced by the gate"] = model.replaced
     if "lead" in sheet:
-        page.facts["lead, samples"] = f"{sheet['lead']:.3g}" + ("" if sheet["lead"] > 0 else ": too late")
+        page.facts["lead"] = lead_text(sheet)
     if first := result.first_mismatch:
         when = None if first["time"] is None else str(as_axis(first["time"], grid.dated))
         cells = first["output"], grid.names[first["channel"]], when, first["hardware"], first["model"]

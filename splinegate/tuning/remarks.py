@@ -6,7 +6,7 @@ from splinegate_golden.arrays import Flags, runs_in
 from splinegate_golden.cores.tuning.halves import Halves
 from splinegate_golden.cores.tuning.validation import known_rms, rms
 from splinegate_golden.errors import counted, note
-from splinegate_rtl.facts import warn_of_lead
+from splinegate_rtl.facts import is_late, warn_of_lead
 
 from .inputs import MOST_BITS
 from .results import DRIFT, RIVALS, Tuned
@@ -94,4 +94,5 @@ def remark_on(tuned: Tuned, halves: Halves, first_width: int, drift: float) -> N
             f"{tuned.scores[other]:.3g} against {error:.3g}; a longer recording would settle it"
         )
     for each in tuned.designs.values():
-        warn_of_lead(each.sheet)
+        if each is fit or is_late(each.sheet):
+            warn_of_lead(each.sheet)

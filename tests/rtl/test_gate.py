@@ -12,7 +12,7 @@ from splinegate_golden import InputError, design_core
 from splinegate_golden.cores.stages.gate import GateModel
 from splinegate_rtl.programs import run_tool
 from splinegate_sim import simulate
-from splinegate_sim.board import run_on_board
+from splinegate_sim.board import linked
 
 RAMP = 300 * np.arange(60) - 9000
 
@@ -76,8 +76,9 @@ def test_the_flag_reaches_the_core_in_the_exported_bench_and_over_the_link(width
     run_tool(["iverilog", "-g2005", "-o", "sim", "c_tb.v", "c.v"], tmp_path)
     assert "PASS" in run_tool(["vvp", "-n", "sim"], tmp_path)
     x = with_holes(design, stress(design))
-    for run in (simulate(design, x, simulator=icarus), run_on_board(design, x, "virtual", simulator=icarus)):
-        assert np.array_equal(run.outputs, design.model().process(x).ravel())
+    with linked(design, "virtual", simulator=icarus) as (link, _):
+        for outputs in (simulate(design, x, simulator=icarus).outputs, link.stream(design, x)):
+            assert np.array_equal(outputs, design.model().process(x).ravel())
 
 
 def test_masked_samples_need_the_option():

@@ -19,12 +19,6 @@ BUDGET = tomllib.loads((Path(__file__).parents[1] / "boards" / "budget.toml").re
 DEFAULTS = {name: entry.get("options", {}) for name, entry in BUDGET.items()} | {"cic": {}, "polyphase": {}}
 
 
-def edited(design, pattern, new):
-    text, changes = re.subn(pattern, new, to_verilog(design, "dut", "stream").text, count=1)
-    assert changes
-    return text
-
-
 def proved(design):
     proof = prove_arithmetic(design)
     assert proof.verdict == "proved", proof
@@ -74,11 +68,9 @@ def test_the_command_gives_the_bound_and_what_it_rests_on(command):
 
 
 def test_a_changed_rom_word_is_refuted_by_a_witness_that_fails_the_bench(command, icarus):
-    Path("dut.v").write_text(
-        edited(
-            design_core("fir", n=4), r"(?<=lane0\[1\] = 16'h)(?!0000)....", lambda word: f"{int(word[0], 16) ^ 8:04x}"
-        )
-    )
+    text = to_verilog(design_core("fir", n=4), "dut", "stream").text
+    word = r"(?<=lane0\[1\] = 16'h)(?!0000)...."
+    Path("dut.v").write_text(re.sub(word, lambda match: f"{int(match[0], 16) ^ 8:04x}", text))
     result = command("prove fir --n 4 --arithmetic --verilog dut.v --json")
     proof = json.loads(result.out)
     assert (result.status, proof["verdict"], proof["bound_lsb"]) == (1, "refuted", None)

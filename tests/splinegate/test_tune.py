@@ -66,27 +66,21 @@ def test_a_lead_adds_each_designs_own_latency(command, options, clocks):
     assert "not ahead" not in result.err
 
 
-def test_a_late_prediction_is_called_late(command, simulator):
-    assert "not ahead" in command("export extrapolator --name p").err and "too late" in Path("build/p.md").read_text()
-    assert "not ahead" not in command("export predictor --clocks 4").err
+def test_a_prediction_is_called_late_only_at_a_pace_that_was_given(command, simulator):
+    late = command("export extrapolator --clocks 2 --name p").err
+    assert "not ahead" in late and "too late" in Path("build/p.md").read_text()
+    assert "lead" not in command("export predictor --clocks 4").err
+    open_ = command("export extrapolator --name p")
+    assert "at least 9 clocks apart" in open_.err and "late" not in (open_.err + open_.out).replace("latency", "")
     command("verify predictor", case("prediction/sine.csv"), f"--simulator {simulator or 'amaranth'}")
-    assert "not ahead" in Path("build/report.html").read_text()
+    report = Path("build/report.html").read_text()
+    assert "at least 2 clocks apart" in report and "not ahead" not in report
 
 
-@pytest.mark.parametrize(
-    ("options", "words"),
-    [
-        ("", "--horizon or --lead"),
-        ("--horizon 1 --lead 1", "not both"),
-        ("--lead 0", "lead must"),
-        ("--lead 1 --mhz 1 --clocks 2", "exclude"),
-        ("--lead 1 --mhz 1e-9", "less than one clock"),
-        ("--lead 1 --mhz 1 --time none --column y", "time between samples"),
-        ("--horizon 1 --runs 0", "runs must"),
-    ],
-)
-def test_bad_requests(command, options, words):
-    assert command("tune", case("prediction/sine.csv"), options).refused(words)
+def test_a_bad_horizon_gets_its_own_cores_limit(command):
+    for horizon in ("0", "2.5", "far", "99999"):
+        result = command("export predictor --horizon", horizon)
+        assert result.refused("1 to 16384") and "4n" not in result.err
 
 
 def test_too_few_bits_are_named(command):

@@ -67,7 +67,7 @@ class Ports(ABC):
             if name not in job.netlist.inputs
         ]:
             raise Inconclusive(f"it has no input {wrong[0]}, as an export of this design has")
-        lanes = self.sheet["options"].get("lanes", 1)
+        lanes: int = self.sheet["options"].get("lanes", 1)
         self.lanes_in, lanes_out = (lanes, 1) if self.formula.period_out <= self.formula.period_in else (1, lanes)
         for name, bits in (
             (self._payload, self.lanes_in * self.sheet["width"]),
