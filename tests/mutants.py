@@ -17,7 +17,7 @@ from splinegate_sim.arithmetic.witness import Witness
 
 DESIGNS = {
     "fir": lambda: design_core("fir", n=3, knots=4, width=8),
-    "approximator": lambda: design_core("approximator", n=3, knots=4, channels=2, arch="adders"),
+    "approximator": lambda: design_core("approximator", n=4, knots=4, channels=2, arch="adders"),
     "interpolator": lambda: design_core("interpolator", n=5, clocks=2),
     "cic": lambda: design_core("cic", ratio="1/5", order=3, width=10),
     "polyphase": lambda: design_core("polyphase", ratio="2/3", taps=np.hamming(23) / 7, clocks=4, width=12),
