@@ -6,7 +6,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from splinegate_golden.cores import CORES, Design, design_core, kind_of
+from splinegate_golden.cores import CORES, Design, as_design, design_core, kind_of
 from splinegate_golden.errors import InputError, finite, one_of
 from splinegate_golden.options import OPTIONS
 
@@ -25,6 +25,9 @@ class DesignFile(NamedTuple):
     given: dict[str, Any]
     limits: tuple[float, float] | None = None
     period: float | None = None
+
+    def __repr__(self) -> str:
+        return f"DesignFile(design={self.design!r}, limits={self.limits}, period={self.period})"
 
 
 def _overruled(name: str, core: str, overrides: dict[str, Any]) -> bool:
@@ -102,6 +105,7 @@ def save_design(
     remark: str = "",
 ) -> None:
     """Write a commented design file. Options that only repeat a default, such as `clocks`, are left to follow it."""
+    design = as_design(design)
     lines = ["# " + "".join(c if c.isprintable() else " " for c in line) for line in remark.split("\n") if line]
     options = design.options
     stages = options.pop("stages", [])
@@ -121,3 +125,12 @@ def save_design(
         meaning = "one turn, which is full scale" if design.wrap else "an angle: unwrap it before the core"
         lines.append(f"period = {json.dumps(period)}  # {meaning}")
     Path(path).write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def design_file_of(given: Design | DesignFile | str | Path, **implied: Any) -> DesignFile:
+    """A design, a core's name or a design file, as the commands take them. `implied` fills in a core's options."""
+    if isinstance(given, DesignFile):
+        return given
+    if isinstance(given, str | Path):
+        return load_design(given, **(implied if given in CORES else {}))
+    return DesignFile(as_design(given), {})

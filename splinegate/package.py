@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinegate_golden.arrays import Integers
-from splinegate_golden.cores import Design, fit_into
+from splinegate_golden.cores import Design, as_design, fit_into
 from splinegate_golden.errors import InputError, note
 from splinegate_rtl import datasheet, to_verilog
 from splinegate_rtl.facts import lead_text, options_text, warn_of_lead
 from splinegate_rtl.ports.vhdl import check_vhdl_name, vhdl_package
 from splinegate_rtl.verilog import Verilog, check_module_name, port_meanings
 
+from .design_file import DesignFile, design_file_of
 from .output import staged
 from .scaling import UNWRAPPED, Scaling
 
@@ -124,7 +125,7 @@ def export_witness(design: Design, text: str | None, witness: "Witness", out: Pa
 
 
 def export(
-    design: Design,
+    design: Design | DesignFile | str | Path,
     name: str,
     out: str | Path,
     *,
@@ -137,10 +138,13 @@ def export(
 ) -> dict[str, Any]:
     """Write the package into the folder `out`, and return the datasheet. A design always gives the same bytes.
 
+    `design` may also be a core's name or a design file.
     With `limits`, or an angle's `period`, the datasheet also says how a value becomes an input code.
     `to_verilog` explains `packet`, `align` and `platform_designer`.
     """
     check_vhdl_name(name)
+    loaded = design_file_of(design)
+    design, limits, period = loaded.design, limits or loaded.limits, period or loaded.period
     sheet: dict[str, Any] = {"name": name, "interface": interface, "packet": packet, "align": align}
     sheet |= datasheet(design, waits=align, paced=interface == "strobe")
     warn_of_lead(sheet)
@@ -184,7 +188,7 @@ def weights_header(name: str, design: Design) -> str:
 
 
 def _loaded(design: Design, built: Design) -> Design:
-    loaded = fit_into(design, built)
+    loaded = fit_into(as_design(design), as_design(built))
     if (control := loaded.control) and not loaded.reloading:
         raise InputError(
             f"this {loaded.core} has no weights to write; drive its port {control.name} with {control.usual}"

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,11 @@ from splinegate_golden.arrays import Floats, Integers
 from splinegate_golden.cores import Design, FilterDesign
 from splinegate_golden.cores.model import missing_flags
 from splinegate_golden.errors import InputError, note
+from splinegate_golden.notebook import Chart
+from splinegate_golden.results import Result, keeping_notes
 from splinegate_golden.samples import numbers
 
+from .design_file import DesignFile, design_file_of
 from .reading.grid import Grid
 from .scaling import UNWRAPPED, Scaling, as_signs, period_of
 from .spectra import warn_of_tones
@@ -22,8 +26,8 @@ MAX_OUTPUTS = 200_000_000
 _GREAT_GAIN = 1000
 
 
-@dataclass(frozen=True)
-class Applied:
+@dataclass(frozen=True, repr=False)
+class Applied(Result):
     """What the hardware gives for a recording. Arrays have one column per channel.
 
     Attributes
@@ -43,6 +47,18 @@ class Applied:
     inputs_clipped: int
     replaced: int = 0
     flushed: int = 0
+
+    def facts(self) -> dict[str, object]:
+        return {
+            "design": self.design.label,
+            "values": self.values,
+            "lsb": per_channel(self.lsb),
+            "clipped": self.clipped,
+        }
+
+    def _chart(self) -> Chart:
+        curves = {"input": (self.grid.time, self.grid.wrapped(self.grid.values))} if not self.design.rate_scale else {}
+        return Chart(self.grid.time_column or "row", self.grid.names[0], curves | {"output": (self.time, self.values)})
 
     @property
     def primed(self) -> int:
@@ -216,8 +232,18 @@ def _warn_of_rounding(run: Applied) -> None:
         )
 
 
+def job_of(
+    design: Design | DesignFile | str | Path, samples: Grid | ArrayLike, limits: tuple[float, float] | None, raw: bool
+) -> tuple[Design, tuple[float, float] | None]:
+    """The design and its range. A core's name takes its channels from the samples, and a file may give the range."""
+    shape = numbers("the samples", samples.values if isinstance(samples, Grid) else samples).shape
+    loaded = design_file_of(design, channels=shape[1] if len(shape) == 2 else 1)
+    return loaded.design, limits or (None if raw else loaded.limits)
+
+
+@keeping_notes
 def apply(
-    design: Design,
+    design: Design | DesignFile | str | Path,
     samples: Grid | ArrayLike,
     *,
     limits: tuple[float, float] | None = None,
@@ -226,6 +252,7 @@ def apply(
 ) -> Applied:
     """Run the bit-true model, primed with the first sample so that no result is a start-up transient.
 
+    `design` may also be a core's name or a design file.
     Values are scaled so that nothing clips. `limits` gives the range instead; `raw` takes integers as they are,
     which is the rule for a bus and an integer WAV file. With `missing`, gaps, empty cells and NaN are missing samples.
     For a design that wraps, the grid's period is full scale. A bit stream's two levels count as -1 and +1.
@@ -236,6 +263,7 @@ def apply(
     >>> float(result.time[-1]), float(result.values[-1, 0])
     (103.0, 257.5)
     """
+    design, limits = job_of(design, samples, limits, raw)
     grid = as_grid(samples, missing=design.takes_missing)
     rows, channels = grid.values.shape
     if channels != design.channels:

@@ -12,20 +12,23 @@ from splinegate_boards.protocol import BAUD
 from splinegate_golden.arrays import Floats, Integers
 from splinegate_golden.cores import Design, fit_into
 from splinegate_golden.errors import InputError, one_of
+from splinegate_golden.notebook import Chart
+from splinegate_golden.results import Result
 from splinegate_rtl.ports.roles import INTERFACES
 from splinegate_rtl.verilog import Verilog
 from splinegate_sim.job import Progress
 from splinegate_sim.run import OVERRUN, Run, simulate
 
-from .processing import Applied, apply
+from .design_file import DesignFile
+from .processing import Applied, apply, job_of
 from .reading.grid import Grid
 from .retuning import Retuned, in_a_simulator, on_a_board
 
 _FLOODED_ROWS = 4096
 
 
-@dataclass(frozen=True)
-class Verification:
+@dataclass(frozen=True, repr=False)
+class Verification(Result):
     """A run of the hardware, judged. Outputs of the priming are compared too, but are not among the results."""
 
     model: Applied
@@ -33,6 +36,15 @@ class Verification:
     target: str
     retuned: Retuned | None = None
     interface: str = "axis"
+
+    def facts(self) -> dict[str, object]:
+        summary = self.summary()
+        shown = "passed", "core", "on", "samples_out", "mismatches", "max_error_lsb", "error_bound_lsb", "faults"
+        return {name: summary[name] for name in shown}
+
+    def _chart(self) -> Chart:
+        errors = self.errors[self.model.warmup :]
+        return Chart("time", "hardware − float model, LSB", {"error": (self.model.time[: len(errors)], errors)})
 
     @cached_property
     def hardware(self) -> Integers:
@@ -139,7 +151,7 @@ class Verification:
 
 
 def verify(
-    design: Design,
+    design: Design | DesignFile | str | Path,
     samples: Grid | ArrayLike,
     *,
     limits: tuple[float, float] | None = None,
@@ -178,6 +190,7 @@ def verify(
     if on == "board" and (wave or interface != "axis"):
         raise InputError("--wave and --interface need --on rtl or --on netlist")
     one_of("interface", interface, INTERFACES)
+    design, limits = job_of(design, samples, limits, raw)
     design, built = (design, design) if built is None else (fit_into(design, built), built)
     model = apply(design, samples, limits=limits, raw=raw)
     recording = model.codes_in[model.primed :]

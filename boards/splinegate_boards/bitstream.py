@@ -12,7 +12,7 @@ from amaranth import Elaboratable, Module
 from amaranth.build import Platform
 from amaranth.lib import io
 
-from splinegate_golden.cores import Design
+from splinegate_golden.cores import Design, as_design
 from splinegate_golden.errors import CheckFailed, note
 from splinegate_rtl.cache import tools_caches
 from splinegate_rtl.programs import environment, require_tool, run_tool
@@ -100,7 +100,7 @@ def _implement(folder: Path, part: Part, mhz: float, step: Callable[[str], objec
 
 
 def build_bitstream(
-    design: Design,
+    design: Design | str,
     board: str,
     out: str | Path,
     *,
@@ -113,7 +113,7 @@ def build_bitstream(
     With `fold`, a design with too many multipliers gets more `clocks`, which leaves its outputs the same.
     `step` is told of each stage.
     """
-    entry, out = find_board(board), Path(out)
+    design, entry, out = as_design(design), find_board(board), Path(out)
     platform, stem = entry.open(), f"{design.core}-{board}"
     mhz = platform.default_clk_frequency / 1e6
     with environment(AMARANTH_USE_YOSYS="builtin", **tools_caches()):

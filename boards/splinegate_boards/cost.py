@@ -10,7 +10,7 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
-from splinegate_golden.cores import Design
+from splinegate_golden.cores import Design, as_design
 from splinegate_golden.errors import one_of, whole
 from splinegate_rtl import to_verilog
 from splinegate_rtl.verilog import Verilog
@@ -47,13 +47,16 @@ endmodule
 """
 
 
-def measure_cost(design: Design, part: str = "ecp5", seeds: int = 3, *, interface: str = "axis") -> dict[str, Any]:
+def measure_cost(
+    design: Design | str, part: str = "ecp5", seeds: int = 3, *, interface: str = "axis"
+) -> dict[str, Any]:
     """Count a core's cells on the part ``ecp5``, ``up5k`` or ``xc7``, and find its clock rate.
 
     The keys are ``lut``, ``ff``, ``dsp``, ``bram``, and ``fmax_mhz``: the median over placement `seeds`.
     On the xc7, with no seeds, or if the core does not fit (see ``problem``), that is None.
     Unless ``multipliers_timed``, it leaves out their delay.
     """
+    design = as_design(design)
     one_of("part", part, PARTS)
     whole("seeds", seeds, 0, 99)
     core, chip, rates, problem = to_verilog(design, "core", interface), PARTS[part], [], None

@@ -1,22 +1,28 @@
-"""What all results share: the warnings that came with them, and a short form to print."""
+"""What all results share: the warnings that came with them, and a short form to print or to show."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
+from fractions import Fraction
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
 import numpy as np
 
 from .errors import LISTENERS, counted
+from .notebook import Chart, as_html
 from .times import are_dates, dates
 
-_MOST_SHOWN, _LONGEST = 6, 60
+_MOST_SHOWN, _LONGEST, _LONGEST_TEXT = 6, 60, 160
 
 
 def brief(value: object) -> str:
     """A value in a few words. A long array gives its shape."""
     if isinstance(value, float | np.floating):
         return f"{value:.6g}"
+    if isinstance(value, Fraction):
+        return str(value)
+    if isinstance(value, str):
+        return repr(value if len(value) <= _LONGEST_TEXT else value[:_LONGEST_TEXT] + "...")
     if isinstance(value, np.ndarray | np.generic):
         return brief(value.tolist()) if value.size <= _MOST_SHOWN else f"<{' × '.join(map(str, value.shape))} values>"
     if isinstance(value, Mapping | list | tuple) and len(value) > _MOST_SHOWN:
@@ -42,6 +48,14 @@ class Result:
         facts = [f"{name}={brief(value)}" for name, value in self.facts().items()]
         facts += [counted(len(self.warnings), "warning")] if self.warnings else []
         return f"{type(self).__name__}({', '.join(facts)})"
+
+    def _chart(self) -> Chart | None:
+        """What a notebook plots."""
+        return None
+
+    def _repr_html_(self) -> str:
+        facts = {name: value if isinstance(value, str) else brief(value) for name, value in self.facts().items()}
+        return as_html(type(self).__name__, facts, self._chart(), self.warnings)
 
 
 Arguments = ParamSpec("Arguments")

@@ -4,7 +4,7 @@ from amaranth import Signal, signed
 from amaranth.lib.wiring import In, Out
 
 from splinegate_golden import cores
-from splinegate_golden.cores import Design, ExtrapolatorDesign
+from splinegate_golden.cores import Design, ExtrapolatorDesign, as_design
 
 from .core import Core
 from .smoothing.matrix import KnotSolver
@@ -80,7 +80,7 @@ _CLASSES: dict[type[Design], type[Core]] = {
 }
 
 
-def build_core(design: Design, *, paced: bool = False) -> Core:
+def build_core(design: Design | str, *, paced: bool = False) -> Core:
     """The Amaranth component for a design. `Core` explains `paced`.
 
     >>> from amaranth.back import rtlil
@@ -88,4 +88,5 @@ def build_core(design: Design, *, paced: bool = False) -> Core:
     >>> "b_memory" in rtlil.convert(build_core(design_core("approximator", n=10)))
     True
     """
+    design = as_design(design)
     return next((core for kind, core in _CLASSES.items() if isinstance(design, kind)), Core)(design, paced=paced)

@@ -8,7 +8,7 @@ from typing import Any
 from amaranth import Fragment
 from amaranth.back import rtlil
 
-from splinegate_golden.cores import Design
+from splinegate_golden.cores import Design, as_design
 from splinegate_golden.errors import note
 from splinegate_golden.options import MAX_RUNS
 
@@ -81,11 +81,12 @@ def warn_of_lead(sheet: dict[str, Any]) -> None:
             note(f"the {core} {facts}; --clocks, or tune --mhz, says how far apart they are")
 
 
-def datasheet(design: Design, *, waits: int = 0, paced: bool = False) -> dict[str, Any]:
+def datasheet(design: Design | str, *, waits: int = 0, paced: bool = False) -> dict[str, Any]:
     """The facts about a core, as JSON types. Per-knot entries are lists for ``knot="all"``.
 
     `waits` are the clocks that a sample spends before it reaches the core. `Core` explains `paced`.
     """
+    design = as_design(design)
     core = _elaborated(design, paced)
     facts = design.facts()
     taps: dict[str, Any] = {name: facts.pop(name) for name in ("stages", "taps") if name in facts}

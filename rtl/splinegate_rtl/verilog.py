@@ -7,7 +7,7 @@ from typing import NamedTuple
 from amaranth import ClockDomain, Elaboratable, Module, Signal, Value
 from amaranth.back import verilog
 
-from splinegate_golden.cores import Design
+from splinegate_golden.cores import Design, as_design
 from splinegate_golden.errors import InputError, one_of, whole
 
 from .cache import tools_caches
@@ -61,6 +61,9 @@ class Verilog(NamedTuple):
     interface: str
     text: str
     ports: dict[str, Port]
+
+    def __repr__(self) -> str:
+        return f"Verilog(name={self.name!r}, interface={self.interface!r}, text=<{self.text.count(chr(10)):,} lines>)"
 
 
 def check_module_name(name: str, ports: Iterable[Port] = ()) -> None:
@@ -116,7 +119,7 @@ def port_meanings(design: Design, ports: Mapping[str, Port], interface: str, pac
 
 
 def to_verilog(
-    design: Design,
+    design: Design | str,
     name: str,
     interface: str = "axis",
     *,
@@ -135,6 +138,7 @@ def to_verilog(
     scaling : how a value becomes a code, in words for the header.
     platform_designer : give the AXI4-Lite slave 12 address bits and the `prot` inputs, as that tool of Intel's demands.
     """
+    design = as_design(design)
     one_of("interface", interface, INTERFACES)
     check_module_name(name)
     packet = whole("packet", packet, 1, MAX_PACKET)

@@ -18,6 +18,7 @@ import splinegate_rtl
 from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design
 from splinegate_golden.errors import ToolError
+from splinegate_golden.results import Result
 from splinegate_rtl import to_verilog
 from splinegate_rtl.cache import cached
 from splinegate_rtl.ports.roles import Port
@@ -39,8 +40,8 @@ _FAULTS = {
 }
 
 
-@dataclass(frozen=True)
-class Run:
+@dataclass(frozen=True, repr=False)
+class Run(Result):
     """What came out of the hardware, in port order.
 
     Attributes
@@ -74,7 +75,8 @@ def _exported(design: Design, interface: str) -> Verilog:
         (folder / "core.json").write_text(json.dumps(to_verilog(design, "spline_core", interface)))
 
     key = (
-        design.as_built,
+        type(design.as_built),
+        design.as_built.options,
         interface,
         design.as_built.fingerprint,
         generator_source(),

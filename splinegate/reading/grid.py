@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from splinegate_golden.angles import lowest_of, unwrapped
 from splinegate_golden.arrays import Floats, Integers
 from splinegate_golden.errors import InputError, note
+from splinegate_golden.notebook import Chart
 from splinegate_golden.results import Result, keeping_notes
 
 from .recording import MAX_ROWS, PER_SECOND, Recording
@@ -66,6 +67,13 @@ class Grid(Result):
 
     def facts(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in ("source", "names", "values", "start", "step")}
+
+    def _chart(self) -> Chart:
+        return Chart(
+            self.time_column or "row",
+            "value",
+            dict(zip(self.names[:8], ((self.time, y) for y in self.values.T), strict=False)),
+        )
 
     @property
     def rate(self) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from splinegate_golden.arrays import Floats
 from splinegate_golden.errors import InputError, finite, one_of, whole
+from splinegate_golden.notebook import Chart
 from splinegate_golden.results import Result
 
 MAX_BYTES = 8 << 30
@@ -150,6 +151,10 @@ class Recording(Result):
     def __getstate__(self) -> dict[str, object]:
         """The places in the file stay behind, with the file."""
         return vars(self) | {"place": row_place}
+
+    def _chart(self) -> Chart:
+        curves = {name: (self.time, column) for name, column in list(self.columns.items())[:8]}
+        return Chart(self.time_column or "row", "value", curves)
 
     def facts(self) -> dict[str, object]:
         return {"name": self.name, "rows": len(self.time), "time": self.time_column, "columns": list(self.columns)}

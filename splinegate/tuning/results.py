@@ -10,6 +10,7 @@ from splinegate_golden.arrays import Floats, Integers
 from splinegate_golden.cores import Design, ExtrapolatorDesign, PredictorDesign
 from splinegate_golden.cores.tuning.scores import Tuning
 from splinegate_golden.cores.tuning.validation import DesignT, rms
+from splinegate_golden.notebook import Chart
 from splinegate_golden.results import Result
 from splinegate_rtl.facts import arithmetic_of, datasheet
 
@@ -63,6 +64,9 @@ class Fitted(Result, Generic[DesignT]):
     def facts(self) -> dict[str, object]:
         return {"design": self.design.label, "limits": self.limits, "bits": self.bits, "lead": self.sheet["lead"]}
 
+    def _chart(self) -> Chart:
+        return self.run._chart()
+
     @cached_property
     def sheet(self) -> dict[str, Any]:
         return datasheet(self.design)
@@ -102,6 +106,9 @@ class Tuned(Result):
     def facts(self) -> dict[str, object]:
         scores = {name: self.scores[name] for name in (*self.designs, "linear", "hold")}
         return {"recommended": self.recommended.design.label, "scores": scores, "spikes": len(self.spikes)}
+
+    def _chart(self) -> Chart:
+        return self.recommended._chart()
 
     @property
     def design(self) -> ExtrapolatorDesign:

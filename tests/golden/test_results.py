@@ -7,7 +7,7 @@ import pytest
 
 import splinegate
 import splinegate_golden as sg
-from signals import case
+from signals import KINDS, case, design_with
 
 S = np.arange(200.0)
 START = np.datetime64("2024-01-01", "ms")
@@ -66,3 +66,37 @@ def test_a_tuning_can_be_pickled():
     tuned = splinegate.tune(splinegate.even_grid(splinegate.read_recording(case("prediction/onespike.csv"))), 4)
     copy = pickle.loads(pickle.dumps(tuned))
     assert copy.summary() == tuned.summary() and "spikes" in copy.warnings[0] and len(repr(copy)) < 300
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_design_prints_in_a_few_lines_and_shows_a_table_and_a_plot(kind):
+    design = design_with(kind, ("gate", "channels"), 3)
+    assert len(repr(design)) < 400 and "channels=3" in repr(design)
+    page = design._repr_html_()
+    assert "<table>" in page and "<svg" in page and design.fingerprint.hex() in page
+
+
+def test_one_import_serves_the_whole_path(tmp_path):
+    import splinegate as sg
+
+    x = np.sin(np.arange(400) / 9)
+    converter = sg.design_converter("3.072M", "48k")
+    assert sg.apply("interpolator", np.c_[x, x]).values.shape == (6400, 2)
+    sg.save_design(tmp_path / "d.toml", sg.design_core("predictor", horizon=2), limits=(-4, 4))
+    applied = sg.apply(tmp_path / "d.toml", x)
+    assert applied.lsb == pytest.approx(8 / 2**16, rel=1e-3)
+    assert sg.export(tmp_path / "d.toml", "c", tmp_path)["scaling"]["range"] == [-4, 4]
+    checked = sg.verify("predictor", x[:40], simulator="amaranth")
+    for shown in (converter, converter.design, applied, checked):
+        assert len(repr(shown)) < 300 and "<svg" in shown._repr_html_()
+    assert len(repr(sg.to_verilog("predictor", "c"))) < 100 and sg.datasheet("cic")["down"] == 16
+    for wrong, words in ((converter, "take its .design"), (x, "design_core"), ("spline", "neither a core")):
+        with pytest.raises(sg.InputError, match=words):
+            sg.apply(wrong, x)
+
+
+def test_names_stay_text_in_a_notebook():
+    from splinegate import Grid
+
+    page = Grid(np.arange(9.0)[:, None], names=("<img src=x>",), source="<b>$x_$", time_column="<i>")._repr_html_()
+    assert "<img" not in page and "<i>" not in page and "&lt;img" in page

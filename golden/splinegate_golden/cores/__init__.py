@@ -52,6 +52,7 @@ __all__ = [
     "ResamplerDesign",
     "VariableCicDesign",
     "WindowDesign",
+    "as_design",
     "design_core",
     "fit_into",
 ]
@@ -82,3 +83,13 @@ def design_core(core: str, **options: Any) -> Design:
         if name not in known:
             raise InputError(f"the {whose} has no option {name!r}; it takes {', '.join(known)}")
     return kind(**options)
+
+
+def as_design(given: Design | str) -> Design:
+    """A design itself, or the default one of the core with this name."""
+    if isinstance(given, str):
+        return design_core(given)
+    if not isinstance(given, Design):
+        cure = "take its .design" if hasattr(given, "design") else "design_core and load_design give one"
+        raise InputError(f"a design or a core's name is needed, and this is a {type(given).__name__}; {cure}")
+    return given

@@ -15,10 +15,12 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Integers
 from ..errors import InputError
+from ..notebook import Chart, as_html
 from ..options import OPTIONS, Rule
+from ..results import brief
 from .arithmetic.formats import Format
 from .model import BitTrueModel, flow_of
-from .rates.rational import Rational
+from .rates.rational import Rational, response_curve
 from .rates.tones import ToneWeights
 from .reloading.registers import Reloading, Write
 from .stages.angles import Unwrap
@@ -50,7 +52,7 @@ def option(name: str) -> Any:
 PORT_OPTIONS = "gate", "misses", "missing", "wrap", "offset_binary"
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Design(ABC):
     """One core, described once. Its fields are its options, which `splinegate_golden.options` explains and checks.
 
@@ -74,6 +76,10 @@ class Design(ABC):
     missing: bool = option("missing")
     wrap: bool = option("wrap")
     offset_binary: str | None = option("offset_binary")
+
+    def __init_subclass__(cls) -> None:
+        # A dataclass writes its own, with every tap, unless its class has one.
+        cls.__repr__ = Design.__repr__  # type: ignore[method-assign]
 
     def __post_init__(self) -> None:
         own = {field.name for field in fields(self)}
@@ -212,6 +218,30 @@ class Design(ABC):
     def label(self) -> str:
         """A few words of ASCII, by which a board names the design that it holds."""
         return f"{self.core} width={self.width}"
+
+    def _shown(self) -> dict[str, str]:
+        """Its options in a few words each; of a chain's stages, only the cores and their ratios."""
+        shown = {name: brief(value) for name, value in self.options.items()}
+        if "stages" in shown:
+            shown["stages"] = f"<{', '.join(f'{one.design.core} by {one.design.ratio}' for one in self.filters)}>"
+        return shown
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{name}={text}' for name, text in self._shown().items())})"
+
+    def _repr_html_(self) -> str:
+        if self.cascade:
+            curve = {"response": response_curve(self.cascade, float(self.ratio))}
+            chart = Chart("cycles per input sample", "gain, dB", curve)
+        elif self.tone_weights:
+            f = np.linspace(0, 0.5, 1000)[1:]
+            errors = 20 * np.log10(np.maximum(self.tone_weights.errors(f), 1e-8))
+            chart = Chart("cycles per input sample", "a tone's error, dB", {"error": (f, errors)})
+        else:
+            results = self.float_model(np.eye(2 * self.span, 1).repeat(self.channels, axis=1), clip=False)[:, 0]
+            chart = Chart("result", "impulse response", {"response": (np.arange(len(results)), results)})
+        facts = self._shown() | {"error bound, LSB": brief(self.error_bound_lsb), "fingerprint": self.fingerprint.hex()}
+        return as_html(f"This {self.core} {self.description}", facts, chart)
 
     @property
     @abstractmethod

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import InputError, finite, note
+from ..notebook import Chart
 from ..residuals import Cures, warn_of
 from ..results import Result, keeping_notes
 from ..samples import clean, numbers
@@ -36,6 +37,10 @@ class BoundedFit(Result):
     signal: scipy.interpolate.PPoly
     unconstrained: scipy.interpolate.PPoly
     span: tuple[float, float]
+
+    def _chart(self) -> Chart:
+        t = np.linspace(*self.span, 2000)
+        return Chart("time", "signal", {"unconstrained": (t, self.unconstrained(t)), "bounded": (t, self.signal(t))})
 
 
 @keeping_notes

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import InputError, note, one_of, whole
+from ..notebook import Chart
 from ..results import Result, keeping_notes
 from ..samples import numbers
 from ..splines.hermite import design_matrix, shape_polynomials
@@ -37,6 +38,10 @@ class Distribution(Result):
 
     def facts(self) -> dict[str, object]:
         return {"mean": self.mean(), "std": self.std(), "support": self.support()}
+
+    def _chart(self) -> Chart:
+        x = np.linspace(*self.support(), 800)
+        return Chart("value", "density", {"density": (x, self.pdf(x))})
 
     def support(self) -> tuple[float, float]:
         return float(self.knots[0]), float(self.knots[-1])

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import InputError, counted, note, whole
+from ..notebook import Chart
 from ..residuals import Cures, echo_in, warn_of, whitener_of
 from ..results import Result, keeping_notes
 from ..samples import checked_confidence, numbers, student_factor
@@ -39,6 +40,9 @@ class ImpulseResponse(Result):
     knots: Floats
     sigma: float
     noise_order: int = 0
+
+    def _chart(self) -> Chart:
+        return Chart("lag, samples", "gain per sample", {"response": (self.lag, self.response)})
 
 
 class _Equations(NamedTuple):

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import InputError, finite, note
+from ..notebook import Chart
 from ..results import Result, keeping_notes
 from ..samples import numbers
 from ..splines.fit import SplineFit, fit_spline
@@ -21,6 +22,9 @@ class LoadLine(Result):
     voltage: Floats
     current: Floats
     curves: SplineFit
+
+    def _chart(self) -> Chart:
+        return Chart("drive", "current, mA", {"transfer": (self.drive, self.current)})
 
     @property
     def transfer(self) -> Spline:

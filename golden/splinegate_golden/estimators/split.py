@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import InputError, note, whole
+from ..notebook import Chart
 from ..results import Result, keeping_notes
 from ..samples import clean
 from ..splines.hermite import design_matrix, shape_polynomials
@@ -31,6 +32,12 @@ class Split(Result):
     second: Distribution
     weights: Floats
     area: float
+
+    def _chart(self) -> Chart:
+        x = np.linspace(self.first.knots[0], self.second.knots[-1], 800)
+        return Chart(
+            "value", "density", {name: (x, y) for name, y in zip(("first", "second"), self.parts(x), strict=True)}
+        )
 
     def parts(self, x: ArrayLike) -> tuple[Floats, Floats]:
         """The two peaks on the scale of the data, so that they add up to it."""

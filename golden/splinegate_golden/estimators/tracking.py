@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..angles import lowest_of, unwrapped
 from ..arrays import Floats
 from ..errors import InputError, counted, finite, note, one_of, whole
+from ..notebook import Chart
 from ..residuals import Cures, warn_of
 from ..results import Result, keeping_notes
 from ..samples import numbers
@@ -51,6 +52,9 @@ class Track(Result, _Columns):
 
     def facts(self) -> dict[str, object]:
         return self._asdict()
+
+    def _chart(self) -> Chart:
+        return Chart("time", "value", {"value": (self.time, self.value)})
 
 
 def _with_y(shapes: Floats) -> Floats:

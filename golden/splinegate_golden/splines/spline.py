@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import InputError, one_of
+from ..notebook import Chart
 from ..results import Result
 from ..samples import numbers
 from .hermite import checked_knots, shape_polynomials
@@ -40,6 +41,10 @@ class Spline(Result):
 
     def facts(self) -> dict[str, object]:
         return {"degree": self.degree, "knots": self.knots, "span": self.knots[[0, -1]]}
+
+    def _chart(self) -> Chart:
+        t = np.union1d(np.linspace(self.knots[0], self.knots[-1], 1500), self.knots)
+        return Chart("time", "value", {"spline": (t, self(t))})
 
     @cached_property
     def _pieces(self) -> scipy.interpolate.PPoly:

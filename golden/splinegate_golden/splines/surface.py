@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import InputError, note, one_of, whole
+from ..notebook import Chart
 from ..results import Result, keeping_notes
 from ..samples import checked_confidence, clean, numbers, student_factor
 from . import banded
@@ -57,6 +58,13 @@ class Surface(Result):
 
     def facts(self) -> dict[str, object]:
         return {"degree": self.degree, "knots_x": self.knots_x, "knots_y": self.knots_y}
+
+    def _chart(self) -> Chart:
+        x, levels = (
+            np.linspace(self.knots_x[0], self.knots_x[-1], 400),
+            np.linspace(self.knots_y[0], self.knots_y[-1], 5),
+        )
+        return Chart("x", "z", {f"y = {y:.4g}": (x, self(x, y)) for y in levels})
 
     def __call__(self, x: ArrayLike, y: ArrayLike) -> Floats:
         knots, level = (self.knots_x, self.knots_y), self.values[0, 0]

@@ -8,8 +8,9 @@ from fractions import Fraction
 from itertools import product
 from typing import Any, Literal
 
-from splinegate_golden.cores import Design
+from splinegate_golden.cores import Design, as_design
 from splinegate_golden.errors import InputError
+from splinegate_golden.results import Result
 from splinegate_rtl import datasheet, to_verilog
 
 from .algebra import Inconclusive
@@ -30,8 +31,8 @@ _CYCLES = 32
 _FLOAT_NOISE = 1e-9
 
 
-@dataclass(frozen=True)
-class ArithmeticProof:
+@dataclass(frozen=True, repr=False)
+class ArithmeticProof(Result):
     """What `prove_arithmetic` found.
 
     Attributes
@@ -98,13 +99,14 @@ def _scope(job: Job, bound: float, any_stalls: bool) -> tuple[tuple[str, ...], t
 
 
 def prove_arithmetic(
-    design: Design, verilog: str | None = None, progress: Callable[[str], object] = lambda step: None
+    design: Design | str, verilog: str | None = None, progress: Callable[[str], object] = lambda step: None
 ) -> ArithmeticProof:
     """Prove that the exported Verilog's results lie within `error_bound_lsb` of its datasheet's formula.
 
     `verilog` is the text of an export with ``interface="stream"`` and the name ``dut``, in place of a fresh one.
     The design gives only the datasheet. `progress` is told of each step.
     """
+    design = as_design(design)
     sheet = datasheet(design)
     cycle, stated = _cycle(sheet), sheet["error_bound_lsb"]
     verilog = to_verilog(design, TOP, "stream").text if verilog is None else verilog

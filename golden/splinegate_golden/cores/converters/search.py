@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import CheckFailed, InputError
+from ...notebook import Chart
+from ...results import Result
 from ..design import PORT_OPTIONS, Design
 from ..rates.cic import CicDesign
 from ..rates.masks import Reached
-from ..rates.rational import Rational
+from ..rates.rational import Rational, response_curve
 from ..rates.resampler import MAX_EXACT_PHASES
 from ..rates.variable import VariableCicDesign
 from .layouts import Layout, layouts, with_a_step, with_a_variable_cic
@@ -57,12 +59,21 @@ class Candidate(NamedTuple):
         return {"stages": self.stages, **self.reached.facts(), **size}
 
 
-@dataclass(frozen=True)
-class Converter:
+@dataclass(frozen=True, repr=False)
+class Converter(Result):
     """`candidates` all meet the requirements, and the cheapest comes first."""
 
     needs: Requirements
     candidates: list[Candidate]
+
+    def facts(self) -> dict[str, object]:
+        best, needs = self.candidates[0], self.needs
+        figures = {name: value for name, value in best.summary().items() if name != "stages"}
+        return {"rates": f"{in_hertz(needs.rate_in)}Hz to {in_hertz(needs.rate_out)}Hz", "stages": str(best), **figures}
+
+    def _chart(self) -> Chart:
+        f, gain = response_curve(drawn_cascade(self.design), float(self.design.ratio))
+        return Chart("Hz", "gain, dB", {"response": (f * float(self.needs.rate_in), gain)})
 
     @property
     def design(self) -> Design:

@@ -75,3 +75,20 @@ def response(cascade: Sequence[Rational], f: Floats) -> Floats:
         spectrum = np.fft.rfft(taps / up, size)[: len(known)] * np.exp(1j * np.pi * known * (len(taps) - 1))
         gain, rate = gain * np.abs(np.interp(own, known, spectrum)), rate * up / down
     return gain
+
+
+def response_curve(cascade: Sequence[Rational], ratio: float) -> tuple[Floats, Floats]:
+    """Cycles per input sample, up to half the faster rate or four times the slower; and the gain there in dB."""
+    f = np.linspace(0, min(max(1, ratio) / 2, 4 * min(1, ratio)), 20_000)
+    return f, 20 * np.log10(np.maximum(response(cascade, f), 1e-8))
+
+
+def group_delay(cascade: Sequence[Rational], f: Floats) -> Floats:
+    """In input samples, at `f` in cycles per input sample. It means nothing where the gain is near 0."""
+    delay, rate = np.zeros(len(f)), 1.0
+    for taps, up, down in cascade:
+        turn = np.exp(-2j * np.pi * f / (rate * up))
+        plain, weighted = (np.polynomial.polynomial.polyval(turn, own) for own in (taps, taps * np.arange(len(taps))))
+        delay += (weighted * plain.conj()).real / np.maximum(np.abs(plain) ** 2, 1e-300) / (rate * up)
+        rate *= up / down
+    return delay

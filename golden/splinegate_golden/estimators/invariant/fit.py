@@ -14,6 +14,7 @@ from ...angles import unwrapped
 from ...arrays import Floats, Integers
 from ...errors import InputError, finite, note, one_of, whole
 from ...formulas.curves import Curves, Functions
+from ...notebook import Chart
 from ...residuals import Cures, warn_of
 from ...results import Result, keeping_notes
 from ...samples import Samples, clean, numbers
@@ -70,6 +71,10 @@ class InvariantFit(Result):
         return {
             name: getattr(self, name) for name in ("names", "coefficients", "sigma", "breaks", "structure", "noise")
         }
+
+    def _chart(self) -> Chart:
+        curves = {"samples": self.y, "signal": self.signal, "interference": self.interference}
+        return Chart("time", "value", {name: (self.time, y) for name, y in curves.items()})
 
     @property
     def covariance(self) -> Floats:

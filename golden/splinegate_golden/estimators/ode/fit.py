@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...arrays import Floats, Integers
 from ...errors import InputError, note, whole
+from ...notebook import Chart
 from ...residuals import Cures, warn_of
 from ...results import Result, keeping_notes
 from ...samples import numbers
@@ -47,6 +48,10 @@ class OdeFit(Result):
     converged: bool
     iterations: int
     _point: Point = field(repr=False)
+
+    def _chart(self) -> Chart:
+        t = np.linspace(self._point.cost.start, self._point.cost.times[-1], 800)
+        return Chart("time", "state", {name: (t, x) for name, x in zip(self.initial, self.states(t).T, strict=True)})
 
     def states(self, t: ArrayLike) -> Floats:
         """[time, state], for times from the start on; past the last measurement, as a prediction."""
