@@ -73,6 +73,7 @@ def build(out: Path, board: str, baud: int, load: bool, flash: bool, port: str |
     help="The ECP5 is the 25k at speed grade 6. AMD's 7 series gives cells only.  [ecp5]",
 )
 @click.option("--seeds", default=3, help="Placements behind the median clock rate; 0 counts cells only.  [3]")
+@click.option("--tone", type=float, metavar="F", help="The error is for this tone, in cycles per input sample.")
 @opt.interface
 @click.option("--scheduler", metavar="ADDRESS", help="Measure on the workers of this Dask scheduler.")
 @opt.results
@@ -94,6 +95,7 @@ def cost(out: Path, core: str, part: str, seeds: int, scheduler: str | None, int
     from ..design_file import load_design
     from ..output import staged
     from ..reports.cost import HEAD, cost_page, cost_rows
+    from ..tone_error import common_tone, tone_error_db
 
     lists = {name: value if isinstance(value, list) else [value] for name, value in opt.chosen(options).items()}
     choices = [
@@ -107,11 +109,14 @@ def cost(out: Path, core: str, part: str, seeds: int, scheduler: str | None, int
         ", ".join(f"{k} {v}" for k, v in choice.items() if len(lists[k]) > 1) or designs[0].core for choice in choices
     ]
     with working(f"measuring {len(designs)} designs" if len(designs) > 1 else "measuring"):
+        tone = common_tone(designs) if options["tone"] is None else options["tone"]
+        errors = [{"tone": tone, "tone_error_db": tone_error_db(design, tone)} for design in designs]
         with cluster(scheduler) if scheduler else nullcontext() as executor:
             if len(designs) == 1 and not executor:
                 costs = [measure_cost(designs[0], part, seeds, interface=interface)]
             else:
                 costs = sweep_cost(designs, part, seeds, executor, interface=interface)
+    costs = [cells | error for cells, error in zip(costs, errors, strict=True)]
     if any(cost["fmax_mhz"] and not cost["multipliers_timed"] for cost in costs):
         note(UNTIMED)
     if len(designs) > 1:
@@ -124,6 +129,7 @@ def cost(out: Path, core: str, part: str, seeds: int, scheduler: str | None, int
         print_json(costs[0] if len(costs) == 1 else {"designs": costs, "report": out / "report.html"})
     else:
         print_table(HEAD, cost_rows(names, costs), MAX_SWEEP)
+        say(f"The tone has half scale, and {tone:g} cycles per input sample.")
         if len(costs) > 1:
             say(f"Report: {out / 'report.html'}")
     if len(costs) == 1 and costs[0]["problem"]:

@@ -137,7 +137,7 @@ def converter_page(converter: Converter) -> Page:
     caption = f"For {counted(design.channels, 'channel')}. Only the last stage can clip; the others have headroom."
     page.plot("Stages", caption, stage_diagram(design, float(needs.rate_in)))
     _responses(page, converter)
-    responses_by_factor(page, design, needs.mask.scaled(1 / float(needs.slower)))
+    responses_by_factor(page, design, float(needs.rate_in), needs.mask.scaled(1 / float(needs.slower)))
     caption = "All meet the mask. Sizes are estimates for an ECP5; the cost command counts them."
     page.table("Candidates", caption, HEAD, candidate_rows(converter))
     return page

@@ -4,6 +4,7 @@ import numpy as np
 
 from splinegate_golden.cores import Design
 from splinegate_golden.cores.converters.plans import across_factors
+from splinegate_golden.cores.converters.requirements import in_hertz
 from splinegate_golden.cores.rates.masks import Mask
 from splinegate_golden.cores.rates.rational import response
 
@@ -15,8 +16,8 @@ _POINTS, _FINER = 1000, 32
 _FURTHEST = 8
 
 
-def responses_by_factor(page: Page, design: Design, mask: Mask | None = None) -> None:
-    """Nothing, for a design with no factor. The `mask` counts cycles per output sample."""
+def responses_by_factor(page: Page, design: Design, rate: float | None, mask: Mask | None = None) -> None:
+    """Nothing, for a design with no factor. `rate` is the input's Hz. The `mask` counts cycles per output sample."""
     if len(designs := across_factors(design)) < 2:
         return
     designs = designs[:1] + designs[-2:] if len(designs) > 3 else designs
@@ -26,9 +27,8 @@ def responses_by_factor(page: Page, design: Design, mask: Mask | None = None) ->
         for one, width in zip(designs, (3, 1.8, 0.8), strict=False):
             f = np.linspace(0, min(top, 0.5 / float(one.ratio)), _POINTS * _FINER).reshape(_POINTS, -1)
             gains = response(one.cascade, f.ravel() * float(one.ratio)).reshape(f.shape).max(axis=1)
-            whole.plot(
-                f[:, 0], 20 * np.log10(np.maximum(gains, 1e-9)), linewidth=width / 2, label=f"factor {1 / one.ratio}"
-            )
+            name = f"factor {1 / one.ratio}" + (f": 1 is {in_hertz(rate * float(one.ratio))}Hz" if rate else "")
+            whole.plot(f[:, 0], 20 * np.log10(np.maximum(gains, 1e-9)), linewidth=width / 2, label=name)
             near = np.linspace(0, passband, 400)
             close.plot(near, 20 * np.log10(response(one.cascade, near * float(one.ratio))), linewidth=width)
         if mask:

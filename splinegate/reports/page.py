@@ -9,6 +9,8 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from .zoom import Panel, packed
+
 MAX_TABLE_ROWS = 400
 
 
@@ -43,8 +45,9 @@ class Page:
     sections: list[dict[str, Any]] = field(default_factory=list)
     doubtful: bool = False
 
-    def plot(self, heading: str, caption: str, svg: str) -> None:
-        self.sections.append({"heading": heading, "caption": caption, "svg": svg})
+    def plot(self, heading: str, caption: str, svg: str, panels: Sequence[Panel] = ()) -> None:
+        """`panels` are those of its axes that can be zoomed."""
+        self.sections.append({"heading": heading, "caption": caption, "svg": svg, "panels": panels})
 
     def table(
         self, heading: str, caption: str, head: Sequence[str], rows: Iterable[Sequence[object]], *, folded: bool = False
@@ -59,5 +62,6 @@ class Page:
 
     def write(self, path: Path, notes: Sequence[str] = ()) -> None:
         templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__), autoescape=True)
-        text = templates.get_template("page.html").render(page=self, notes=notes, text=figure_text)
+        zooms = packed([section.get("panels", ()) for section in self.sections])
+        text = templates.get_template("page.html").render(page=self, zooms=zooms, notes=notes, text=figure_text)
         path.write_text(text, encoding="utf-8", errors="replace")

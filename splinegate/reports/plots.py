@@ -1,4 +1,4 @@
-"""Plots as inline SVG. Long traces are thinned to their extremes, so pages stay small and no spike is lost."""
+"""Plots as inline SVG. Long traces keep only their extremes, so no spike is lost; zooming shows the rest."""
 
 import io
 import os
@@ -6,14 +6,16 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from splinegate_golden.arrays import Floats, Integers
+from splinegate_golden.arrays import Floats, extremes
 from splinegate_rtl.cache import tools_caches
 
-from ..reading import Recording
+from ..reading import Grid, Recording
 from .page import Page
+from .zoom import Panel, Trace
 
 GREY, BLUE, ORANGE, GREEN, PURPLE, RED = "#8d99a9", "#2563a8", "#dd7a12", "#1a7f4b", "#8a55b5", "#c0322b"
 # The shading of what a mask forbids.
@@ -35,20 +37,12 @@ _STYLE: Any = {
     "date.converter": "concise",
 }
 _BUCKETS = 1000
+# From so many samples on, a trace can be zoomed.
+_LONG = 500
+# What each axes shows, and whether over dates.
+_TRACES: WeakKeyDictionary[Any, list[tuple[Trace, bool]]] = WeakKeyDictionary()
 # Columns past this many are in the CSV, but are not drawn.
 DRAWN_COLUMNS = 8
-
-
-def extremes(values: Floats, buckets: int = _BUCKETS) -> Integers:
-    """The indices of the least and the greatest value in each of some equal runs, in order."""
-    size = -(-len(values) // buckets)
-    if size <= 2:
-        return np.arange(len(values))
-    runs = np.pad(values, (0, -len(values) % size), "edge").reshape(-1, size)
-    holes = np.isnan(runs)
-    low, high = (np.where(holes, np.inf, runs), np.where(holes, -np.inf, runs)) if holes.any() else (runs, runs)
-    picked = np.stack([low.argmin(axis=1), high.argmax(axis=1)], axis=1) + size * np.arange(len(runs))[:, None]
-    return np.unique(np.r_[0, np.minimum(picked.ravel(), len(values) - 1), len(values) - 1])
 
 
 def as_axis(time: Any, dated: bool) -> Any:
@@ -58,7 +52,9 @@ def as_axis(time: Any, dated: bool) -> Any:
 def trace(axes: Any, time: Floats, values: Floats, label: str = "", *, dated: bool = False, **style: Any) -> None:
     shown = extremes(values, 500 if "marker" in style else _BUCKETS)
     # Matplotlib hides a label that starts with an underscore.
-    axes.plot(as_axis(time[shown], dated), values[shown], label=" " + printable(label) if label else None, **style)
+    name = " " + printable(label) if label else None
+    (line,) = axes.plot(as_axis(time[shown], dated), values[shown], label=name, **style)
+    _TRACES.setdefault(axes, []).append((Trace(time, values, line.get_color(), line.get_linestyle() == "None"), dated))
 
 
 def dots(axes: Any, time: Floats, values: Floats, label: str = "", *, dated: bool = False, **style: Any) -> None:
@@ -80,7 +76,19 @@ def in_hertz_on(axes: Any, spans: int = 6) -> None:
     from matplotlib.ticker import EngFormatter
 
     axes.xaxis.set_major_formatter(EngFormatter("Hz"))
-    axes.locator_params(axis="x", nbins=spans)
+    if axes.get_xscale() == "linear":
+        axes.locator_params(axis="x", nbins=spans)
+
+
+def frequency_unit(grid: Grid) -> tuple[float, str]:
+    """The input's rate and its unit. It is in Hz if the time has a unit, or is only called time."""
+    if grid.time_unit or (grid.time_column or "").casefold() in ("t", "time"):
+        return grid.rate, "Hz"
+    return (
+        (1 / grid.step, f"cycles per unit of {grid.time_column}")
+        if grid.time_column
+        else (1, "cycles per input sample")
+    )
 
 
 def time_label(data: Recording) -> str:
@@ -95,6 +103,18 @@ def label(axes: Any, x: str = "", y: str = "") -> None:
     axes.set(xlabel=printable(x), ylabel=printable(y))
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1.0), ncols=6, borderaxespad=0.1, handlelength=1.4)
+
+
+def _panels(figure: Any) -> Iterator[Panel]:
+    """The axes that hold a long trace."""
+    for axes in figure.axes:
+        drawn = _TRACES.pop(axes, [])
+        if axes.get_xscale() == axes.get_yscale() == "linear" and any(len(one.time) >= _LONG for one, _ in drawn):
+            left, bottom, width, height = axes.get_position().bounds
+            # Matplotlib counts dates in days.
+            low, high = (float(end) * (86_400 if drawn[0][1] else 1) for end in axes.get_xlim())
+            box, traces = (left, 1 - bottom - height, width, height), [one for one, _ in drawn]
+            yield Panel(box, (low, high), axes.get_ylabel(), drawn[0][1], traces)
 
 
 @contextmanager
@@ -115,4 +135,4 @@ def plot(page: Page, heading: str, caption: str, *widths: float, height: float =
         figure.savefig(
             text := io.StringIO(), format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
         )
-    page.plot(heading, caption, text.getvalue()[text.getvalue().index("<svg") :])
+    page.plot(heading, caption, text.getvalue()[text.getvalue().index("<svg") :], list(_panels(figure)))

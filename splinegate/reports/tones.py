@@ -9,7 +9,7 @@ from splinegate_golden.arrays import Floats
 from ..processing import Applied
 from ..spectra import FEWEST_SAMPLES, spectrum
 from .page import Page
-from .plots import BLUE, GREEN, GREY, ORANGE, RED, label, plot, trace
+from .plots import BLUE, GREEN, GREY, ORANGE, RED, frequency_unit, label, plot, trace
 
 _DEPTH_DB = 160
 # Images further out than this many times the input's rate are not drawn.
@@ -31,7 +31,7 @@ def spectra(page: Page, model: Applied, output: Floats) -> None:
         spectrum(grid.values[:, 0] / size, length),
         spectrum(output / size, round(length * ratio)),
     )
-    scale, unit = (grid.rate, "Hz") if grid.time_unit else (1, "cycles per input sample")
+    scale, unit = frequency_unit(grid)
 
     def level(power: Floats) -> Floats:
         return 10 * np.log10(np.maximum(power / given.max(), 10 ** (-_DEPTH_DB / 10)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from splinegate_golden.arrays import Floats
 from splinegate_golden.cores import Design
-from splinegate_golden.cores.rates.rational import combined, response
+from splinegate_golden.cores.rates.rational import combined, group_delay, response
 from splinegate_golden.errors import counted
 from splinegate_rtl import datasheet
 from splinegate_rtl.facts import lead_text, options_text, warn_of_lead
@@ -16,16 +16,19 @@ from splinegate_rtl.facts import lead_text, options_text, warn_of_lead
 from ..output import named_columns, write_csv
 from ..processing import Applied
 from ..reading.grid import Grid
+from ..reading.recording import PER_SECOND
 from ..verification import Verification
 from .diagram import stage_diagram
 from .factors import responses_by_factor
 from .page import Page
-from .plots import BLUE, GREY, ORANGE, RED, as_axis, dots, label, plot, trace
+from .plots import BLUE, GREY, ORANGE, RED, as_axis, dots, frequency_unit, in_hertz_on, label, plot, trace
 from .tones import spectra, tone_table
 
 _PLOTTED_CHANNELS = 4
 # From this share of clipped samples, the verdict says so.
 _MUCH_CLIPPED = 0.01
+# The group delay is drawn where the gain is within so much of the lowest frequency's, unless that is stopped.
+_PASSING_DB, _STOPPED_DB = 12, 40
 _WHERE = {
     "rtl": "The Verilog, simulated in {},",
     "netlist": "The synthesised netlist, simulated in {},",
@@ -87,7 +90,7 @@ def _signals(page: Page, result: Verification, channel: int, output: Floats) -> 
     reach = 10 if design.ratio > 1 or design.step else max(40, 4 * (design.knot_spacing or 0), int(8 / design.ratio))
     zoom = slice(max(0, middle - reach), max(middle + reach, 2))
     near = (time >= grid.start + zoom.start * grid.step) & (time <= grid.start + zoom.stop * grid.step)
-    caption = f"Each output stands at the instant that it describes. The zoom shows {why}."
+    caption = f"Each output stands at the instant that it describes. On the right, {why}."
     if design.rate_scale:
         source, name = np.gradient(grid.values[:, channel], grid.step), f"rate of {name}"
         caption += " The input is shown as its differences."
@@ -99,6 +102,7 @@ def _signals(page: Page, result: Verification, channel: int, output: Floats) -> 
         dots(close, grid.time[zoom] - grid.time[zoom.start], source[zoom])
         points: dict[str, Any] = {"marker": "o", "markersize": 3} if near.sum() < 50 else {}
         trace(close, time[near] - grid.time[zoom.start], output[near], color=BLUE, **points)
+        close.locator_params(axis="x", nbins=4)
         start = as_axis(grid.time[zoom.start], grid.dated)
         label(close, f"seconds after {str(start)[11:19]}" if grid.dated else f"{time_label(grid)} after {start:.6g}")
 
@@ -142,29 +146,47 @@ def _prediction(page: Page, result: Verification, channel: int, horizon: int) ->
         label(axes, time_label(grid), "prediction − signal")
 
 
-def _response(page: Page, design: Design) -> None:
-    faster, one = max(1.0, float(design.ratio)), combined(design.cascade)
+def _response(page: Page, design: Design, grid: Grid) -> None:
+    faster, one, (rate, unit) = max(1.0, float(design.ratio)), combined(design.cascade), frequency_unit(grid)
     lowest = 0.02 / (design.knot_spacing or max(2, design.span * faster / 4))
-    f = np.geomspace(min(lowest, 0.1), 0.5, 1500 * 32).reshape(1500, -1)
-    gain = 20 * np.log10(np.maximum(response(design.cascade, f.ravel() * faster), 1e-8)).reshape(f.shape).max(axis=1)
-    caption = "Of the exact taps, at the rate of the faster side."
-    if design.knot_spacing:
-        caption += " The dotted line is half the knot rate."
-    with plot(
-        page, "Frequency response and taps" if one else "Frequency response", caption, *[2.2, 1] * bool(one)
-    ) as panels:
-        spectrum = panels[0] if one else panels
-        spectrum.plot(f[:, 0], gain)
+    # In cycles per input sample. Each drawn gain is the highest of many, so that no lobe is missed.
+    fine = faster * np.geomspace(min(lowest, 0.1), 0.5, 1500 * 32).reshape(1500, -1)
+    gains = 20 * np.log10(np.maximum(response(design.cascade, fine.ravel()), 1e-8)).reshape(fine.shape)
+    f, gain = fine[:, 0], gains.max(axis=1)
+    # Past the first deep notch, the delay is that of what should not pass.
+    passing = gains.min(axis=1) > (gain[0] if gain[0] > gain.max() - _STOPPED_DB else gain.max()) - _PASSING_DB
+    passing &= np.cumsum(np.diff(passing * 1, prepend=0) < 0) == 0
+    delay = group_delay(design.cascade, f[passing])
+    caption = "Of the exact taps. The delay is that of the passband, without the core's latency."
+    caption += " The dotted line is half the knot rate." * bool(design.knot_spacing)
+    caption += " The file's time is taken as seconds." * (unit == "Hz" and not grid.time_unit)
+    with plot(page, "Frequency response and group delay", caption, 1.6, 1) as (spectrum, delays):
+        spectrum.plot(f * rate, gain)
         if design.knot_spacing:
-            spectrum.axvline(0.5 / design.knot_spacing, color=GREY, linestyle=":")
-        depth = 150 if design.flush else 90
-        spectrum.set(xscale="log", xlim=(f[0, 0], 0.5), ylim=(max(gain.max() - depth, gain.min() - 3), None))
-        spectrum.xaxis.set_major_formatter("{x:g}")
-        spectrum.minorticks_off()
-        label(spectrum, "cycles per sample", "gain, dB")
-        if one:
-            trace(panels[1], np.arange(float(len(one.taps))), one.taps)
-            label(panels[1], "age, taps")
+            spectrum.axvline(0.5 / design.knot_spacing * faster * rate, color=GREY, linestyle=":")
+        spectrum.set_ylim(max(gain.max() - (150 if design.flush else 90), gain.min() - 3), None)
+        scale, time_unit = _time_scale(np.abs(delay).max(initial=0), rate) if unit == "Hz" else (1, "input samples")
+        delays.plot(f[passing] * rate, delay * scale)
+        delays.axhline(0, color=GREY, linewidth=0.8)
+        for axes, name in ((spectrum, "gain, dB"), (delays, f"group delay, {time_unit}")):
+            axes.set(xscale="log", xlim=(f[0] * rate, faster * rate / 2))
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.minorticks_off()
+            if axes is spectrum and f[-1] < 1000 * f[0]:
+                axes.locator_params(axis="x", subs=(1, 2, 5))
+            if unit == "Hz":
+                in_hertz_on(axes)
+            label(axes, "" if unit == "Hz" else unit, name)
+    if one:
+        with plot(page, "Taps", "Of the one filter that the core equals.", height=2.1) as axes:
+            trace(axes, np.arange(float(len(one.taps))), one.taps)
+            label(axes, "age, taps")
+
+
+def _time_scale(samples: float, rate: float) -> tuple[float, str]:
+    """A sample's length in a unit that suits so many, and that unit."""
+    unit = next((unit for unit in ("s", "ms", "us") if samples / rate * PER_SECOND[unit] >= 1), "ns")
+    return PER_SECOND[unit] / rate, unit.replace("u", "µ")
 
 
 def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) -> None:
@@ -213,11 +235,12 @@ def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) 
         if design.predicts and not design.rate_scale:
             for channel in channels:
                 _prediction(page, result, channel, design.predicts)
+    rate = grid.rate if frequency_unit(grid)[1] == "Hz" else None
     if len(design.filters) > 1:
-        page.plot("Stages", "", stage_diagram(design, grid.rate if grid.time_unit else None))
+        page.plot("Stages", "", stage_diagram(design, rate))
     if design.cascade:
-        _response(page, design)
-        responses_by_factor(page, design)
+        _response(page, design, grid)
+        responses_by_factor(page, design, rate)
     if "tones" in sheet:
         tone_table(page, sheet["tones"])
     if grid.repairs:
