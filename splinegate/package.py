@@ -136,9 +136,9 @@ def export(
     period: float | None = None,
     platform_designer: bool = False,
 ) -> dict[str, Any]:
-    """Write the package into the folder `out`, and return the datasheet. A design always gives the same bytes.
+    """Write the Verilog, its datasheets and its bench into the folder `out`, and return the datasheet.
 
-    `design` may also be a core's name or a design file.
+    A design always gives the same bytes. `design` may also be a core's name or a design file.
     With `limits`, or an angle's `period`, the datasheet also says how a value becomes an input code.
     `to_verilog` explains `packet`, `align` and `platform_designer`.
     """

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+import api_page
 from splinegate_rtl.programs import find_tool, run_tool
 
 ROOT = Path(__file__).parents[1]
@@ -57,3 +58,23 @@ def test_links_lead_somewhere(page):
     ):
         assert (target := page.parent / (path or page.name)).exists()
         assert not anchor or anchor in anchors(target)
+
+
+def test_the_api_page_has_every_public_name_as_its_docstring_tells_it():
+    assert sorted(" ".join(api_page.JOBS.values()).split()) == sorted(api_page.public_names())
+    assert api_page.PAGE.read_text("utf-8") == api_page.page(), "run: python tests/api_page.py"
+
+
+@pytest.mark.parametrize(
+    ("term", "page"),
+    [
+        ("decimator", "converters"),
+        ("polyphase", "cores/polyphase"),
+        ("half-band", "cores/polyphase"),
+        ("farrow", "cores/resampler"),
+        ("fractional delay", "cores/resampler"),
+        ("coefficient reload", "reloading"),
+    ],
+)
+def test_the_fields_word_stands_at_the_top_of_its_page(term, page):
+    assert term in (ROOT / "docs" / f"{page}.md").read_text("utf-8")[:400].lower()

@@ -448,13 +448,11 @@ _TABLE = [
         "rom",
         routine=True,
     ),
-    Option(
-        "edges", "E,...", "the age at which each of the predictor's runs ends", Several(Whole(1, MAX_EDGE), MAX_RUNS)
-    ),
+    Option("edges", "E,...", "the age at which each segment of equal taps ends", Several(Whole(1, MAX_EDGE), MAX_RUNS)),
     Option(
         "coefficients",
         "W,...",
-        "the weight of each run, or of each learned term; or a polyphase filter's taps",
+        "the coefficient of each segment, or of each learned term; or a polyphase filter's taps",
         Several(Above(-math.inf), 32),
         but=_LEARNED | {"polyphase": {"limits": Several(Above(-math.inf), MAX_TAPS)}},
     ),

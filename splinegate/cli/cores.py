@@ -161,14 +161,14 @@ def export(out: Path, name: str | None, interface: str, packet: int, align: bool
 @click.option("--horizon", type=int, metavar="H", help="Predict this many samples ahead.")
 @click.option("--lead", type=int, metavar="L", help="Or: be this many samples ahead after the core's own latency.")
 @click.option("--mhz", type=float, metavar="F", help="The clock rate, which gives --clocks from the recording's step.")
-@click.option("--runs", default=MAX_RUNS, metavar="R", help=f"The most runs that the predictor may have.  [{MAX_RUNS}]")
+@click.option("--runs", default=MAX_RUNS, metavar="R", help=f"The predictor's most segments of taps.  [{MAX_RUNS}]")
 @click.option("--drift", default=0.0, metavar="D", help="The part by which frequencies may move, such as 0.005.  [0]")
 @opt.design_options(["clocks", "channels", "width", "offset_binary", "gate", "misses", "missing"])
 @opt.design_options(["n", "knots", "order", "stride", "arch", "reloadable"])
 @opt.built
 @opt.results
 def tune(out: Path, lead: int | None, mhz: float | None, runs: int, drift: float, **options: Any) -> None:
-    """Learn a predictor and an extrapolator from a recording, score them beside their rivals, and recommend one.
+    """Learn a predictor and an extrapolator from a recording, score them beside baselines, and recommend one.
 
     It writes predictor.toml and design.toml. Design options that are given stay as they are.
 

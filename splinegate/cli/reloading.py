@@ -46,7 +46,7 @@ def weights(name: str | None, out: Path | None, **options: Any) -> None:
 @click.option("--board", metavar="NAME", help="As given to build; the link is the same on all.")
 @opt.as_json
 def load(port: str, baud: int, board: str | None, **options: Any) -> None:
-    """Send a design's weights, its step or its factor, to a board. They hold until its core is reset.
+    """Send a design's coefficients, its step or its factor, to a board. They hold until its core is reset.
 
     \b
     Examples:
@@ -67,7 +67,7 @@ def load(port: str, baud: int, board: str | None, **options: Any) -> None:
     if options["as_json"]:
         facts = {"fingerprint": design.fingerprint.hex(), "error_bound_lsb": design.error_bound_lsb}
         return print_json({"writes": design.settings, **facts, "step": design.step})
-    what = f"the {design.control.name} {design.control.usual}" if design.control else "its weights"
+    what = f"the {design.control.name} {design.control.usual}" if design.control else "its coefficients"
     say(f"The {'virtual ' if port == 'virtual' else ''}board runs the {design.core} with {what}.")
 
 

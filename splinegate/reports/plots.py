@@ -114,7 +114,7 @@ def _panels(figure: Any) -> Iterator[Panel]:
             # Matplotlib counts dates in days.
             low, high = (float(end) * (86_400 if drawn[0][1] else 1) for end in axes.get_xlim())
             box, traces = (left, 1 - bottom - height, width, height), [one for one, _ in drawn]
-            yield Panel(box, (low, high), axes.get_ylabel(), drawn[0][1], traces)
+            yield Panel(box, (low, high), axes.get_xlabel(), axes.get_ylabel(), drawn[0][1], traces)
 
 
 @contextmanager

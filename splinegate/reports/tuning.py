@@ -31,9 +31,9 @@ def verdict(tuned: Tuned) -> str:
     if np.isfinite(drifting := tuned.recommended.rms_drift):
         text += f"If the signal's frequencies drift by {DRIFT:.1%}, it is {drifting:.4g}. "
     if not (winners := tuned.better_than(choice)):
-        return text + "No rival is more than 1 % better."
+        return text + "No baseline is more than 1 % better."
     gain = 100 * (1 - scores[winners[0]] / scores[choice])
-    return text + f"The best rival, {RIVALS[winners[0]]}, is {gain:.0f} % better."
+    return text + f"The best baseline, {RIVALS[winners[0]]}, is {gain:.0f} % better."
 
 
 def score_rows(tuned: Tuned) -> list[tuple[object, ...]]:
@@ -112,7 +112,7 @@ def tuning_page(tuned: Tuned) -> Page:
     }
     caption = (
         "All learn from the first half, which alone decides the recommendation, and are scored on the second. "
-        "The two designs are scored bit for bit, and the rivals get the same rounded and gated samples. "
+        "The two designs are scored bit for bit, and the baselines get the same rounded and gated samples. "
         "The latency counts clocks, and the lead samples. The cost command gives exact sizes."
     )
     page.table("Scores", caption, HEAD, score_rows(tuned))

@@ -139,7 +139,7 @@ def _prediction(page: Page, result: Verification, channel: int, horizon: int) ->
     rms = [np.sqrt(np.mean(np.square(error))) for error, _ in errors.values()]
     caption = f"RMS error {rms[1]:.4g}, against {rms[0]:.4g} for holding the last value."
     if rms[0] < rms[1]:
-        caption += " Holding does better; `splinegate tune` can choose weights for this signal."
+        caption += " Holding does better; splinegate tune can choose coefficients for this signal."
     with plot(page, f"Prediction error: {grid.names[channel]}", caption) as axes:
         for name, (error, colour) in errors.items():
             trace(axes, grid.time[at], error, name, dated=grid.dated, color=colour, linewidth=0.8)

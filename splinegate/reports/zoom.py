@@ -27,7 +27,8 @@ class Panel(NamedTuple):
 
     box: tuple[float, float, float, float]
     limits: tuple[float, float]
-    label: str
+    x_label: str
+    y_label: str
     dated: bool
     traces: Sequence[Trace]
 

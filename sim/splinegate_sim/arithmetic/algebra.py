@@ -103,7 +103,7 @@ class Algebra:
             elif coefficient:
                 form, shift, least, most = self.quotients[variable]
                 if coefficient % (1 << shift):
-                    raise Inconclusive("its cuts are nested too deeply")
+                    raise Inconclusive("its truncations are nested too deeply")
                 coefficient >>= shift
                 low, high = (
                     low + coefficient * (least, most)[coefficient < 0],

@@ -33,7 +33,7 @@ _FLOAT_NOISE = 1e-9
 
 @dataclass(frozen=True, repr=False)
 class ArithmeticProof(Result):
-    """What `prove_arithmetic` found.
+    """What `prove_arithmetic` found: the verdict, the bound, and what they rest on.
 
     Attributes
     ----------

@@ -1,5 +1,5 @@
 // Dragging across a plot draws that span on a canvas above it, from the samples that zoom.py has packed.
-const LEFT = 80, BELOW = 21, GRID = "#e9ecf1", INK = "#1c2430";
+const LEFT = 80, BELOW = 42, GRID = "#e9ecf1", INK = "#1c2430";
 
 async function unpacked({low, step, codes}) {
   const bytes = Uint8Array.from(atob(codes), (letter) => letter.charCodeAt(0));
@@ -59,10 +59,12 @@ function draw(canvas, panel, traces, [from, to]) {
   }
   for (const [y, text] of ticks(low, high, 5)) {
     paint(GRID, 0, down(y), width, 1);
-    write(text, -5, down(y) + 4, "right");
+    write(text, -5, Math.max(9, down(y) + 4), "right");
   }
+  const day = panel.dated && new Date(from * 1000).toISOString().slice(0, 10);
+  write(day ? `time, UTC, from ${day}` : panel.x_label, width / 2, height + 35, "center");
   pen.rotate(-Math.PI / 2);
-  write(panel.label, -height / 2, 14 - LEFT, "center");
+  write(panel.y_label, -height / 2, 14 - LEFT, "center");
   pen.rotate(Math.PI / 2);
   paint(INK, 0, 0, 1, height);
   paint(INK, 0, height, width, 1);

@@ -37,8 +37,8 @@ class ReloadableDesign(FilterDesign):
             object.__setattr__(self, "room", max(self.usual_room, needed))
         elif needed > self.room:
             raise InputError(
-                f"a weight reaches {self._largest_weight:.4g}, and the core has room for under {1 << self.room}; "
-                f"that needs a core built with --room {needed}"
+                f"a coefficient reaches {self._largest_weight:.4g}, and the core's headroom ends at "
+                f"{1 << self.room}; that needs a core built with --room {needed}"
             )
 
     @property
