@@ -391,7 +391,7 @@ _TABLE = [
     Option(
         "agility",
         "Q",
-        "that noise's variance over the measurement's; more follows faster, less smooths more",
+        "process noise ratio: that noise's variance over the measurement's; more follows faster, less smooths more",
         Above(0),
         Rule("n^(-2 order)", lambda design: float(design.n) ** (-2 * (design.order or 1))),
         needs=_PRIOR,
@@ -467,7 +467,7 @@ _TABLE = [
     Option(
         "gate",
         "LSB",
-        "replace a sample that lies further than this from where the signal was heading, in input LSB",
+        "outlier rejection: replace a sample that lies over so many input LSB from where the signal was heading",
         Whole(0, 2**32),
     ),
     Option(
@@ -486,11 +486,11 @@ _TABLE = [
         "this port carries the value plus half the range, as many converters do",
         Choice("in", "out", "both"),
     ),
-    Option("reloadable", "", "let other weights be written at run time", Switch(), False),
+    Option("reloadable", "", "coefficient reload: let others be written at run time", Switch(), False),
     Option(
         "room",
         "BITS",
-        "written weights may reach 2 to this power; by default enough for the usual designs, and for this one",
+        "headroom of written coefficients; by default enough for the usual designs, and for this one",
         Whole(0, 24),
         needs=Needs("reloadable", bool, "reloadable"),
     ),
