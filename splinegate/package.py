@@ -65,9 +65,12 @@ def _hex(words: Integers, lane_bits: int, lanes: int = 1) -> str:
 
 
 def _bench_files(
-    design: Design, verilog: Verilog, sheet: dict[str, Any], samples: Integers, controls: ArrayLike | None
+    design: Design, verilog: Verilog, sheet: dict[str, Any], samples: Integers, controls: ArrayLike | None, rest: int
 ) -> dict[str, str]:
-    """The module, a bench, and its vectors. In those of the input, any control lies above the sample."""
+    """The module, a bench, and its vectors. In those of the input, any control lies above the sample.
+
+    After some results the bench takes none for `rest` clocks.
+    """
     name, ports, control = verilog.name, verilog.ports, design.control
     lane_bits = max(ports["in_data"].width // design.lanes_in, design.word_bits)
     inputs = design.model().port_words(samples)
@@ -79,6 +82,7 @@ def _bench_files(
     bench = render(
         "strobe_bench.v" if verilog.interface == "strobe" else "bench.v",
         **_facts(design, verilog, sheet),
+        rest=rest,
         in_bits=lane_bits * design.lanes_in,
         inputs=inputs.size // design.lanes_in,
         outputs=outputs.size // design.lanes_out,
@@ -119,7 +123,9 @@ def export_witness(design: Design, text: str | None, witness: "Witness", out: Pa
     samples = np.reshape(witness.samples, (-1, design.channels))
     sheet = {"interface": "stream", "packet": 1, **datasheet(design)}
     held = witness.held[design.control.name] if design.control else None
-    files = _bench_files(design, verilog._replace(text=verilog.text if text is None else text), sheet, samples, held)
+    files = _bench_files(
+        design, verilog._replace(text=verilog.text if text is None else text), sheet, samples, held, witness.rest
+    )
     rows = [[f"channel{channel}" for channel in range(design.channels)], *samples.tolist()]
     _write(out, files | {"witness.csv": "".join(",".join(map(str, row)) + "\n" for row in rows)})
 
@@ -172,7 +178,9 @@ def export(
     )
     samples, facts = _stimulus(design), _facts(design, verilog, sheet)
     changing = design.control.changing(len(samples)) if design.control and interface != "strobe" else None
-    files = _bench_files(design, verilog, sheet, samples, changing)
+    files = _bench_files(
+        design, verilog, sheet, samples, changing, 2 * math.ceil(design.input_clocks / design.gives.rate)
+    )
     files[f"{name}.json"] = json.dumps(sheet, indent=1) + "\n"
     files[f"{name}_pkg.vhd"] = vhdl_package(name, verilog.ports, facts["meanings"])
     if design.reloading:

@@ -1,5 +1,6 @@
 """Exports with one small change each, judged by the prover and by Icarus."""
 
+import math
 import random
 import re
 import tempfile
@@ -30,7 +31,8 @@ _SWAPS = {"+": "-", "-": "+", "*": "+", "&": "|", "|": "&", "==": "!=", "<": ">"
 
 
 def _flipped(match, dice):
-    return f"{match[1]}'h{int(match[2], 16) ^ 1 << dice.randrange(int(match[1])):x}"
+    bit = dice.randrange(int(match[1].split()[-1]))
+    return f"{match[1]}'h{int(match[2], 16) ^ 1 << bit:x}"
 
 
 # Each is a pattern, and what its match becomes.
@@ -38,7 +40,7 @@ KINDS = {
     "operator": (r"(?<= )(\+|-|\*|&|\||==|<|>=)(?= )", lambda match, _: _SWAPS[match[1]]),
     "width": (r"(?<=  reg \[)(\d+)(?=:0\] [^\[\n]*;)", lambda match, _: str(int(match[1]) - 1)),
     "ROM bit": (r"(?<=\] = )(\d+)'h(?!0+;)([0-9a-f]+)", _flipped),
-    "reset value": (r"(?<=<= )(\d+)'h([0-9a-f]+)", _flipped),
+    "reset value": (r"(if \(rst\) begin\n.* = \d+)'h([0-9a-f]+)", _flipped),
     "enable": (r"(?<=if \()([^()\n]+)(?=\))", lambda match, dice: dice.choice(["1'b1", f"!({match[1]} )"])),
 }
 
@@ -48,7 +50,7 @@ def mutants(design, count, seed=0):
     text, dice = to_verilog(design, "dut", "stream").text, random.Random(seed)
     body = text.index("// From here on")
     places = {kind: list(re.compile(pattern).finditer(text, body)) for kind, (pattern, _) in KINDS.items()}
-    kinds = [kind for kind in KINDS if places[kind]]
+    kinds = [kind for kind in KINDS if places[kind] or kind != "ROM bit"]
     for number in range(count):
         match = dice.choice(places[kind := kinds[number % len(kinds)]])
         yield kind, text[: match.start()] + KINDS[kind][1](match, dice) + text[match.end() :]
@@ -66,7 +68,12 @@ def bench(folder):
 def simulated_error(design, text, folder):
     """In Icarus, under stalls, against SciPy. It is infinite if a result is missing or unknown."""
     samples, sheet = np.vstack([stress(design, seed) for seed in range(8)]), datasheet(design)
-    export_witness(design, text, Witness(tuple(samples.ravel().tolist()), {}, ""), folder)
+    export_witness(
+        design,
+        text,
+        Witness(tuple(samples.ravel().tolist()), {}, 3 * math.ceil(design.input_clocks / design.gives.rate), ""),
+        folder,
+    )
     own = (folder / "dut_tb.v").read_text()
     shown = r"""if (checked > OUTPUTS) $finish; else $display("result %0d", $signed(out_data));"""
     (folder / "dut_tb.v").write_text(re.sub(r"if \(checked >= OUTPUTS.*\n.*", shown, own))

@@ -14,6 +14,9 @@ from signals import JOBS
 from splinegate_golden import InputError, design_converter, design_core
 from splinegate_rtl import to_verilog
 from splinegate_sim import prove_arithmetic
+from splinegate_sim.arithmetic.freezing import check_freezing
+from splinegate_sim.arithmetic.netlist import read_netlist
+from splinegate_sim.arithmetic.ports import Unproved
 
 BUDGET = tomllib.loads((Path(__file__).parents[1] / "boards" / "budget.toml").read_text())
 DEFAULTS = {name: entry.get("options", {}) for name, entry in BUDGET.items()} | {"cic": {}, "polyphase": {}}
@@ -101,6 +104,15 @@ def test_faults_that_hide_from_simulation_are_never_proved(added, result, reason
     text = text.replace("endmodule", f"assign o__payload = {result};\nendmodule", 1)
     proof = prove_arithmetic(design, text)
     assert proof.verdict == "inconclusive" and re.search(reason, proof.reason), proof
+
+
+@pytest.mark.parametrize("which", [0, 7, -1])
+def test_a_register_that_runs_on_in_a_stall_is_never_proved(which):
+    design = design_core("cic", ratio="1/4", order=2, width=8)
+    text = to_verilog(design, "dut", "stream").text
+    place = list(re.finditer(r"if \(advance\)(?= begin\n.* = (?!\d+'h))", text))[which]
+    with pytest.raises(Unproved, match="can change while that is stalled"):
+        check_freezing(read_netlist(f"{text[: place.start()]}if (1'b1){text[place.end() :]}"))
 
 
 def test_refusals(command):

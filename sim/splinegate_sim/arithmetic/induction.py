@@ -20,6 +20,8 @@ from .ports import Unproved
 _SEARCH, _TERM = 4_000_000, 3
 # Each stage of a pipeline may be full or empty, so with more stages the search is not begun.
 _SEARCHED_LATENCY = 14
+# Each kind of random stalls lasts as long as so many results at full rate, within these clocks.
+_RANDOM_RESULTS, _FEWEST_CLOCKS, _MOST_CLOCKS = 16, 300, 1_200
 # Old samples are forgotten once in so many clocks, which keeps the forms short.
 _FORGET = 128
 # After a period of so many clocks, a description costs little beside it.
@@ -196,14 +198,18 @@ class Induction:
                 return
         raise Unproved(f"after {most:,} clocks of a stall, its state still changes")
 
-    def under_some_stalls(self, clocks: int, longest: int) -> None:
-        """From the reset: random ones, rare and frequent, and three kinds that last. No result may stay behind."""
+    def under_some_stalls(self, longest: int) -> None:
+        """From the reset: random ones, with a quick sink and a slow one; and three kinds that last.
+
+        No result may stay behind.
+        """
         bench, dice = self._bench, random.Random(0)
-        bench.moment = self._start
-        for offers, takes in ((0.8, 0.8), (0.4, 0.95), (0.95, 0.3), (0.6, 0.6)):
-            for _ in range(clocks // 4):
+        bench.moment, slow = self._start, 0.4 / bench.result_clocks
+        clocks = min(max(_RANDOM_RESULTS * bench.result_clocks, _FEWEST_CLOCKS), _MOST_CLOCKS)
+        for number, (offers, takes) in enumerate(((0.8, 0.8), (0.95, slow), (0.4, 0.95), (0.6, slow))):
+            for _ in range(clocks):
                 self._clock(dice.random() < offers, dice.random() < takes)
-            if offers == takes:
+            if number % 2:
                 for offer, ready in ((False, False), (True, False), (False, True)):
                     self._stalled(offer, ready, longest)
                 if bench.given < (due := bench.formula.due(bench.taken)):

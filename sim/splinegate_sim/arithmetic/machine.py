@@ -53,6 +53,7 @@ class _Node(NamedTuple):
     sources: Sequence[Sequence[Wire]] = ()
     rule: Callable[..., Bits] | None = None
     memory: _Memory | None = None
+    name: str = ""
 
     @property
     def needs(self) -> list[Wire]:
@@ -66,7 +67,7 @@ def _nodes_of(part: Part, algebra: Algebra, clock: list[Wire], powered_up: bool)
     if clocks != clock or part.parameters.get("CLK_POLARITY") == 0:
         raise Inconclusive("it has a register that is not on the rising edge of clk")
     if part.kind == "$dff":
-        return [_Node(part.outputs["Q"], [part.inputs["D"]])]
+        return [_Node(part.outputs["Q"], [part.inputs["D"]], name=part.name)]
     if part.kind == "$mem_v2":
         memory, bits, data = _Memory(part, powered_up), part.parameters["ABITS"], part.outputs["RD_DATA"]
         return [
@@ -145,7 +146,8 @@ class Machine:
         for k in self._registers if powered_up else ():
             self._now[self._slices[k]] = [netlist.initial.get(wire) for wire in nodes[k].wires]
         self._named: dict[str, Reader] = {}
-        self.size = len(nodes)
+        # For each row of `state`, the name of its part.
+        self.names = [nodes[k].name for k in self._registers] + [m.part.name for m in self._rams for _ in m.words]
 
     def _reader(self, wires: Sequence[Wire]) -> Reader:
         """A wire that nothing drives is unknown."""

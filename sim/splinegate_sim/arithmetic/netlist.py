@@ -21,7 +21,7 @@ _SCRIPT = (
 
 
 class Part(NamedTuple):
-    """`parameters` are numbers, and `texts` their digits, the highest first."""
+    """`name` starts with the modules that hold it. `parameters` are numbers, and `texts` their digits from the top."""
 
     name: str
     kind: str
@@ -46,7 +46,7 @@ def part_of(name: str, cell: dict[str, Any]) -> Part:
     ways = cell.get("port_directions", {})
     inputs = {port: wires for port, wires in cell["connections"].items() if ways.get(port) == "input"}
     outputs = {port: wires for port, wires in cell["connections"].items() if port not in inputs}
-    return Part(name, cell["type"], numbers, texts, inputs, outputs)
+    return Part(name.replace("$flatten", "").replace("\\", ""), cell["type"], numbers, texts, inputs, outputs)
 
 
 def read_netlist(verilog: str) -> Netlist:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from .formula import Formula
 from .machine import Machine
 from .netlist import Netlist
 
+WATCHED = "i__ready", "o__valid", "o__payload", "last"
 _GATE, _BANKS = "core.gate.o__", ".banks."
 
 
@@ -58,7 +60,7 @@ class Ports(ABC):
         self.job, self.sheet, self.algebra = job, job.sheet, algebra
         self.formula, nets = Formula(job.sheet, job.held.get("step")), job.netlist.nets
         self._source, self._payload = (_GATE, f"{_GATE}payload.samples") if cut else ("i__", "i__payload")
-        watched = ["i__ready", "o__valid", "o__payload", "last", f"{self._source}valid", f"{self._source}ready"]
+        watched = [*WATCHED, f"{self._source}valid", f"{self._source}ready"]
         if absent := [name for name in (*watched, self._payload) if name not in nets]:
             raise Inconclusive(f"it has no net {absent[0]}, as an export has")
         if wrong := [
@@ -132,6 +134,11 @@ class Ports(ABC):
 
     def watch(self) -> None:  # noqa: B027
         """Called in every clock."""
+
+    @property
+    def result_clocks(self) -> int:
+        """From one word of the output to the next at full rate, or a little more."""
+        return math.ceil(self.sheet["clocks_per_input"] * self.formula.period_in / self.formula.period_out)
 
     @property
     def wraps(self) -> bool:

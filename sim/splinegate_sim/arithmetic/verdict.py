@@ -16,6 +16,7 @@ from splinegate_rtl import datasheet, to_verilog
 from .algebra import Inconclusive
 from .bench import Bench
 from .formula import Formula, settings
+from .freezing import check_freezing
 from .induction import Induction
 from .netlist import TOP, read_netlist
 from .ports import Job, Unproved
@@ -24,9 +25,8 @@ from .witness import Witness, find_witness
 # The clocks in which the history fills and the results repeat once, and the samples that one result weighs.
 MOST_CLOCKS, MOST_SAMPLES = 40_000, 4_096
 MOST_VERILOG_BYTES = 4 << 20
-_RANDOM_CLOCKS = 1_200
 # Counters and RAMs take longer to repeat than the results do; but not more than so many times longer.
-_CYCLES = 32
+_CYCLES, _SHORT_CYCLE = 32, 64
 # In LSB. The stated bound is a float, and may lie so little below the exact one.
 _FLOAT_NOISE = 1e-9
 
@@ -79,8 +79,9 @@ def _scope(job: Job, bound: float, any_stalls: bool) -> tuple[tuple[str, ...], t
     if any_stalls:
         covered.append("any stalls on both ports")
     else:
-        covered.append(f"full rate; {_RANDOM_CLOCKS:,} clocks of random stalls; and among those, stalls of any length")
-        assumed.append("that other patterns of stalls change no result; there are too many to try them all")
+        covered.append("full rate; and that a stalled datapath keeps all its registers, in any state")
+        covered.append("a run of random gaps and stalls on both ports, and in it some of any length")
+        assumed.append("that other patterns of gaps, and of stalls in the buffers, change no result")
     if job.gated:
         covered.append("the filter behind the gate, for whatever samples the gate gives it")
         assumed.append("that the gate passes and replaces the right samples")
@@ -113,7 +114,7 @@ def prove_arithmetic(
     if len(verilog) > MOST_VERILOG_BYTES:
         raise InputError(f"the Verilog is too large to prove: the most is {MOST_VERILOG_BYTES >> 20} MiB")
     progress("reading the netlist")
-    netlist, longest, bound = read_netlist(verilog), _CYCLES * cycle + _RANDOM_CLOCKS, Fraction(0)
+    netlist, longest, bound = read_netlist(verilog), _CYCLES * max(cycle, _SHORT_CYCLE), Fraction(0)
     any_stalls = True
     try:
         for held, repeat in settings(sheet):
@@ -122,7 +123,8 @@ def prove_arithmetic(
                 progress("all time, at full rate")
                 induction.at_full_rate(longest)
             progress("stalls")
-            induction.under_some_stalls(_RANDOM_CLOCKS, longest)
+            check_freezing(netlist)
+            induction.under_some_stalls(longest)
             any_stalls = any_stalls and repeat and induction.under_any_stalls()
             bound = max(bound, bench.bound)
         # The gate is no part of the proof, but it must not spoil a quiet signal.

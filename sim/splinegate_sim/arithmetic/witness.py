@@ -12,17 +12,20 @@ from .bits import Bits, plain_bits, plain_number
 from .formula import WEIGHT_BITS, Formula
 from .ports import Fault, Job, Ports, Unproved
 
-_RANDOM_WORDS = 600
+# Noise lasts so many clocks, and is to give so many results.
+_RANDOM_CLOCKS, _RANDOM_RESULTS = 600, 40
 
 
 class Witness(NamedTuple):
     """From power-up and a reset, these `samples` lead to the `fault`.
 
     They are signed, with the channels interleaved. `held` are the values of the other inputs.
+    After some results the sink takes none for `rest` clocks.
     """
 
     samples: tuple[int, ...]
     held: Mapping[str, int]
+    rest: int
     fault: str
 
 
@@ -31,7 +34,7 @@ class _Trial(Ports):
 
     def __init__(self, job: Job, samples: list[int]) -> None:
         super().__init__(job, Algebra(*job.samples), cut=False, powered_up=True)
-        self._samples = samples
+        self._samples, self.rest = samples, 2 * self.result_clocks
 
     def sample(self, index: int) -> Bits:
         return plain_bits(self._samples[index], self.sheet["width"])
@@ -56,12 +59,16 @@ class _Trial(Ports):
             raise Fault(f"result {self.given:,} is {number}, and the formula gives {float(exact):.3f}")
 
     def run(self) -> None:
-        dice, idle, offer, ready = 1, 0, False, False
-        while idle < 1000 + 4 * self.sheet["latency"]:
-            before = self.taken, self.given
-            self.clock(offer and self.taken < len(self._samples), ready)
-            idle = idle + 1 if before == (self.taken, self.given) else 0
-            offer, ready = bool(dice & 0x808), bool(dice & 0x82)
+        dice, idle, resting, offer, ready = 1, 0, 0, False, False
+        while idle < 1000 + 4 * self.sheet["latency"] + self.rest:
+            taken, given = self.taken, self.given
+            self.clock(offer and taken < len(self._samples), ready)
+            idle = idle + 1 if (taken, given) == (self.taken, self.given) else 0
+            offer, ready = bool(dice & 0x808), bool(dice & 0x82) and not resting
+            if self.given > given and given // (self.given - given) & 0x18 == 0x18:
+                resting = self.rest + dice % 4
+            elif resting:
+                resting -= 1
             dice = dice << 1 & 0xFFFF | (dice & 0xB400).bit_count() % 2
         if self.given < (due := self.formula.due(len(self._samples))):
             raise Fault(f"{len(self._samples):,} samples give {self.given:,} of their {due:,} results")
@@ -78,7 +85,14 @@ def _inputs(job: Job, worst: Sequence[Mapping[int, int]]) -> Iterator[list[int]]
     length = -(-max(1, *needed) // group) * group
     rails = [[high if form.get(k, 0) * sign > 0 else low for k in range(length)] for form in worst for sign in (1, -1)]
     yield from rails
-    words = -(-max(length, round(_RANDOM_WORDS / job.sheet["clocks_per_input"])) // group) * group
+    results = _RANDOM_RESULTS * formula.period_in // formula.period_out
+    words = (
+        -(
+            -max(length, round(_RANDOM_CLOCKS / job.sheet["clocks_per_input"]), min(results, 4 * _RANDOM_CLOCKS))
+            // group
+        )
+        * group
+    )
     # Rounding adds to a small error only with some values, and saturation hides it at others.
     for own in rails[:2]:
         scales = dice.choices((1, 1, 0.5), k=max(4, words // length))
@@ -89,11 +103,12 @@ def _inputs(job: Job, worst: Sequence[Mapping[int, int]]) -> Iterator[list[int]]
 def find_witness(job: Job, worst: Sequence[Mapping[int, int]]) -> Witness | None:
     """`worst` are forms that, at their largest, may show the fault."""
     for samples in _inputs(job, worst):
+        trial = _Trial(job, samples)
         try:
-            _Trial(job, samples).run()
+            trial.run()
         except Fault as fault:
             signed = samples if job.sheet["width"] > 1 else [2 * bit - 1 for bit in samples]
-            return Witness(tuple(signed), job.held, str(fault))
+            return Witness(tuple(signed), job.held, trial.rest, str(fault))
         except Unproved:
             continue
     return None
