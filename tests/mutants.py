@@ -67,6 +67,8 @@ def bench(folder):
 
 def simulated_error(design, text, folder):
     """In Icarus, under stalls, against SciPy. It is infinite if a result is missing or unknown."""
+    # A ROM's register starts unknown. Icarus takes that times 0 as unknown, where any hardware gives 0.
+    text = re.sub(r"(reg \[\d+:0\] _\d+_);", r"\1 = -3;", text)
     samples, sheet = np.vstack([stress(design, seed) for seed in range(8)]), datasheet(design)
     export_witness(
         design,
