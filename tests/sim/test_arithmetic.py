@@ -16,7 +16,8 @@ from splinegate_rtl import to_verilog
 from splinegate_sim import prove_arithmetic
 from splinegate_sim.arithmetic.freezing import check_freezing
 from splinegate_sim.arithmetic.netlist import read_netlist
-from splinegate_sim.arithmetic.ports import Unproved
+from splinegate_sim.arithmetic.ports import WATCHED, Unproved
+from splinegate_sim.arithmetic.rings import rings_of
 
 BUDGET = tomllib.loads((Path(__file__).parents[1] / "boards" / "budget.toml").read_text())
 DEFAULTS = {name: entry.get("options", {}) for name, entry in BUDGET.items()} | {"cic": {}, "polyphase": {}}
@@ -113,6 +114,20 @@ def test_a_register_that_runs_on_in_a_stall_is_never_proved(which):
     place = list(re.finditer(r"if \(advance\)(?= begin\n.* = (?!\d+'h))", text))[which]
     with pytest.raises(Unproved, match="can change while that is stalled"):
         check_freezing(read_netlist(f"{text[: place.start()]}if (1'b1){text[place.end() :]}"))
+
+
+def test_delay_lines_of_any_lengths_are_proved_and_a_broken_ring_is_none():
+    design = design_core("predictor", edges=[14, 32, 52, 76], coefficients=[-0.25, 0.125, -0.0625, 0.03125], width=8)
+    text = to_verilog(design, "dut", "stream").text
+    rings = len(list(rings_of(read_netlist(text), WATCHED)))
+    assert rings >= 3 and prove_arithmetic(design).verdict == "proved"
+    # A counter that ends too soon, one that skips, and one that another register reads.
+    for pattern, new in (
+        (r"(?<=address == 4'h)b", "7"),
+        (r"(?<=address \+ )1'h1", "2'h2"),
+        (r"filled <= (\S+ );", r"filled <= \1 ^ (address == 3);"),
+    ):
+        assert len(list(rings_of(read_netlist(re.sub(pattern, new, text, count=1)), WATCHED))) == rings - 1, pattern
 
 
 def test_refusals(command):

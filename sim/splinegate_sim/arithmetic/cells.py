@@ -117,6 +117,8 @@ class Cell:
     def _multiply(self, a: Bits, b: Bits) -> Bits:
         for one, other in ((a, b), (b, a)):
             if (factor := plain_number(one, self._signed)) is not None:
+                # Only its lowest bits count, and a small negative factor keeps the ranges small.
+                factor -= (factor + (1 << self._width - 1)) >> self._width << self._width
                 return self._linear(self._width, (factor, other, self._signed))
         return [None] * self._width
 

@@ -15,6 +15,7 @@ from .bench import Bench, Moment
 from .bits import Bit, Logic, WordBit, word_bits
 from .machine import State
 from .ports import Unproved
+from .rings import rings_of, turn_to_zero
 
 # The search through all stalls gives up when it has described so many bits. A form's term counts as several.
 _SEARCH, _TERM = 4_000_000, 3
@@ -90,7 +91,7 @@ class Induction:
     def __init__(self, bench: Bench) -> None:
         self._bench, self._start = bench, bench.moment
         self._names: dict[Hashable, int] = {}
-        self._work = 0
+        self._work, self._rings = 0, list(rings_of(bench.job.netlist, bench.watched))
 
     def _clock(self, offer: bool, ready: bool) -> None:
         self._bench.clock(offer, ready)
@@ -153,6 +154,8 @@ class Induction:
 
     def _comes_again(self, controls: set[Hashable], seen: set[Hashable], *, always: bool = False) -> bool:
         """Whether this moment has been `seen`. Unless `always`, it is described only if its control has been."""
+        if self._rings:
+            turn_to_zero(self._bench.machine, self._rings)
         if (control := self._control()) in controls or always:
             if (description := self._described()) in seen:
                 return True

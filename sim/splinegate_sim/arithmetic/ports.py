@@ -60,7 +60,7 @@ class Ports(ABC):
         self.job, self.sheet, self.algebra = job, job.sheet, algebra
         self.formula, nets = Formula(job.sheet, job.held.get("step")), job.netlist.nets
         self._source, self._payload = (_GATE, f"{_GATE}payload.samples") if cut else ("i__", "i__payload")
-        watched = [*WATCHED, f"{self._source}valid", f"{self._source}ready"]
+        self.watched = watched = [*WATCHED, f"{self._source}valid", f"{self._source}ready"]
         if absent := [name for name in (*watched, self._payload) if name not in nets]:
             raise Inconclusive(f"it has no net {absent[0]}, as an export has")
         if wrong := [
