@@ -35,7 +35,7 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class PredictorDesign(ReloadableDesign):
-    """Predicts `horizon` samples ahead, for every sample, as a weighted sum of runs of samples.
+    """Predicts `horizon` samples ahead, for every sample, with taps that come in segments of equal values.
 
     Run j holds the ages `edges[j - 1]` + 1 to `edges[j]`, and has the weight `coefficients[j]`. The newest sample takes
     what makes the DC gain 1. With neither given, it extends the line through two samples, so ramps are exact.
