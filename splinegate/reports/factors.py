@@ -27,7 +27,7 @@ def responses_by_factor(page: Page, design: Design, rate: float | None, mask: Ma
         for one, width in zip(designs, (3, 1.8, 0.8), strict=False):
             f = np.linspace(0, min(top, 0.5 / float(one.ratio)), _POINTS * _FINER).reshape(_POINTS, -1)
             gains = response(one.cascade, f.ravel() * float(one.ratio)).reshape(f.shape).max(axis=1)
-            name = f"factor {1 / one.ratio}" + (f": 1 is {in_hertz(rate * float(one.ratio))}Hz" if rate else "")
+            name = f"factor {1 / one.ratio}" + (f", {in_hertz(rate * float(one.ratio), 4)}Hz out" if rate else "")
             whole.plot(f[:, 0], 20 * np.log10(np.maximum(gains, 1e-9)), linewidth=width / 2, label=name)
             near = np.linspace(0, passband, 400)
             close.plot(near, 20 * np.log10(response(one.cascade, near * float(one.ratio))), linewidth=width)

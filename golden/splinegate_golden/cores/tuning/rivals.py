@@ -68,7 +68,7 @@ class Taps:
 
 def runs_of(design: PredictorDesign) -> Taps:
     count = len(design.runs)
-    return Taps(design.taps, design.horizon, f"{count} {'run' if count == 1 else 'runs'}, {len(design.taps)} samples")
+    return Taps(design.taps, design.horizon, f"{count} segment{'s' * (count > 1)}, {len(design.taps)} samples")
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,7 @@ def free_linear(lesson: Lesson, most: int = 256) -> Taps:
 
     count = min(counts, key=error)
     taps = np.diff(np.r_[-1, solved(fit(count, usable(count))), 0])
-    return Taps(taps, horizon, f"{count} free {'weight' if count == 1 else 'weights'}")
+    return Taps(taps, horizon, f"{count} free tap{'s' * (count > 1)}")
 
 
 def best_thesis(lesson: Lesson) -> Predictor:
