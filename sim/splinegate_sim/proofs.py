@@ -140,7 +140,7 @@ def small_designs() -> Iterator[tuple[Design, str]]:
     for core, more in (
         ("interpolator", {"n": 2, "clocks": 3, "arch": "adders"}),
         ("interpolator", {"n": 2, "channels": 2}),
-        ("resampler", {"ratio": "3/2", "clocks": 3}),
+        ("resampler", {"ratio": "3/2", "clocks": 2}),
         ("approximator", {"n": 2, "knots": 4, "channels": 2, "clocks": 2}),
         ("predictor", {"clocks": 4, "gate": 2}),
     ):

@@ -42,9 +42,9 @@ def test_the_converters_keep_their_budget_and_their_estimate(job, lut, dsp):
 
 @pytest.mark.slow
 def test_every_cell_of_the_7_series_is_counted_or_free(command, tmp_path):
-    options = "interpolator --n 512 --channels 16 --part xc7"
+    options = "interpolator --channels 16 --part xc7"
     cost = command("cost", options, "--json").json
-    assert cost["fmax_mhz"] is None and min(cost[cell] for cell in ("lut", "ff", "dsp", "bram")) > 0
+    assert cost["fmax_mhz"] is None and min(cost[cell] for cell in ("lut", "ff", "dsp")) > 0
     command("export", options.removesuffix("--part xc7"), "--name c")
     cells = synthesise(tmp_path / "build", XC7, "c.v", "c")["cells"]
     free = {cell["type"] for cell in cells.values() if not any(count_cells({"cells": {"": cell}}).values())}

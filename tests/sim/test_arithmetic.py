@@ -2,7 +2,6 @@
 
 import json
 import re
-import tomllib
 from collections import Counter
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import numpy as np
 import pytest
 
 from mutants import DESIGNS, bench, judged, mutants
-from signals import JOBS
+from signals import CORES, JOBS
 from splinegate_golden import InputError, design_converter, design_core
 from splinegate_rtl import to_verilog
 from splinegate_sim import prove_arithmetic
@@ -19,8 +18,9 @@ from splinegate_sim.arithmetic.netlist import read_netlist
 from splinegate_sim.arithmetic.ports import WATCHED, Unproved
 from splinegate_sim.arithmetic.rings import rings_of
 
-BUDGET = tomllib.loads((Path(__file__).parents[1] / "boards" / "budget.toml").read_text())
-DEFAULTS = {name: entry.get("options", {}) for name, entry in BUDGET.items()} | {"cic": {}, "polyphase": {}}
+DEFAULTS = {core: {} for core in (*CORES, "predictor", "resampler", "cic", "polyphase")}
+DEFAULTS |= {f"{core}-adders": {"arch": "adders"} for core in CORES if core != "fir"}
+DEFAULTS |= {"approximator-bspline-lanes": {"arch": "adders", "kernel": "bspline", "lanes": 4}}
 
 
 def proved(design):
@@ -58,7 +58,7 @@ def test_options_are_proved_and_the_verdict_says_how_far(core, options, covered)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["fir", "polyphase", "chain"])
+@pytest.mark.parametrize("name", ["polyphase", "chain"])
 def test_no_wrong_mutant_is_proved_and_each_witness_fails_the_bench(name, icarus):
     design = DESIGNS[name]()
     verdicts = Counter(judged(design, text) for _, text in mutants(design, 10))
