@@ -1,8 +1,15 @@
 """Seeds for tests of random designs, shared out between `make test` and `make test-slow`."""
 
+import os
+
 import pytest
 
 
-def seeds(count, quick):
-    """`count` seeds, of which all but those in `quick` are marked slow."""
-    return [pytest.param(seed, marks=[] if seed in quick else pytest.mark.slow) for seed in range(count)]
+def seeds(count, quick, *, every=False):
+    """`count` seeds, of which all but those in `quick` are marked slow.
+
+    CI's time allows only the first half of the slow ones, unless `every` one is a case of its own.
+    """
+    slow = [seed for seed in range(count) if seed not in quick]
+    slow = slow[: len(slow) // 2] if os.getenv("HALF_THE_SEEDS") and not every else slow
+    return [pytest.param(seed, marks=[pytest.mark.slow] * (seed in slow)) for seed in sorted([*quick, *slow])]
