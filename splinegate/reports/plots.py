@@ -38,7 +38,7 @@ _STYLE: Any = {
 }
 _BUCKETS = 1000
 # From so many samples on, a trace can be zoomed.
-_LONG = 500
+_LONG = 2000
 # What each axes shows, and whether over dates.
 _TRACES: WeakKeyDictionary[Any, list[tuple[Trace, bool]]] = WeakKeyDictionary()
 # Columns past this many are in the CSV, but are not drawn.

@@ -40,7 +40,7 @@ def test_the_worst_case_reaches_the_peak_gain(core):
             assert peak == pytest.approx(design.peak_gain, rel=1e-3), design
 
 
-@pytest.mark.parametrize("seed", seeds(30, quick=range(4)))
+@pytest.mark.parametrize("seed", seeds(30, quick=range(2)))
 @pytest.mark.parametrize("core", DRAWS)
 def test_the_gateware_matches_and_keeps_its_rate(core, seed, icarus):
     design = DRAWS[core](seed)
@@ -52,7 +52,7 @@ def test_the_gateware_matches_and_keeps_its_rate(core, seed, icarus):
     assert run.last_output <= (x.size + 4 * design.channels) * design.input_clocks + 2 * datasheet(design)["latency"]
 
 
-@pytest.mark.parametrize("seed", seeds(16, quick=range(4)))
+@pytest.mark.parametrize("seed", seeds(16, quick=range(2)))
 def test_lanes_change_no_sample(seed, simulator):
     ratio, lanes = [("1/8", 4), (8, 4), ("1/6", 3), (6, 6), ("1/4", 4), (12, 2), (4, 2), ("1/12", 6)][seed // 2]
     one = (random_cic, random_polyphase)[seed % 2](seed, ratio=ratio, channels=1, clocks=1)

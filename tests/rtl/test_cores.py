@@ -13,7 +13,7 @@ from splinegate_rtl import build_core, datasheet
 from splinegate_sim import simulate
 
 
-@pytest.mark.parametrize("seed", seeds(40, quick=range(10)))
+@pytest.mark.parametrize("seed", seeds(40, quick=range(4)))
 def test_random_designs_match_bit_for_bit(seed, simulator):
     design = random_design(seed)
     result = verify(design, stress(design, seed), raw=True, simulator=simulator)

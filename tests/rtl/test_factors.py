@@ -56,7 +56,7 @@ def spans_of(design, factors):
     return spans[: len(spans) - (start > len(factors))]
 
 
-@pytest.mark.parametrize("seed", seeds(24, quick=range(6)))
+@pytest.mark.parametrize("seed", seeds(24, quick=range(3)))
 def test_the_gateware_follows_the_model_under_stalls(seed, icarus):
     design = random_variable(seed)
     x = np.resize(stress(design, seed), (2500, design.channels))

@@ -14,7 +14,7 @@ from splinegate_rtl import datasheet
 from splinegate_sim import simulate
 
 SHAPES = [(4, 2), (8, 8), (16, 4), (6, 3), (16, 16), (12, 6), (2, 2), (10, 5)]
-SEEDS = seeds(16, quick=range(3))
+SEEDS = seeds(16, quick=range(2))
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -31,12 +31,13 @@ def test_with_no_coefficients_ramps_are_exact(horizon):
     assert np.array_equal(design.model().process(7 * k - 9000)[settled], (7 * (k + horizon) - 9000)[settled])
 
 
-@pytest.mark.parametrize("seed", seeds(20, quick=range(7)))
+@pytest.mark.parametrize("seed", seeds(20, quick=range(3)))
 def test_random_predictors_match_bit_for_bit(seed, simulator):
     design = random_predictor(seed)
     assert not verify(design, stress(design, seed), raw=True, simulator=simulator).faults, design
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clocks", [1, 4])
 @pytest.mark.parametrize(("edges", "weights"), [([3], [0]), ([1], [1]), ([4], [0.25]), ([1, 4096], [2, 2**-12])])
 def test_odd_corners(edges, weights, clocks, simulator):

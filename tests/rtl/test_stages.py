@@ -81,7 +81,7 @@ def test_each_core_keeps_its_bound_with_each_pair_or_says_why_not(pair):
         assert design.error_bound_lsb <= design.tolerance
 
 
-@pytest.mark.parametrize("seed", seeds(len(PAIRS), quick=range(0, len(PAIRS), 6), every=True))
+@pytest.mark.parametrize("seed", seeds(len(PAIRS), quick=range(0, len(PAIRS), 12), every=True))
 def test_the_gateware_matches_with_each_pair(seed, icarus):
     """The cores take turns, and a pair that one refuses goes to the next."""
     for kind in np.roll(KINDS, seed).tolist():

@@ -71,6 +71,7 @@ def test_the_command_gives_the_bound_and_what_it_rests_on(command):
     assert "any stalls on both ports" in proof["covered"] and proof["assumed"] and not Path("build").exists()
 
 
+@pytest.mark.slow
 def test_a_changed_rom_word_is_refuted_by_a_witness_that_fails_the_bench(command, icarus):
     text = to_verilog(design_core("fir", n=4), "dut", "stream").text
     word = r"(?<=lane0\[1\] = 16'h)(?!0000)...."
@@ -85,6 +86,7 @@ def test_a_changed_rom_word_is_refuted_by_a_witness_that_fails_the_bench(command
 COUNTER = "reg [{0}:0] age = 0; always @(posedge clk) age <= rst ? 0 : {1};\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("added", "result", "reason"),
     [
@@ -116,6 +118,7 @@ def test_a_register_that_runs_on_in_a_stall_is_never_proved(which):
         check_freezing(read_netlist(f"{text[: place.start()]}if (1'b1){text[place.end() :]}"))
 
 
+@pytest.mark.slow
 def test_delay_lines_of_any_lengths_are_proved_and_a_broken_ring_is_none():
     design = design_core("predictor", edges=[14, 32, 52, 76], coefficients=[-0.25, 0.125, -0.0625, 0.03125], width=8)
     text = to_verilog(design, "dut", "stream").text

@@ -35,11 +35,13 @@ def test_the_registers_against_cocotbext_axi(simulator, framing):
     assert run("axi_lite", "axis", simulator, framing=framing, core="predictor", reloadable=True, **runs) == 1
 
 
+@pytest.mark.slow
 def test_packets_end_and_lost_inputs_do_not_rotate_the_channels(simulator):
     framing = {"packet": 4, "align": True}
     assert run("packets_and_slips", "axis", simulator, framing=framing, core="predictor", horizon=1, channels=3) == 1
 
 
+@pytest.mark.slow
 def test_driver_monitor_and_scoreboard_pass_and_can_fail(simulator):
     assert run("own_driver", "stream", simulator, core="extrapolator", n=4) == 1
     with pytest.raises(CheckFailed, match=r"output \d+ is"):
@@ -60,6 +62,7 @@ def test_uart_against_cocotbext_uart(drift, divisor, simulator):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interface", ["axis", "stream"])
 def test_a_source_that_leaves_reset_first_loses_nothing(interface, simulator):
     assert run("early_source", interface, simulator, core="fir", n=3) == 1

@@ -149,6 +149,7 @@ def test_bad_problem_files(command, old, new, word):
     assert command("estimate ode p.toml y.csv").refused(word)
 
 
+@pytest.mark.slow
 def test_reproduce_agrees_but_for_the_figures_that_have_a_reason(command):
     claims = command("reproduce --json").json["claims"]
     assert len({claim["id"] for claim in claims}) == len(claims)

@@ -140,6 +140,7 @@ def test_a_vhdl_keyword_is_no_name(name, command):
     assert command("export predictor --name", name).refused("is taken") and not Path("build").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_of_core_passes_lint(kind, tmp_path, verilator):
     lint, seed = find_verilator(), KINDS.index(kind)
@@ -149,6 +150,7 @@ def test_every_kind_of_core_passes_lint(kind, tmp_path, verilator):
         run_tool([lint.program, "--lint-only", "-Wall", "c.v"], tmp_path, env={"VERILATOR_ROOT": lint.root})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interface", ["axis", "strobe"])
 def test_the_bench_of_a_large_ratio_checks_many_results(interface, tmp_path, icarus):
     export(design_core("cic", ratio="1/500", order=1), "c", tmp_path, interface=interface)

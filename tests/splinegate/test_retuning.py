@@ -48,6 +48,7 @@ def test_a_core_that_ignores_writes_fails(simulator):
     assert "do not switch" in verify(design, np.sin(np.arange(99.0)), verilog=deaf, simulator=simulator).faults[0]
 
 
+@pytest.mark.slow
 def test_load_sends_weights_and_steps(command, files, verilator):
     assert len(command("load new.toml --for built.toml --port virtual --json").json["writes"]) > 5
     assert "step 178956971" in command("load resampler --ratio 1.5 --for resampler.toml --port virtual").out

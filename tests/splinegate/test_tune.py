@@ -17,6 +17,7 @@ def over_the_free_predictor(tuned, horizon):
     return tuned.scores[tuned.choice] / rms(free_linear_errors(tuned.tuning.signal, horizon))
 
 
+@pytest.mark.slow
 def test_both_designs_reach_every_command(command, simulator):
     sine = case("prediction/sine.csv")
     tuned = command("tune", sine, "--horizon 4 --json").json
