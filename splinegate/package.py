@@ -1,6 +1,7 @@
 """A core as an IP package: Verilog, datasheets, a FuseSoC core file, and a bench that needs no Python."""
 
 import hashlib
+import io
 import json
 import math
 from pathlib import Path
@@ -19,7 +20,7 @@ from splinegate_rtl.ports.vhdl import check_vhdl_name, vhdl_package
 from splinegate_rtl.verilog import Verilog, check_module_name, port_meanings
 
 from .design_file import DesignFile, design_file_of
-from .output import staged
+from .output import staged, write_csv
 from .scaling import UNWRAPPED, Scaling
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ def _hex(words: Integers, lane_bits: int, lanes: int = 1) -> str:
 
 
 def _bench_files(
-    design: Design, verilog: Verilog, sheet: dict[str, Any], samples: Integers, controls: ArrayLike | None, rest: int
+    design: Design, verilog: Verilog, facts: dict[str, Any], samples: Integers, controls: ArrayLike | None, rest: int
 ) -> dict[str, str]:
     """The module, a bench, and its vectors. In those of the input, any control lies above the sample.
 
@@ -81,7 +82,7 @@ def _bench_files(
     outputs = design.gives.format.encoded(design.model().process(samples, controls))
     bench = render(
         "strobe_bench.v" if verilog.interface == "strobe" else "bench.v",
-        **_facts(design, verilog, sheet),
+        **facts,
         rest=rest,
         in_bits=lane_bits * design.lanes_in,
         inputs=inputs.size // design.lanes_in,
@@ -120,14 +121,13 @@ def _write(out: str | Path, files: dict[str, str]) -> None:
 def export_witness(design: Design, text: str | None, witness: "Witness", out: Path) -> None:
     """The witness's samples as CSV; and the exported bench with those as its vectors, around this Verilog."""
     verilog = to_verilog(design, "dut", "stream")
+    verilog = verilog if text is None else verilog._replace(text=text)
     samples = np.reshape(witness.samples, (-1, design.channels))
-    sheet = {"interface": "stream", "packet": 1, **datasheet(design)}
+    facts = _facts(design, verilog, {"interface": "stream", "packet": 1, **datasheet(design)})
     held = witness.held[design.control.name] if design.control else None
-    files = _bench_files(
-        design, verilog._replace(text=verilog.text if text is None else text), sheet, samples, held, witness.rest
-    )
-    rows = [[f"channel{channel}" for channel in range(design.channels)], *samples.tolist()]
-    _write(out, files | {"witness.csv": "".join(",".join(map(str, row)) + "\n" for row in rows)})
+    files = _bench_files(design, verilog, facts, samples, held, witness.rest)
+    write_csv(table := io.BytesIO(), {f"channel{number}": column for number, column in enumerate(samples.T)})
+    _write(out, files | {"witness.csv": table.getvalue().decode()})
 
 
 def export(
@@ -179,7 +179,7 @@ def export(
     samples, facts = _stimulus(design), _facts(design, verilog, sheet)
     changing = design.control.changing(len(samples)) if design.control and interface != "strobe" else None
     files = _bench_files(
-        design, verilog, sheet, samples, changing, 2 * math.ceil(design.input_clocks / design.gives.rate)
+        design, verilog, facts, samples, changing, 2 * math.ceil(design.input_clocks / design.gives.rate)
     )
     files[f"{name}.json"] = json.dumps(sheet, indent=1) + "\n"
     files[f"{name}_pkg.vhd"] = vhdl_package(name, verilog.ports, facts["meanings"])

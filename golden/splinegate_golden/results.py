@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
-from fractions import Fraction
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
@@ -19,8 +18,6 @@ def brief(value: object) -> str:
     """A value in a few words. A long array gives its shape."""
     if isinstance(value, float | np.floating):
         return f"{value:.6g}"
-    if isinstance(value, Fraction):
-        return str(value)
     if isinstance(value, str):
         return repr(value if len(value) <= _LONGEST_TEXT else value[:_LONGEST_TEXT] + "...")
     if isinstance(value, np.ndarray | np.generic):

@@ -13,6 +13,7 @@ import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...arrays import Floats, Integers
+from ...errors import counted
 from ..prediction.predictor import PredictorDesign
 from ..smoothing.window import ApproximatorDesign, ExtrapolatorDesign
 from .validation import Lesson, filtered, rms, solved, triangle
@@ -68,7 +69,7 @@ class Taps:
 
 def runs_of(design: PredictorDesign) -> Taps:
     count = len(design.runs)
-    return Taps(design.taps, design.horizon, f"{count} segment{'s' * (count > 1)}, {len(design.taps)} samples")
+    return Taps(design.taps, design.horizon, f"{counted(count, 'segment')}, {len(design.taps)} samples")
 
 
 @dataclass(frozen=True)
@@ -144,7 +145,7 @@ def free_linear(lesson: Lesson, most: int = 256) -> Taps:
 
     count = min(counts, key=error)
     taps = np.diff(np.r_[-1, solved(fit(count, usable(count))), 0])
-    return Taps(taps, horizon, f"{count} free tap{'s' * (count > 1)}")
+    return Taps(taps, horizon, counted(count, "free tap"))
 
 
 def best_thesis(lesson: Lesson) -> Predictor:
