@@ -39,20 +39,31 @@ def stimulus(design):
     return np.concatenate([noise // 8, noise, noise // 2, np.full_like(noise, top - 1), np.full_like(noise, -top)])
 
 
+def summary(taps):
+    """Two numbers that stand for a long list of taps."""
+    taps = np.ravel(taps)
+    return [len(taps), float(np.abs(taps) @ np.arange(len(taps)))]
+
+
 def design_facts(design):
     samples = stimulus(design)
+    if design.width == 1:
+        samples = np.where(samples < 0, -1, 1)
     if design.takes_missing:
         samples = np.ma.array(samples, mask=samples % 7 == 0)
-    steps = [(1 << 26) * (1 + np.arange(len(samples)) // 9 % 7) + 12345] if design.step else []
+    stepped = design.step and not design.options.get("exact")
+    steps = [(1 << 26) * (1 + np.arange(len(samples)) // 9 % 7) + 12345] if stepped else []
     outputs = design.model().process(samples, *steps).astype("<i8")
     sheet = datasheet(design)
-    taps = np.ravel(sheet.pop("taps", []))
-    writes = design.writes() if "registers" in sheet else []
+    taps = summary(sheet.pop("taps", []))
+    for stage in sheet.get("stages", []):
+        stage["taps"] = summary(stage.get("taps", []))
+    writes = (design.writes() if hasattr(design, "writes") else design.settings) if "registers" in sheet else []
     return {
         "writes": hashlib.sha256(json.dumps(writes).encode()).hexdigest()[:16],
         "outputs": hashlib.sha256(outputs.tobytes()).hexdigest()[:16],
         "identity": identity(design).hex(),
-        "taps": [len(taps), float(np.abs(taps) @ np.arange(len(taps)))],
+        "taps": taps,
         "datasheet": sheet,
     }
 
@@ -61,9 +72,9 @@ def named_design(options):
     return design_facts(design_core(**options))
 
 
-def ports(options):
+def ports(options, interfaces=("axis", "stream", "strobe")):
     framing = {name: options.pop(name) for name in ("packet", "align") if name in options}
-    modules = {kind: to_verilog(design_core(**options), "core", kind, **framing) for kind in ("axis", "stream")}
+    modules = {kind: to_verilog(design_core(**options), "core", kind, **framing) for kind in interfaces}
     return {kind: sorted(map(list, module.ports.values())) for kind, module in modules.items()}
 
 

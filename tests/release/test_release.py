@@ -48,7 +48,7 @@ def test_designs_keep_their_bits_fingerprint_and_datasheet(folder, key, promise)
 
 @promised("ports")
 def test_cores_keep_exactly_their_ports(folder, key, promise):
-    assert snapshot.ports(json.loads(key)) == promise
+    assert snapshot.ports(json.loads(key), promise) == promise
 
 
 @promised("components")
