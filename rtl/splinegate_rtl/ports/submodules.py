@@ -1,0 +1,55 @@
+"""Which blocks of an export become Verilog modules, with the names, ports and comments that those get."""
+
+from collections.abc import Iterator, Mapping
+
+from amaranth import ClockDomain, Signal, Value
+
+from ..core import Core
+from ..stages.stage import Component
+from ..writer.modules import Submodule
+from ..writer.text import purpose_of
+
+# What each port of a stage's module means.
+STAGE_PORTS = {
+    "clk": "clock",
+    "rst": "synchronous reset, active high",
+    "i_samples": "the input's samples",
+    "i_missing": "this sample is missing",
+    "i_step": "the distance between results, in input samples times 2^28",
+    "i_factor": "the input samples for each result",
+    "i_clipped": "this sample has saturated",
+    "i_last": "this sample is the last of its group",
+    "i_valid": "an input word is offered",
+    "i_ready": "it is taken in this clock",
+    "o_samples": "the output's samples",
+    "o_missing": "this sample is missing",
+    "o_step": "the step that came with the sample",
+    "o_factor": "the factor that came with the sample",
+    "o_clipped": "this result has saturated",
+    "o_last": "this result is the last of its group",
+    "o_valid": "an output word is offered",
+    "o_ready": "it is taken in this clock",
+}
+
+
+def _stage_ports(stage: Component) -> tuple[dict[str, Value], dict[str, Value]]:
+    """The inputs and the outputs of a stage's module, with a port for each field of its words."""
+    taken = {f"i_{name}": stage.i.payload[name] for name, _ in stage.i.payload.shape()}
+    given = {f"o_{name}": stage.o.payload[name] for name, _ in stage.o.payload.shape()}
+    inputs = {**taken, "i_valid": stage.i.valid, "o_ready": stage.o.ready}
+    return inputs, {"i_ready": stage.i.ready, **given, "o_valid": stage.o.valid}
+
+
+def submodules(name: str, core: Core, sync: ClockDomain, around: Mapping[str, object]) -> Iterator[Submodule]:
+    """A module for each stage that holds state, and for the blocks `around` the stages, which are given by name."""
+    clocking = {"clk": sync.clk, "rst": sync.rst}
+    for instance, stage in core.instances.items():
+        if stage.latency:
+            inputs, outputs = _stage_ports(stage)
+            formats = f"It takes {stage.takes.in_words}.\nIt gives {stage.gives.in_words}."
+            place = f"Stage {core.filters.index(stage) + 1} of {len(core.filters)}. " if stage in core.filters else ""
+            comment = f"{place * (len(core.filters) > 1)}{stage.purpose}\n{formats}"
+            yield Submodule(stage, f"{name}__{instance}", comment, clocking | inputs, outputs)
+    for instance, block in around.items():
+        ports = {role: value for role, value in getattr(block, "ports", {}).items() if isinstance(value, Signal)}
+        yield Submodule(block, f"{name}__{instance}", purpose_of(block), clocking | dict(ports), ports)
