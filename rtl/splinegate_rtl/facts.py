@@ -14,9 +14,11 @@ from splinegate_golden.options import MAX_RUNS
 
 from .catalogue import build_core
 from .core import Core
+from .latency import max_latency
 
 
-def _elaborated(design: Design, paced: bool = False) -> Core:
+def elaborated(design: Design, paced: bool = False) -> Core:
+    """Return the design's gateware, to read its structure. `Core` explains `paced`."""
     core = build_core(design, paced=paced)
     Fragment.get(core, None)  # Amaranth warns of components that are never elaborated.
     return core
@@ -28,7 +30,7 @@ def _clocks_needed(core: Core) -> int:
 
 
 def latency_of(design: Design) -> int:
-    return _elaborated(design).latency
+    return elaborated(design).latency
 
 
 def arithmetic_of(design: Design) -> dict[str, int]:
@@ -54,6 +56,12 @@ def options_text(design: Design) -> str:
         )
 
     return ", ".join(f"{name} = {shown(value)}" for name, value in design.options.items())
+
+
+def latency_text(least: int, most: int) -> str:
+    """Return a datasheet's `latency` and `max_latency` in words."""
+    waiting = f", and up to {most} at full rate, where a result may have to wait for others" * (most > least)
+    return f"{least} clocks from an input to the first result that it completes{waiting}"
 
 
 def is_late(sheet: dict[str, Any]) -> bool:
@@ -87,7 +95,7 @@ def datasheet(design: Design | str, *, waits: int = 0, paced: bool = False) -> d
     `waits` are the clocks that a sample spends before it reaches the core. `Core` explains `paced`.
     """
     design = as_design(design)
-    core = _elaborated(design, paced)
+    core = elaborated(design, paced)
     facts = design.facts()
     taps: dict[str, Any] = {name: facts.pop(name) for name in ("stages", "taps") if name in facts}
     return {
@@ -100,6 +108,7 @@ def datasheet(design: Design | str, *, waits: int = 0, paced: bool = False) -> d
         "offset_binary": design.offset_binary,
         **facts,
         "latency": core.latency + waits,
+        "max_latency": max_latency(design, core, paced=paced, align=bool(waits)),
         "clocks_per_sample": design.clocks,
         "min_clocks_per_sample": _clocks_needed(core),
         "clocks_per_input": float(design.input_clocks),

@@ -150,7 +150,8 @@ def export(out: Path, name: str | None, interface: str, packet: int, align: bool
         _warn_of_channels(options["core"], sheet)
     if options["as_json"]:
         return print_json(sheet)
-    say(f"Wrote {out / name}.v: latency {sheet['latency']} clocks, error at most {sheet['error_bound_lsb']:.3f} LSB.")
+    latency = " to ".join(dict.fromkeys(str(sheet[key]) for key in ("latency", "max_latency")))
+    say(f"Wrote {out / name}.v: latency {latency} clocks, error at most {sheet['error_bound_lsb']:.3f} LSB.")
     if "lead" in sheet:
         say(f"Its lead is {lead_text(sheet)}.")
     say(f"{out / name}.md lists its ports and the other files.")

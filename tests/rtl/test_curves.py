@@ -34,7 +34,9 @@ def test_the_faster_side_never_waits(options, simulator):
     design = design_core("resampler", **options)
     run = simulate(design, np.ones((60, design.channels), int), stalls=False, simulator=simulator)
     assert run.last_output - run.first_output < max(60 * design.channels, len(run.outputs)) * design.clocks
-    assert run.first_output == datasheet(design)["latency"] or design.clocks == 4
+    # With a shared multiplier, slots start only at every fourth clock, so the first sample may wait for up to three.
+    sheet = datasheet(design)
+    assert sheet["latency"] <= run.first_output <= sheet["latency"] + 3 * (design.clocks == 4)
 
 
 def test_amaranths_own_simulator_takes_steps():

@@ -1,0 +1,88 @@
+"""The most clocks that a result takes at full rate, found by running the core's own control."""
+
+import bisect
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+
+from amaranth import Module, Signal
+
+from splinegate_golden.cores import Design
+
+from .catalogue import build_core
+from .core import Core
+from .ports.framing import Aligner
+from .writer.netlist import Netlist
+from .writer.python import compiled
+
+# The run stops after so many clocks in which something changes. Only a ratio with very large terms gets so far.
+_MOST_CLOCKS = 400_000
+
+
+def _first_results(design: Design) -> Iterator[tuple[int, int]]:
+    """The number of each input word that completes a result, and that of the first output word which it completes."""
+    channels, lanes, rows = design.channels, design.lanes_in, 0
+
+    def count(words: int) -> int:
+        return design.output_count(words * lanes * channels) // design.lanes_out
+
+    while True:
+        first, reach = count(rows), 1
+        while count(rows + reach) == first:
+            reach *= 2
+        rows += bisect.bisect_right(range(rows, rows + reach), first, key=count)
+        yield from (((rows - 1) * channels + channel, first + channel) for channel in range(channels))
+
+
+@lru_cache(maxsize=32)
+def _simulated(design: Design, paced: bool, align: bool) -> tuple[int, bool]:
+    """The greatest latency, and whether the control's state came again, so that no later result takes longer."""
+    m = Module()
+    m.submodules.core = core = build_core(design, paced=paced)
+    fields = {field.name: getattr(core, field.name) for field in design.takes.fields}
+    ports = {"in_valid": core.i.valid, "in_ready": core.i.ready, **fields}
+    if align:
+        m.submodules.aligner = aligner = Aligner(core, fields)
+        ports = aligner.ports
+    offered, ready, control = Signal(name="offered"), Signal(name="ready"), design.control
+    m.d.comb += [ports["in_valid"].eq(offered), ready.eq(ports["in_ready"]), core.o.ready.eq(1)]
+    m.d.comb += [ports[control.name].eq(control.usual)] if control else []
+    netlist = Netlist(m, [offered, ready, core.o.valid])
+    tick, state = compiled([netlist.bits_of(offered)], [netlist.bits_of(ready), netlist.bits_of(core.o.valid)])
+
+    spacing, unit = design.input_clocks.as_integer_ratio()
+    period = math.lcm(design.ratio.denominator * design.channels, unit)
+    takes, gives, seen = list[int](), list[int](), set[object]()
+    clock = work = enough = 0
+    while work < _MOST_CLOCKS and not 0 < enough <= len(gives):
+        due = -(-len(takes) * spacing // unit)
+        before, work = state, work + 1
+        (can_take, valid), state = tick(state, int(clock >= due))
+        gives += [clock] * valid
+        if clock >= due and can_take:
+            takes.append(clock)
+            if not enough and not len(takes) % period:
+                completed = design.output_count(len(takes) * design.lanes_in) // design.lanes_out
+                enough = completed * ((moment := (state, clock - due, completed - len(gives))) in seen)
+                seen.add(moment)
+        clock = due if clock < due and not valid and state == before else clock + 1
+    latest = 0
+    for word, result in _first_results(design):
+        if result >= len(gives):
+            break
+        latest = max(latest, gives[result] - takes[word])
+    return latest, work < _MOST_CLOCKS
+
+
+def max_latency(design: Design, core: Core, *, paced: bool = False, align: bool = False) -> int:
+    """Return the most clocks from taking any channel's input to the first result that it completes, at full rate.
+
+    Inputs come evenly, one in every `design.input_clocks`, and no result is kept waiting. `core` is the design's
+    gateware, `paced` as `Core` explains it, and with `align` it has the register that keeps the channels in order.
+    """
+    is_whole = 1 in design.ratio.as_integer_ratio()
+    if design.channels == len(core.datapaths) == 1 and is_whole and not core.datapaths[0].slots.regular:
+        return core.latency + align  # No word can have to wait.
+    latest, is_exact = _simulated(design, paced, align)
+    # Where the run did not end, a rare phase may yet put one more slot of each channel before a result in each filter.
+    return max(latest, core.latency) + (0 if is_exact else sum(one.period * design.channels for one in core.filters))
