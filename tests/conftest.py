@@ -31,6 +31,12 @@ def ghdl():
 
 
 @pytest.fixture
+def debian_verilator():
+    """The system's own Verilator. Debian's is too old for cocotb, but users lint with it."""
+    return shutil.which("verilator", path=os.defpath) or _missing("The system's Verilator")
+
+
+@pytest.fixture
 def verilator():
     try:
         return choose_simulator("verilator", ("verilator",))

@@ -34,6 +34,7 @@ class Core(wiring.Component):
     Attributes
     ----------
     stages : their components. The last is the output's register.
+    instances : the same components, by their names in the Verilog.
     source : the stream that the first datapath takes.
     latency : clocks from the input that completes a result to that result's `valid`, with no stall.
     """
@@ -63,9 +64,9 @@ class Core(wiring.Component):
         if reloading:
             m.submodules.registers = self.registers = Registers(design, reloading, vars(self))
         self.stages = [*Assembly(design, self.registers, paced).components(design.pipeline), SkidBuffer(design.gives)]
-        in_a_row(m, self.stages)
+        self.instances = in_a_row(m, self.stages)
 
-        first, result, was_clipped = self.stages[0].i, self.stages[-1].o, Signal()
+        first, result, was_clipped = self.stages[0].i, self.stages[-1].o, Signal(name="was_clipped")
         m.d.comb += [first.payload[field.name].eq(getattr(self, field.name)) for field in takes.fields]
         m.d.comb += [
             first.payload.samples.eq(self.i.payload),

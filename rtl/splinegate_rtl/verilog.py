@@ -13,37 +13,28 @@ from splinegate_golden.errors import InputError, one_of, whole
 from .cache import tools_caches
 from .catalogue import build_core
 from .core import Core
+from .latency import max_latency
 from .ports.framing import Aligner, Overrun, Packets
 from .ports.roles import INTERFACES, ROLES, Port
-from .ports.top import header, sizes, with_ansi_ports
+from .ports.submodules import STAGE_PORTS, submodules
+from .ports.top import header, sizes
 from .programs import environment
 from .reloading.axi_lite import AxiLite
+from .reloading.registers import Registers
+from .writer.keywords import KEYWORDS
+from .writer.modules import modules_of
+from .writer.netlist import Netlist
+from .writer.text import verilog_text
 
 MAX_PACKET = 1 << 24
+# Beside the stages, these blocks become modules.
+_OWN_MODULES = Aligner, AxiLite, Registers
 
-# IEEE 1800's words, which include Verilog's: many tools read every file as SystemVerilog.
-_RESERVED = """
-accept_on alias always always_comb always_ff always_latch and assert assign assume automatic before begin bind bins
-binsof bit break buf bufif0 bufif1 byte case casex casez cell chandle checker class clocking cmos config const
-constraint context continue cover covergroup coverpoint cross deassign default defparam design disable dist do edge
-else end endcase endchecker endclass endclocking endconfig endfunction endgenerate endgroup endinterface endmodule
-endpackage endprimitive endprogram endproperty endsequence endspecify endtable endtask enum event eventually expect
-export extends extern final first_match for force foreach forever fork forkjoin function generate genvar global highz0
-highz1 if iff ifnone ignore_bins illegal_bins implements implies import incdir include initial inout input inside
-instance int integer interconnect interface intersect join join_any join_none large let liblist library local
-localparam logic longint macromodule matches medium modport module nand negedge nettype new nexttime nmos nor
-noshowcancelled not notif0 notif1 null or output package packed parameter pmos posedge primitive priority program
-property protected pull0 pull1 pulldown pullup pulsestyle_ondetect pulsestyle_onevent pure rand randc randcase
-randsequence rcmos real realtime ref reg reject_on release repeat restrict return rnmos rpmos rtran rtranif0 rtranif1
-s_always s_eventually s_nexttime s_until s_until_with scalared sequence shortint shortreal showcancelled signed small
-soft solve specify specparam static std string strong strong0 strong1 struct super supply0 supply1 sync_accept_on
-sync_reject_on table tagged task this throughout time timeprecision timeunit tran tranif0 tranif1 tri tri0 tri1 triand
-trior trireg type typedef union unique unique0 unsigned until until_with untyped use uwire var vectored virtual void
-wait wait_order wand weak weak0 weak1 while wildcard wire with within wor xnor xor
-"""
-
-# Yosys writes Verilog that leans on the language's own width rules and on defaults before case statements.
-_LINT_WAIVERS = ("WIDTH", "CASEINCOMPLETE", "CASEOVERLAP", "DECLFILENAME", "UNUSEDSIGNAL", "PROCASSINIT")
+# The Verilog leans on the language's own rules for widths, drops low bits when it rounds, and has several modules in
+# one file. Every Verilator from 5.000 knows these names.
+_LINT_WAIVERS = ("WIDTH", "UNUSEDSIGNAL", "DECLFILENAME")
+# Yosys, which writes any other Amaranth design, also puts defaults before its case statements.
+_YOSYS_WAIVERS = (*_LINT_WAIVERS, "CASEINCOMPLETE", "CASEOVERLAP")
 # Icarus wants a time unit on the top module. Verilator stops if only some modules have one, whichever they are;
 # so it is given none, and is told not to miss it. The core has no delays.
 TIMESCALE = """\
@@ -69,23 +60,20 @@ class Verilog(NamedTuple):
 def check_module_name(name: str, ports: Iterable[Port] = ()) -> None:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,63}", name):
         raise InputError(f"the name {name!r} must be a letter followed by at most 63 letters, digits or underscores")
-    if name in _RESERVED.split() or any(name == port.name for port in ports):
+    if name in KEYWORDS or any(name == port.name for port in ports):
         raise InputError(f"the name {name!r} is taken, by Verilog or by one of the core's ports; choose another")
 
 
-def _generated(top: Elaboratable, name: str, ports: Sequence[Signal] | None) -> str:
-    with environment(AMARANTH_USE_YOSYS="builtin", **tools_caches()):
-        return str(verilog.convert(top, name=name, ports=ports, emit_src=False, strip_internal_attrs=True))
-
-
-def _as_file(text: str) -> str:
-    waivers = "".join(f"/* verilator lint_off {rule} */\n" for rule in _LINT_WAIVERS)
+def _as_file(text: str, rules: Sequence[str]) -> str:
+    waivers = "".join(f"/* verilator lint_off {rule} */\n" for rule in rules)
     return f"/* verilator lint_save */\n{TIMESCALE}{waivers}{text}/* verilator lint_restore */\n"
 
 
 def component_to_verilog(top: Elaboratable, name: str, ports: Sequence[Signal] | None = None) -> str:
-    """Any Amaranth design as Verilog with no local path. The packaged Yosys gives the same bytes everywhere."""
-    return _as_file(_generated(top, name, ports))
+    """Return any Amaranth design as Verilog with no local path. The packaged Yosys gives the same bytes everywhere."""
+    with environment(AMARANTH_USE_YOSYS="builtin", **tools_caches()):
+        text = str(verilog.convert(top, name=name, ports=ports, emit_src=False, strip_internal_attrs=True))
+    return _as_file(re.sub(r"/\* Generated by Yosys .*\n", "", text, count=1), _YOSYS_WAIVERS)
 
 
 def _signals(m: Module, core: Core, interface: str, packet: int, align: bool, intel: bool) -> dict[str, Value]:
@@ -118,6 +106,42 @@ def port_meanings(design: Design, ports: Mapping[str, Port], interface: str, pac
     return {role: ROLES[role].meaning.format(**sizes(design, ports, interface, packet)) for role in ports}
 
 
+class Top(NamedTuple):
+    """The gateware of an export: its Amaranth `module`, and the `pins` and `ports` of that by role."""
+
+    module: Module
+    core: Core
+    sync: ClockDomain
+    pins: dict[str, Signal]
+    ports: dict[str, Port]
+    signed: set[str]
+
+
+def top_of(design: Design, interface: str, packet: int = 1, align: bool = False, intel: bool = False) -> Top:
+    """Return the core with the ports of this interface around it. `to_verilog` explains the options."""
+    axis, m = interface == "axis", Module()
+    m.submodules.core = core = build_core(design, paced=interface == "strobe")
+    m.domains.sync = sync = ClockDomain()
+    inner = {"clock": sync.clk, "reset": sync.rst, **_signals(m, core, interface, packet, align, intel)}
+    inner["in_ready"] &= ~sync.rst  # a source that leaves reset first must wait
+    ports, pins = {}, {}
+    for role, names in ROLES.items():
+        if role not in inner or not (title := getattr(names, interface)):
+            continue
+        is_input = names.is_input
+        signal, lanes = inner[role], {"in_data": design.lanes_in, "out_data": design.lanes_out}.get(role, 1)
+        bits = len(signal) // lanes
+        padded = -(-bits // 8) * 8 if axis and role in ("in_data", "out_data") else bits
+        ports[role] = Port(title, padded * lanes, is_input)
+        pins[role] = pin = Signal(padded * lanes, name=title)
+        for lane in range(lanes):
+            own = signal.word_select(lane, bits) if lanes > 1 else signal
+            own = own.as_signed() if role == "out_data" and design.gives.format.signed else own
+            outer = pin.word_select(lane, padded)
+            m.d.comb += own.eq(~outer if axis and role == "reset" else outer) if is_input else outer.eq(own)
+    return Top(m, core, sync, pins, ports, {ports[role].name for role in ports if inner[role].shape().signed})
+
+
 def to_verilog(
     design: Design | str,
     name: str,
@@ -128,7 +152,7 @@ def to_verilog(
     scaling: str | None = None,
     platform_designer: bool = False,
 ) -> Verilog:
-    """The core as one file. Inner modules are named `name.something`, so two cores never clash.
+    """The core as one file. Inner modules are named `name__something`, so two cores can share a project.
 
     Parameters
     ----------
@@ -150,30 +174,15 @@ def to_verilog(
         raise InputError(
             "--platform-designer shapes the AXI4-Lite slave, which needs --reloadable and --interface axis"
         )
-    axis, design = interface == "axis", design.as_built
-    m = Module()
-    m.submodules.core = core = build_core(design, paced=interface == "strobe")
-    m.domains.sync = sync = ClockDomain()
-    inner = {"clock": sync.clk, "reset": sync.rst, **_signals(m, core, interface, packet, align, platform_designer)}
-    inner["in_ready"] &= ~sync.rst  # a source that leaves reset first must wait
-    ports, pins = {}, []
-    for role, names in ROLES.items():
-        if role not in inner or not (title := getattr(names, interface)):
-            continue
-        is_input = names.is_input
-        signal, lanes = inner[role], {"in_data": design.lanes_in, "out_data": design.lanes_out}.get(role, 1)
-        bits = len(signal) // lanes
-        padded = -(-bits // 8) * 8 if axis and role in ("in_data", "out_data") else bits
-        ports[role] = Port(title, padded * lanes, is_input)
-        pins.append(pin := Signal(padded * lanes, name=title))
-        for lane in range(lanes):
-            own = signal.word_select(lane, bits) if lanes > 1 else signal
-            own = own.as_signed() if role == "out_data" and design.gives.format.signed else own
-            outer = pin.word_select(lane, padded)
-            m.d.comb += own.eq(~outer if axis and role == "reset" else outer) if is_input else outer.eq(own)
-    generated = _generated(m, name, pins)
+    design = design.as_built
+    top = top_of(design, interface, packet, align, platform_designer)
+    netlist, ports = Netlist(top.module, list(top.pins.values())), top.ports
     check_module_name(name, ports.values())  # only now: Amaranth warns of every part that is left unelaborated
-    signed = {role for role in ports if inner[role].shape().signed}
-    meanings = port_meanings(design, ports, interface, packet)
-    text = _as_file(with_ansi_ports(generated, name, ports, meanings, signed))
-    return Verilog(name, interface, header(design, name, core.latency + align, scaling) + text, ports)
+    around = {path[-1]: block for path, block in netlist.blocks.items() if isinstance(block, _OWN_MODULES)}
+    outputs = [top.pins[role] for role, port in ports.items() if not port.is_input]
+    modules = modules_of(netlist, name, outputs, list(submodules(name, top.core, top.sync, around)))
+    own = {ports[role].name: meaning for role, meaning in port_meanings(design, ports, interface, packet).items()}
+    meanings = {module.name: STAGE_PORTS for module in modules} | {name: own}
+    text = _as_file(verilog_text(modules, netlist.blocks, meanings, top.signed), _LINT_WAIVERS)
+    latencies = top.core.latency + align, max_latency(design, top.core, paced=interface == "strobe", align=align)
+    return Verilog(name, interface, header(design, name, latencies, scaling) + text, ports)

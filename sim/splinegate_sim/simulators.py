@@ -184,7 +184,8 @@ def _build_icarus(folder: Path, files: list[str], top: str, wave: bool) -> None:
     arguments = {
         "sources": ["setup.v", *files],
         "hdl_toplevel": top,
-        # Under the runner's -g2012, Icarus does not run `always @*` blocks at time zero.
+        # Exports run in either language. But Yosys writes `always @*` blocks for a user's own Amaranth design, and
+        # under the runner's -g2012 Icarus does not run those at time zero.
         "build_args": ["-g2005", "-s", "setup__"],
         "build_dir": ".",
         "timescale": ("1ns", "1ps"),

@@ -9,10 +9,11 @@ import pytest
 from amaranth.hdl import UnusedElaboratable
 from scipy.signal import upfirdn
 
+from seeds import seeds
 from signals import CORES, KINDS, design_with, random_design
 from splinegate import export
 from splinegate_golden import InputError, ToolError, design_core
-from splinegate_rtl import to_verilog
+from splinegate_rtl import build_core, component_to_verilog, to_verilog
 from splinegate_rtl.programs import find_tool, run_tool
 from splinegate_sim.simulators import find_verilator
 
@@ -111,7 +112,9 @@ def test_a_refused_export_draws_no_warnings_from_amaranth(wrong, recwarn):
 def test_the_vhdl_component_takes_the_verilogs_ports(core, options, interface, tmp_path, ghdl):
     export(design_core(core, **options), "my_core", tmp_path, interface=interface)
     ports = re.findall(
-        r"^  (in|out)put +wire +(?:signed)? *(?:\[(\d+):0\])? *(\w+)", (tmp_path / "my_core.v").read_text(), re.M
+        r"^  (in|out)put +(?:wire|reg) +(?:signed)? *(?:\[(\d+):0\])? *(\w+)",
+        (tmp_path / "my_core.v").read_text().split("endmodule")[0],
+        re.M,
     )
     kinds = {name: (way, f"std_logic_vector({top} downto 0)" if top else "std_logic") for way, top, name in ports}
     (tmp_path / "top.vhd").write_text(
@@ -156,3 +159,31 @@ def test_the_bench_of_a_large_ratio_checks_many_results(interface, tmp_path, ica
     export(design_core("cic", ratio="1/500", order=1), "c", tmp_path, interface=interface)
     assert int(re.search(r"PASS: (\d+)", bench(tmp_path, "c"))[1]) >= 128
     assert len({*(tmp_path / "c_out.hex").read_text().split()}) > 40
+
+
+@pytest.mark.parametrize("seed", seeds(30, quick=(7, 12)))
+def test_exports_pass_their_bench_in_both_languages_after_one_clock_of_reset(seed, tmp_path, icarus):
+    design = design_with(KINDS[seed % 10], ("clocks", "strobe"), seed)
+    export(design, "c", tmp_path, interface=("axis", "strobe", "stream")[seed % 3])
+    own = (tmp_path / "c_tb.v").read_text()
+    (tmp_path / "c_tb.v").write_text(own.replace("#22 reset = 0", "#7 reset = 0"))
+    assert seed % 3 == 1 or "#22 reset = 0" in own  # The bench for strobes resets for one clock as it is.
+    for language in ("-g2005", "-g2012"):
+        run_tool(["iverilog", language, "-o", "sim", "c_tb.v", "c.v"], tmp_path)
+        assert "PASS" in run_tool(["vvp", "-n", "sim"], tmp_path)
+
+
+@pytest.mark.parametrize("interface", ["axis", "strobe"])
+def test_debians_older_verilator_takes_an_export(interface, tmp_path, debian_verilator):
+    design = design_core("polyphase", ratio="1/2", rejection=30, channels=2, clocks=8, reloadable=True, gate=9)
+    (tmp_path / "c.v").write_text(to_verilog(design, "c", interface, align=True).text)
+    assert "%" not in run_tool([debian_verilator, "--lint-only", "-Wall", "c.v"], tmp_path)
+    (tmp_path / "d.v").write_text(component_to_verilog(build_core(design), "d"))
+    assert "%Error" not in run_tool([debian_verilator, "--lint-only", "-Wno-fatal", "d.v"], tmp_path)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_export_has_only_plain_names_and_statements(kind):
+    text = to_verilog(design_with(kind, ("channels", "missing"), 3), "my_core", "axis", align=True).text
+    assert not re.search(r"\\|always @\*|\[-1:0\]|/home/|\$(?!(un)?signed\()", text)
+    assert all(name.startswith("my_core") for name in re.findall(r"^module (\w+)", text, re.M))

@@ -128,12 +128,7 @@ def test_verify_and_the_exported_bench_cover_strobes(core, options, tmp_path, ic
 def test_verify_fails_a_dead_overrun_flag_and_uneven_outputs(icarus):
     design, x = design_core("interpolator", n=4, clocks=6), np.sin(np.arange(50.0))
     good = to_verilog(design, "spline_core", "strobe")
-    dead = good._replace(
-        text=re.sub(r"\.overrun\([^)]*\)", ".overrun()", good.text).replace(
-            "endmodule", "assign overrun = 0;\nendmodule", 1
-        )
-    )
-    dead = dead._replace(text=re.sub(r"assign overrun = [^0].*\n", "", dead.text, count=1))
+    dead = good._replace(text=re.sub(r"else overrun <= [^;]*;", "", good.text))
     assert "overrun stayed low" in verify(design, x, verilog=dead, simulator=icarus).faults[0]
     hasty = to_verilog(design_core("interpolator", n=4, clocks=4), "spline_core", "strobe")
     assert "evenly" in verify(design, x, verilog=hasty, simulator=icarus).faults[0]

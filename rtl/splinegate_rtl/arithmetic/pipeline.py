@@ -34,6 +34,15 @@ class Timed(NamedTuple):
         return [Timed(word, self.stage) for word in words]
 
 
+def named(m: Module, name: str, value: Value) -> Value:
+    """Return the same value under this name, for the Verilog's reader. A constant stays one."""
+    if isinstance(value, Const):
+        return value
+    signal = Signal(value.shape(), name=name, reset_less=True)
+    m.d.comb += signal.eq(value)
+    return signal
+
+
 class _Addend(NamedTuple):
     word: Timed
     shift: int
@@ -41,10 +50,16 @@ class _Addend(NamedTuple):
 
 
 class Block(Elaboratable):
-    """A named piece of a pipeline. It is built on construction, so the stages of its outputs are known at once."""
+    """A named piece of a pipeline. It is built on construction, so the stages of its outputs are known at once.
+
+    Attributes
+    ----------
+    landmarks : signals that keep their names in the Verilog, even if they only copy other wires.
+    """
 
     def __init__(self) -> None:
         self.m = Module()
+        self.landmarks: list[Signal] = []
         self._delayed: dict[int, list[Value]] = {}
 
     def elaborate(self, platform: Platform | None) -> Elaboratable:
@@ -57,6 +72,17 @@ class Block(Elaboratable):
     def add(self, name: str, block: BlockT) -> BlockT:
         self.m.submodules[name] = block
         return block
+
+    def landmark(self, name: str, value: Value) -> Signal:
+        """Return a copy of the value that keeps this name in the Verilog, where a reader or the prover can find it."""
+        self.landmarks.append(signal := Signal(value.shape(), name=name, reset_less=True))
+        self.m.d.comb += signal.eq(value)
+        return signal
+
+    def mark_stream(self, name: str, samples: Value, valid: Value, ready: Value) -> None:
+        """Name the wires of a stream between two datapaths."""
+        for suffix, value in (("samples", samples), ("valid", valid), ("ready", ready)):
+            self.landmark(f"{name}_{suffix}", value)
 
     def flag(self, name: str, value: ValueLike, stage: int) -> Timed:
         """A bit that says that something happens. Its delayed copies are reset; those of other values are not."""
@@ -77,7 +103,8 @@ class Block(Elaboratable):
             return word.value
         chain = self._delayed.setdefault(id(word.value), [word.value])
         while len(chain) <= stage - word.stage:
-            name = f"{getattr(word.value, 'name', 'word')}_d{len(chain)}"
+            # A delayed slice or expression gets no name here. The Verilog calls it after the net that it comes from.
+            name = f"{word.value.name}_d{len(chain)}" if isinstance(word.value, Signal) else ""
             chain.append(Signal(word.value.shape(), name=name, reset_less=getattr(word.value, "reset_less", True)))
         return chain[stage - word.stage]
 

@@ -33,6 +33,7 @@ class Rounder(Block):
         width, fraction, at = stage.result.bits, stage.design.fraction, total.stage
         exact = Signal(signed(max(stage.design.total_bits, fraction + width)))
         self.m.d.comb += exact.eq(total.value)
+        self.landmarks.append(exact)
         whole = exact.shift_right(fraction)
         if quick or not stage.clips:
             even = Cat(whole[0] & exact[:fraction].any() if fraction > 0 else whole[0], whole[1:])

@@ -8,7 +8,7 @@ from amaranth.build import Platform
 from amaranth.hdl import ValueLike
 from amaranth.lib.fifo import SyncFIFOBuffered
 
-from .pipeline import Block, Timed
+from .pipeline import Block, Timed, named
 
 EntryT = TypeVar("EntryT")
 
@@ -18,7 +18,7 @@ def counter(m: Module, name: str, limit: int, enable: ValueLike) -> tuple[Value,
     if limit == 1:
         return Const(0, 1), Const(1)
     count = Signal(range(limit), name=name)
-    last = count == limit - 1
+    last = named(m, f"last_{name}", count == limit - 1)
     with m.If(enable):
         m.d.sync += count.eq(Mux(last, 0, count + 1) if limit & (limit - 1) else count + 1)
     return count, last
@@ -107,7 +107,7 @@ class Sequencer(Slots):
         m = self.m
         self.eager, self.stride = eager, stride
         self.rounds, self.channels, self.steps, self.expanding = rounds, channels, steps, expanding
-        self.wants = wants = Signal(init=1)
+        self.wants = wants = Signal(init=1, name="wants")
         self.valid = self.flag("valid", source.valid | ~wants, 0)
         self.take = self.flag("take", source.valid & wants, 0)
         m.d.comb += source.ready.eq(advance & wants)
@@ -117,19 +117,19 @@ class Sequencer(Slots):
         channel, last_channel = counter(m, "channel", channels, valid & last_step)
         if stride == 1:
             round_, last_round = counter(m, "round", rounds, valid & last_step & last_channel)
-            first_round = round_ == 0 if rounds > 1 else Const(1)
+            first_round = named(m, "first_round", round_ == 0 if rounds > 1 else Const(1))
         else:
             round_, first_round = Signal(range(rounds), name="round", init=first), Signal(name="first_round", init=1)
-            last_round = round_ >= rounds - stride
+            last_round = named(m, "last_round", round_ >= rounds - stride)
             with m.If(valid & last_step & last_channel):
                 m.d.sync += [round_.eq(round_ + Mux(last_round, stride - rounds, stride)), first_round.eq(last_round)]
         with m.If(valid):
             m.d.sync += wants.eq(last_step & Mux(last_channel, last_round, first_round) if expanding else last_step)
 
         self.step, self.channel, self.round = Timed(step, 0), Timed(channel, 0), Timed(round_, 0)
-        self.address = Timed(Cat(step[: (steps - 1).bit_length()], round_), 0)
+        self.address = Timed(named(m, "address", Cat(step[: (steps - 1).bit_length()], round_)), 0)
         self._hold(source, wants)
-        self.first_step = Timed(step == 0 if steps > 1 else Const(1), 0)
+        self.first_step = Timed(named(m, "first_step", step == 0 if steps > 1 else Const(1)), 0)
         self.first_round = Timed(first_round, 0)
         self.last_step, self.last_channel = Timed(last_step, 0), Timed(last_channel, 0)
         self.last_round = Timed(last_round, 0)
@@ -171,6 +171,7 @@ class Datapath(Block, Generic[SlotsT]):
         """`sequencer` is given `advance`."""
         super().__init__()
         self.advance = Signal()
+        self.landmarks.append(self.advance)
         self.slots = self.add("sequencer", sequencer(self.advance))
         self.last = self.slots.last_channel
 

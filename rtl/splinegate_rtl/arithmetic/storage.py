@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from amaranth import Cat, Const, Mux, Signal, Value, signed
 from amaranth.lib.memory import Memory
 
-from .pipeline import Block, Timed
+from .pipeline import Block, Timed, named
 from .sequencer import Sequencer, Slots, counter
 
 # Longer lines go into RAM.
@@ -36,8 +36,8 @@ class DelayLine(Block):
             m.d.comb += [into.addr.eq(address), into.data.eq(word), into.en.eq(write)]
             m.d.comb += [out.addr.eq(Mux(last, 0, address + 1)), out.en.eq(write)]
             word, depth = Mux(filled, out.data, Const(init, shape)), 1
-        for _ in range(depth):
-            held = Signal(shape, init=init)
+        for age in range(1, depth + 1):
+            held = Signal(shape, init=init, name="held" if depth == 1 else f"held{age}")
             with m.If(write):
                 m.d.sync += held.eq(word)
             word = held
@@ -114,7 +114,7 @@ class Accumulator(Block):
 
         def part(name: str, start: int, stop: int, stage: int, carry: Value | None) -> Timed:
             """These bits of the sum, and their carry, one clock after `stage`."""
-            kept, first = Signal(stop - start), (preload >> start) % (1 << stop - start)
+            kept, first = Signal(stop - start, name=f"{name}_kept"), (preload >> start) % (1 << stop - start)
             write, restart = self.at(valid, stage), self.at(last, stage)
             if streams > 1:
                 before = self.add(f"{name}_sums", DelayLine(kept, write, streams, first)).q
@@ -124,7 +124,9 @@ class Accumulator(Block):
                 with self.m.If(write | fresh):
                     self.m.d.sync += before.eq(kept)
             addend = self.register("addend", extended[start:], word.stage).value if start else extended[:stop]
-            total = (Cat(1, before) + Cat(carry, addend))[1:] if start else before + addend
+            # A carry enters the upper half as the lowest bit of both operands, so that it takes no second adder.
+            total = named(self.m, f"{name}_next", Cat(1, before) + Cat(carry, addend) if start else before + addend)
+            total = total[1:] if start else total
             self.m.d.comb += kept.eq(Mux(restart, first, total))
             return self.register(name, total, stage)
 
@@ -141,7 +143,7 @@ class ResultAccumulator(Block):
     def __init__(self, word: Timed, slots: Sequencer, bits: int, preload: int) -> None:
         super().__init__()
         if slots.channels == 1:
-            last = Timed(slots.last_step.value & slots.last_round.value, 0)
+            last = Timed(named(self.m, "last_product", slots.last_step.value & slots.last_round.value), 0)
             self.total = self.add("rounds", Accumulator(word, slots.valid, last, bits=bits, preload=preload)).total
             return
         word = self.add("steps", Accumulator(word, slots.valid, slots.last_step, bits=bits)).total

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from amaranth import Cat, Mux, Signal, Value
 
-from ..arithmetic.pipeline import Block
+from ..arithmetic.pipeline import Block, named
 from ..arithmetic.sequencer import counter
 from ..arithmetic.storage import DelayLine
 from ..core import Core
@@ -39,17 +39,26 @@ class Aligner(Block):
         super().__init__()
         m, channels, inputs = self.m, core.design.channels, {"in_data": core.i.payload, **beside}
         given = {role: Signal.like(signal, name=role) for role, signal in inputs.items()}
-        valid, marked, slipped, early = Signal(), Signal(), Signal(), Signal()
-        held, held_mark = Signal(len(Cat(*given.values())), reset_less=True), Signal(reset_less=True)
+        valid, marked, slipped, early = (
+            Signal(name="valid"),
+            Signal(name="marked"),
+            Signal(name="slipped"),
+            Signal(name="early"),
+        )
+        held, held_mark = (
+            Signal(len(Cat(*given.values())), reset_less=True, name="held"),
+            Signal(reset_less=True, name="held_mark"),
+        )
         passes = core.i.valid & core.i.ready
         last_channel = counter(m, "channel", channels, passes)[1]
         ready = ~core.i.valid | (core.i.ready & ~early)
         with m.If(ready):
             m.d.sync += [core.i.valid.eq(valid), held.eq(Cat(*given.values())), held_mark.eq(marked)]
         previous, width = self.add("previous", DelayLine(core.i.payload, passes, channels)).q, len(core.i.payload)
+        sample = named(m, "sample", Mux(early, previous, held[:width])[:width])
         m.d.comb += [
             early.eq(held_mark & ~last_channel),
-            Cat(*inputs.values()).eq(Cat(Mux(early, previous, held)[:width], held[width:])),
+            Cat(*inputs.values()).eq(Cat(sample, held[width:])),
         ]
         if "missing" in beside:
             with m.If(early):

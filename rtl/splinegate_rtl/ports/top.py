@@ -1,6 +1,5 @@
 """The top module of an export, written for people: a header, and ANSI ports."""
 
-import re
 import textwrap
 from collections.abc import Mapping
 
@@ -8,7 +7,7 @@ from splinegate_golden.cores import Design
 from splinegate_golden.cores.stages.streams import Stream
 from splinegate_golden.errors import counted
 
-from ..facts import options_text
+from ..facts import latency_text, options_text
 from .roles import Port
 
 
@@ -43,7 +42,7 @@ def sizes(design: Design, ports: Mapping[str, Port], interface: str, packet: int
     }
 
 
-def header(design: Design, name: str, latency: int, scaling: str | None) -> str:
+def header(design: Design, name: str, latencies: tuple[int, int], scaling: str | None) -> str:
     lanes, shift = max(design.lanes_in, design.lanes_out), design.out_width - design.width
     speed = f"{lanes} samples each clock" if lanes > 1 else f"one sample in {counted(design.clocks, 'clock')}"
     scale = f"One input LSB is 2^{shift} output LSB." if shift else "Input and output have the same LSB."
@@ -52,7 +51,7 @@ def header(design: Design, name: str, latency: int, scaling: str | None) -> str:
         f"{name} {design.description}.",
         f"Channels: {design.channels}, interleaved on both ports, 0 first." if design.channels > 1 else "",
         f"Speed: {speed}, on the faster side.",
-        f"Latency: {latency} clocks from the input that completes a result to that result.",
+        f"Latency: {latency_text(*latencies)}.",
         f"Samples: {design.takes.format}. Results: {design.gives.format}. {scale}",
         f"The slope is per sample of the faster side, times {design.rate_scale}." if design.rate_scale else "",
         f"Input: {scaling}." if scaling else "",
@@ -65,21 +64,3 @@ def header(design: Design, name: str, latency: int, scaling: str | None) -> str:
     ]
     lines += [line for fact in facts for line in textwrap.wrap(fact, 116)]
     return "".join(f"// {line}".rstrip() + "\n" for line in lines)
-
-
-def with_ansi_ports(
-    text: str, name: str, ports: Mapping[str, Port], meanings: Mapping[str, str], signed: set[str]
-) -> str:
-    """Yosys's Verilog, with the first module's ports declared in its header. Its logic stays as it is."""
-    declared = []
-    for role, port in ports.items():
-        size = f"[{port.width - 1}:0]" if port.width > 1 else ""
-        comma = "" if role == list(ports)[-1] else ","
-        kind = f"{'input ' if port.is_input else 'output'} wire {'signed' if role in signed else '':6} {size:7}"
-        declared.append(f"  {kind} {port.name + comma:14} // {meanings[role]}\n")
-    top, rest = text.split("endmodule\n", 1)
-    for port in ports.values():
-        top, found = re.subn(rf"^  (input|output|wire) (\[\d+:0\] )?{port.name};\n", "", top, flags=re.MULTILINE)
-        assert found == 2, port
-    heading = f"module {name} (\n{''.join(declared)});\n  // From here on, all is generated.\n"
-    return re.sub(r"^module [^;]*;\n", lambda _: heading, top, count=1, flags=re.MULTILINE) + "endmodule\n" + rest

@@ -6,7 +6,7 @@ from amaranth import Cat, Const, Mux, Signal, Value
 
 from splinegate_golden.cores.rates.positions import ONE, STEP_BITS, STEP_FRACTION
 
-from ..arithmetic.pipeline import Timed
+from ..arithmetic.pipeline import Timed, named
 from ..arithmetic.sequencer import Slots, Source, counter
 
 
@@ -38,14 +38,14 @@ class Positions(Slots):
         self.rounds, self.channels, self.steps, self.eager = 1, channels, steps, regular
         self.regular = regular
         self.exact, first = exact, (exact.denominator - 1) * ONE // exact.numerator if exact else 0
-        self.ahead = ahead = Signal(STEP_BITS - STEP_FRACTION + 1, init=1 + first // ONE)
-        self.fraction = fraction = Signal(STEP_FRACTION, init=first % ONE)
-        self.held = held = Signal(STEP_BITS, reset_less=True)
-        wants, gives = ahead != 0, ahead[1:] == 0
+        self.ahead = ahead = Signal(STEP_BITS - STEP_FRACTION + 1, init=1 + first // ONE, name="ahead")
+        self.fraction = fraction = Signal(STEP_FRACTION, init=first % ONE, name="fraction")
+        self.held = held = Signal(STEP_BITS, reset_less=True, name="held")
+        wants, gives = named(m, "wants", ahead != 0), named(m, "gives", ahead[1:] == 0)
 
-        moving, self.busy = Signal(), Signal()
+        moving, self.busy = Signal(name="moving"), Signal(name="busy")
         step, last_step = counter(m, "step", steps, moving | regular)
-        first_step = step == 0 if steps > 1 else Const(1)
+        first_step = named(m, "first_step", step == 0 if steps > 1 else Const(1))
         m.d.comb += [
             moving.eq(Mux(first_step, source.valid | ~wants, self.busy)),
             source.ready.eq(advance & wants & first_step),

@@ -23,7 +23,7 @@ class Spans(Sequencer):
         super().__init__(source, advance, rounds=1, channels=design.channels, steps=1, expanding=False)
         m, multiple, round_ends = self.m, design.multiple, self.valid.value & self.last_channel.value
         length, ends = Signal(range(design.longest + 1), name="length", init=1), Signal(name="ends")
-        begins, span_begins = Signal(init=1), Signal(init=1)
+        begins, span_begins = Signal(init=1, name="begins"), Signal(init=1, name="span_begins")
         _, last_of_span = counter(m, "place", multiple, round_ends & ends)
         held = Signal.like(source.control, name="factor", reset_less=True)
         given = span_begins & (self.channel.value == 0)
@@ -33,7 +33,7 @@ class Spans(Sequencer):
 
         # What the factor has left after this round and the next. Below 0, the next does not fit.
         left = Signal(signed(len(held) + 2), reset_less=True)
-        enough, full = Signal(), Signal()
+        enough, full = Signal(name="enough"), Signal(name="full")
         with m.If(round_ends):
             m.d.sync += [begins.eq(ends), span_begins.eq(ends & last_of_span), length.eq(Mux(ends, 1, length + 1))]
             m.d.sync += left.eq(Mux(begins, factor - 3 * multiple, left - multiple))
@@ -81,7 +81,7 @@ class VariableCicDatapath(Decimating):
         # After reset the history is zero, which suits any length.
         before, hidden = (
             Signal.like(length, name="length_before", init=0, reset_less=False),
-            Signal(range(max(2, design.order))),
+            Signal(range(max(2, design.order)), name="hidden"),
         )
         to_hide = Mux((before != 0) & (before != length), design.order - 1, hidden)
         with m.If(done & self.at(slots.last_channel, 1)):

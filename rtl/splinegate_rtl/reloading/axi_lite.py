@@ -21,10 +21,27 @@ class AxiLite(Block):
         super().__init__()
         m = self.m
         bits = max(layout.address_bits, _INTEL_ADDRESS_BITS * platform_designer)
-        awaddr, araddr = Signal(bits), Signal(bits)
-        wdata, wstrb, rdata, bresp = Signal(BITS), Signal(BYTES), Signal(BITS), Signal(2)
-        awvalid, wvalid, accept, bvalid, bready = Signal(), Signal(), Signal(), Signal(), Signal()
-        arvalid, arready, fetching, rvalid, rready = Signal(), Signal(), Signal(), Signal(), Signal()
+        awaddr, araddr = Signal(bits, name="awaddr"), Signal(bits, name="araddr")
+        wdata, wstrb, rdata, bresp = (
+            Signal(BITS, name="wdata"),
+            Signal(BYTES, name="wstrb"),
+            Signal(BITS, name="rdata"),
+            Signal(2, name="bresp"),
+        )
+        awvalid, wvalid, accept, bvalid, bready = (
+            Signal(name="awvalid"),
+            Signal(name="wvalid"),
+            Signal(name="accept"),
+            Signal(name="bvalid"),
+            Signal(name="bready"),
+        )
+        arvalid, arready, fetching, rvalid, rready = (
+            Signal(name="arvalid"),
+            Signal(name="arready"),
+            Signal(name="fetching"),
+            Signal(name="rvalid"),
+            Signal(name="rready"),
+        )
 
         place = awaddr[2:]
         known = (place == COMMIT // BYTES) | ((place >= WORDS // BYTES) & (place < layout.end // BYTES))
@@ -41,7 +58,7 @@ class AxiLite(Block):
         m.d.comb += core.read_address.eq(araddr)
         beyond: Value = Const(0)
         if bits > layout.address_bits:
-            m.d.sync += (beyond := Signal()).eq(araddr[layout.address_bits :].any())
+            m.d.sync += (beyond := Signal(name="beyond")).eq(araddr[layout.address_bits :].any())
         m.d.sync += [
             arready.eq(arvalid & ~arready & ~fetching & ~rvalid),
             fetching.eq(arready),

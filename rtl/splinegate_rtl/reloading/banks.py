@@ -9,7 +9,7 @@ from amaranth.lib.memory import Memory
 
 from splinegate_golden.cores.reloading.registers import BITS
 
-from ..arithmetic.pipeline import LOGIC_RAM_DEPTH, Block, Timed
+from ..arithmetic.pipeline import LOGIC_RAM_DEPTH, Block, Timed, named
 from ..arithmetic.sequencer import Datapath, Sequencer
 from .registers import Registers
 
@@ -31,14 +31,19 @@ class Banks(Block):
     def serve(self, datapath: Datapath[Sequencer]) -> None:
         """A committed bank comes into use where this datapath is between two results of all its channels."""
         m, slots, commit, self._datapath = self.m, datapath.slots, self._registers.commit, datapath
-        self._shadow, committed, current = Signal(2, name="shadow", init=1), Signal(2), Signal(2)
-        between = Timed(slots.first_round.value & slots.first_step.value & (slots.channel.value == 0), 0)
-        self._read = Mux(datapath.at(between, 1), committed, current)
-        in_use, written = Mux(datapath.advance, self._read, current), Signal()
+        self._shadow, committed, current = (
+            Signal(2, name="shadow", init=1),
+            Signal(2, name="committed"),
+            Signal(2, name="current"),
+        )
+        starts = slots.first_round.value & slots.first_step.value & (slots.channel.value == 0)
+        between = Timed(named(datapath.m, "between_results", starts), 0)
+        self._read = named(m, "read", Mux(datapath.at(between, 1), committed, current))
+        in_use, written = named(m, "in_use", Mux(datapath.advance, self._read, current)), Signal(name="written")
         m.d.sync += [current.eq(in_use), written.eq(self._registers.to_words | (written & ~commit))]
+        # Banks 1, 2 and 3 take turns as the shadow. The exclusive or of any two of them is the third.
+        after = named(m, "after", Mux(self._shadow == _BANKS - 1, 1, self._shadow + 1))
         with m.If(commit & written):
-            # Banks 1, 2 and 3 take turns as the shadow. The exclusive or of any two of them is the third.
-            after = Mux(self._shadow == _BANKS - 1, 1, self._shadow + 1)
             m.d.sync += [committed.eq(self._shadow), self._shadow.eq(Mux(after == in_use, after ^ self._shadow, after))]
 
     def word(self, first: int, count: int, column: Timed, row: Timed | None = None) -> Timed:

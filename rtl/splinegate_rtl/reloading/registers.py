@@ -39,7 +39,7 @@ class Registers(Block):
         m, self.reloading = self.m, reloading
         enable, place, data = ports["write_enable"], ports["write_address"][2:], ports["write_data"]
         first, stop = registers.WORDS // BYTES, reloading.registers.end // BYTES
-        self.to_words, self.commit, to_gate = Signal(), Signal(), Signal()
+        self.to_words, self.commit, to_gate = Signal(name="to_words"), Signal(name="commit"), Signal(name="to_gate")
         m.d.sync += [
             self.to_words.eq(enable & (place >= first) & (place < stop)),
             self.commit.eq(enable & (place == registers.COMMIT // BYTES) & data[0]),

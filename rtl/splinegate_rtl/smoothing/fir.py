@@ -34,7 +34,7 @@ class TappedLine(Block):
 
         slot_ends = slots.valid.value & slots.last_step.value
         column, last_column = counter(m, "column", columns, slot_ends)
-        row, full_rows = Signal(range(steps)), Signal(range(steps + 1))
+        row, full_rows = Signal(range(steps), name="row"), Signal(range(steps + 1), name="full_rows")
         with m.If(slot_ends & last_column):
             # The row that was read last is the oldest, so it is the next to be written.
             m.d.sync += full_rows.eq(full_rows + (full_rows != steps))

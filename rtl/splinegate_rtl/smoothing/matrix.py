@@ -72,7 +72,7 @@ class DigitAccumulator(Block):
         ends = Timed(Const(1) if folding.terms == 1 else ends.value[0], ends.stage)
         one_pass = self.add("pass", Accumulator(word, slots.valid, ends, bits=bits)).total
         carried = Signal(signed(signed_bits([most + abs(preload) + (2 * most >> size) + 2])), init=preload)
-        lower = Signal(size * (folding.passes - 1), reset_less=True)
+        lower = [Signal(size, name=f"digit{number}", reset_less=True) for number in range(folding.passes - 1)]
         total = Timed((carried + one_pass.value)[: len(carried)].as_signed(), one_pass.stage)
         held = self.register("sum", *total)
         # A pass of two steps or more leaves a clock for the way back, and the adder then feeds one register only.
@@ -80,8 +80,8 @@ class DigitAccumulator(Block):
         with m.If(self.at(slots.valid, back.stage) & self.at(ends, back.stage)):
             m.d.sync += carried.eq(Mux(self.at(slots.last_step, back.stage), preload, back.value >> size))
         with m.If(self.at(ends, held.stage)):
-            m.d.sync += lower.eq(Cat(lower[size:], held.value[:size]))
-        self.total = Timed(Cat(lower, held.value).as_signed(), held.stage)
+            m.d.sync += Cat(*lower).eq(Cat(*lower[1:], held.value[:size]))
+        self.total = Timed(Cat(*lower, held.value).as_signed(), held.stage)
 
 
 class MatrixMultiplier(Block):

@@ -33,6 +33,8 @@ def window_datapaths(parent: Block, design: WindowDesign, source: Source, banks:
         queue = parent.add("queue", SyncFIFOBuffered(width=len(word), depth=design.channels + 3))
         m.d.comb += [queue.w_en.eq(valid), queue.w_data.eq(word), ready.eq(queue.w_rdy)]
         valid, ready, word = queue.r_rdy, queue.r_en, queue.r_data
+    parent.mark_stream("front", sums.payload, sums.valid, sums.advance)
+    parent.mark_stream("back", word, valid, ready)
     bits = len(design.edge) * design.term_bits
     solver = KnotSolver(design, Source(valid, ready, word[:bits], word[bits:]), banks)
     solver.before, solver.queue, solver.waits = [sums], queue, sums.latency + (2 if queue else 0)

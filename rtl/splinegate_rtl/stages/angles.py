@@ -80,6 +80,8 @@ class Unwrap(Component):
             results = Mux(last.o.payload[COPY.name], self.copies[1][-1].o.payload, results)
         m.d.comb += [turns.advance.eq(first.i.ready | ~turns.valid), self.o.valid.eq(last.o.valid)]
         m.d.comb += self.o.payload.eq(results)
+        self.mark_stream("front", turns.payload, turns.valid, turns.advance)
+        self.mark_stream("back", turns.payload, turns.valid, first.i.ready)
         self.latency = turns.latency + sum(component.latency for component in self.copies[0])
 
     @property

@@ -1,6 +1,6 @@
 """Buffers between stages. They change no word, so a design's own stages do not list them."""
 
-from amaranth import Const, Mux, Signal
+from amaranth import Cat, Const, Mux, Signal
 from amaranth.lib.fifo import SyncFIFOBuffered
 
 from splinegate_golden.cores.stages.streams import Stream
@@ -69,18 +69,20 @@ class Queue(Component):
         )
         group = kind.channels if grouped else 1
         complete = (counter(m, "channel", group, gave)[0] != 0) | (fifo.level >= group)
-        released = complete if group > 1 else Const(1)
-        resting = Signal(range(max(2, period)))
+        resting, timers = Signal(range(max(2, period)), name="resting"), []
         if period > 1:
             m.d.sync += resting.eq(Mux(gave, period - 1, resting - (resting != 0)))
-            released &= resting == 0
+            timers.append(resting == 0)
         if slack:
-            left, primed = Signal(range(slack), init=slack - 1), Signal()
+            left, primed = Signal(range(slack), init=slack - 1, name="left"), Signal(name="primed")
             with m.If(complete):
                 m.d.sync += [left.eq(left - 1), primed.eq(primed | (left == 0))]
             with m.Elif(self.o.ready & (resting == 0)):
                 m.d.sync += [left.eq(left.init), primed.eq(0)]
-            released &= primed
+            timers.append(primed)
+        released = complete if group > 1 else Const(1)
+        if timers:
+            released &= self.landmark("on_time", Cat(*timers).all())
         m.d.comb += [fifo.w_data.eq(given), fifo.w_en.eq(self.i.valid), self.i.ready.eq(fifo.w_rdy | ~self.i.valid)]
         m.d.comb += [self.o.payload.eq(fifo.r_data), self.o.valid.eq(fifo.r_rdy & released)]
         m.d.comb += fifo.r_en.eq(self.o.ready & released)

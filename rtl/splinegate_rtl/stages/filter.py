@@ -79,6 +79,11 @@ class Filter(Component):
         per_word = Fraction(busiest, max(one.slots.rounds for one in self.datapaths))
         self.clocks_needed = per_word * max(Fraction(1), stage.gives.rate / stage.takes.rate)
 
+    @property
+    def purpose(self) -> str:
+        design = self.stage.design
+        return f"A {design.core} by {design.ratio} ({design.size_in_words}). It stands still while o_ready is low."
+
     def _duty(self, steps: int, period: int) -> Value:
         """High in the first `steps` clocks of every `period`, counted from the first word."""
         if period == steps:
@@ -88,4 +93,4 @@ class Filter(Component):
         self.m.d.sync += started.eq(running)
         # It waits for a result that is not taken, which must stay on offer.
         self.phase, _ = counter(self.m, "phase", period, running & self.o.ready)
-        return running & (self.phase < steps)
+        return self.landmark("on_time", running & (self.phase < steps))

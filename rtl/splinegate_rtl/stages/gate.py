@@ -6,6 +6,7 @@ from amaranth.lib import data
 from splinegate_golden.cores.stages import gate
 from splinegate_golden.cores.stages.streams import MISSING
 
+from ..arithmetic.pipeline import named
 from ..arithmetic.rounding import saturated
 from ..arithmetic.storage import DelayLine
 from .stage import Register
@@ -34,10 +35,11 @@ class Gate(Register):
         following = Signal(layout)
         state = layout(self.add("state", DelayLine(following.as_value(), self.o.valid & self.o.ready, channels)).q)
 
-        lost = state.spare == 0
+        lost = named(m, "lost", state.spare == 0)
         if stage.limit is not None:
             believe &= lost | self._near(state.guess, Const(stage.limit) if limit is None else limit)
-        fresh_slope = Mux(state.believed, rise, state.slope)
+        believe = self.landmark("believe", believe)
+        fresh_slope = named(m, "fresh_slope", Mux(state.believed, rise, state.slope))
         heading = Signal(signed(form.bits + 2))
         m.d.comb += [
             heading.eq(Mux(believe, sample + fresh_slope, state.guess + state.slope)),

@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 from splinegate_golden.cores.stages.streams import Stream
 
 from ..arithmetic.pipeline import Block
+from ..writer.text import purpose_of
 
 
 def samples_shape(kind: Stream) -> Shape | int:
@@ -44,6 +45,11 @@ class Component(Block, wiring.Component):
         wiring.Component.__init__(self, ports)
 
     @property
+    def purpose(self) -> str:
+        """What it does, for the comment above its Verilog module. By default, its docstring's first sentence."""
+        return purpose_of(self)
+
+    @property
     def parts(self) -> Sequence["Component"]:
         """The components inside it, or else itself."""
         return (self,)
@@ -76,12 +82,14 @@ class Register(Component):
             self.m.d.comb += self.o.payload[name].eq(self.taken(name, self.i.payload[name]))
 
 
-def in_a_row(m: Module, components: Iterable[Component], prefix: str = "") -> None:
-    """Add them to the module, each joined to the next."""
-    before, names = None, []
+def in_a_row(m: Module, components: Iterable[Component], prefix: str = "") -> dict[str, Component]:
+    """Add the components to the module, each joined to the next. Return them by the names of their instances."""
+    before, kinds, instances = None, [], {}
     for component in components:
-        names.append(kind := type(component).__name__.lower())
-        m.submodules[prefix + kind + (str(names.count(kind)) if names.count(kind) > 1 else "")] = component
+        kinds.append(kind := type(component).__name__.lower())
+        name = prefix + kind + (str(kinds.count(kind)) if kinds.count(kind) > 1 else "")
+        m.submodules[name] = instances[name] = component
         if before:
             wiring.connect(m, before.o, component.i)
         before = component
+    return instances

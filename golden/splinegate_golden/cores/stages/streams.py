@@ -76,6 +76,12 @@ class Stream:
     def control(self) -> Control | None:
         return next((one for one in self.fields if isinstance(one, Control)), None)
 
+    @property
+    def in_words(self) -> str:
+        """Its words, described for a reader."""
+        samples = "samples" if self.lanes == 1 else f"words of {self.lanes} samples, the oldest lowest, each"
+        return f"{samples} of {self.format}" + (f", in {self.channels} channels that take turns" * (self.channels > 1))
+
     def without(self, *fields: Field | None) -> "Stream":
         return replace(self, fields=tuple(one for one in self.fields if one not in fields))
 
