@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -23,6 +23,14 @@ _MOST_TERMS = 30_000_000
 
 class Inconclusive(Exception):
     """The prover does not understand something. The message says what."""
+
+
+class Unproved(Inconclusive):
+    """A result is not shown to be right. `worst` are linear forms whose largest values may show it wrong."""
+
+    def __init__(self, message: str, worst: Sequence[Mapping[int, int]] = ()) -> None:
+        super().__init__(message)
+        self.worst = worst
 
 
 class Quotient(NamedTuple):
@@ -143,13 +151,18 @@ class Algebra:
 
 
 class Word:
-    """An integer, given by its form. Its bit k is floor(k) - 2 × floor(k + 1), so slices telescope by themselves."""
+    """An integer, given by its form. Its bit k is floor(k) - 2 × floor(k + 1), so slices telescope by themselves.
 
-    __slots__ = "_floors", "_limits", "_span", "algebra", "form"
+    If the word is a sum that a filter rounds, `total` tells how the rounder sees each of its bits: as the constant
+    "0" or "1", or as the word's bit at some place.
+    """
+
+    __slots__ = "_floors", "_limits", "_span", "algebra", "form", "total"
 
     def __init__(self, algebra: Algebra, form: Form, limits: tuple[int, int] | None = None) -> None:
         self.algebra, self.form, self._floors, self._limits = algebra, form, {0: form}, limits
         self._span: tuple[int, int] | None = None
+        self.total: tuple[int | str, ...] | None = None
 
     def floor(self, k: int) -> Form:
         """That of the word over 2**k."""

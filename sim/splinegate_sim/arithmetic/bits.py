@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 
 from .algebra import ONE, Algebra, Form, Word, multiples, total
@@ -28,6 +28,8 @@ class Logic:
 
 Bit = int | WordBit | Logic | None
 Bits = Sequence[Bit]
+# The weight of each of a number's floors. Floor k is the number over 2**k, rounded down.
+Floors = dict[int, int]
 
 
 def word_bits(bits: Iterable[Bit]) -> Iterator[WordBit]:
@@ -100,12 +102,8 @@ def unwrapped(form: Form, width: int) -> Form:
     return total((1, form), (-1 << width, wraps)) if wraps else form
 
 
-def bits_of(algebra: Algebra, form: Form, width: int, limits: tuple[int, int] | None = None) -> list[Bit]:
-    """The form's lowest bits. It is known to lie within any `limits`."""
-    form = form if limits else unwrapped(form, width)
-    if len(form) <= (ONE in form):
-        return plain_bits(form.get(ONE, 0), width)
-    word = Word(algebra, form, limits)
+def bits_of(word: Word, width: int) -> list[Bit]:
+    """Return the word's lowest bits."""
     return [WordBit(word, place) for place in range(width)]
 
 
@@ -127,23 +125,56 @@ def _worth(algebra: Algebra, logic: Logic) -> Form | None:
     return None if form is None else algebra.quotient(form, len(row), -(1 << len(row)), 0)
 
 
-def form_of(algebra: Algebra, bits: Bits, signed: bool = False, width: int | None = None) -> Form | None:
-    """The number that these bits make; with a `width`, modulo 2**width. None if it is unknown."""
-    if width is not None and len(bits) >= width:
-        # Either sign is right then. A top bit that repeats is an extended sign, and cancels only as one.
-        bits, signed = bits[:width], width > 1 and bits[width - 1] is bits[width - 2]
-    constant, floors, terms = 0, dict[tuple[Word, int], int](), list[tuple[int, Form]]()
-    for place, bit in enumerate(bits):
-        weight = -(1 << place) if signed and place == len(bits) - 1 else 1 << place
-        if isinstance(bit, WordBit):
-            own, above = (bit.word, bit.place), (bit.word, bit.place + 1)
-            floors[own] = floors.get(own, 0) + weight
-            floors[above] = floors.get(above, 0) - 2 * weight
-        elif isinstance(bit, int):
-            constant += weight * bit
-        elif bit is None or (worth := _worth(algebra, bit)) is None:
+def place_values(width: int, signed: bool) -> list[int]:
+    """Return what each bit of a number is worth."""
+    return [-(1 << place) if signed and place == width - 1 else 1 << place for place in range(width)]
+
+
+def floors_of(weights: Mapping[int, int]) -> Floors:
+    """Return the weights of a word's floors that equal these weights of its bits."""
+    floors = dict(weights)
+    for place, weight in weights.items():
+        floors[place + 1] = floors.get(place + 1, 0) - 2 * weight
+    return {k: weight for k, weight in floors.items() if weight}
+
+
+def weighted(
+    algebra: Algebra, constant: int, rows: Iterable[tuple[Word | Bits | int | None, int, Floors]], width: int | None
+) -> Form | None:
+    """Return the constant plus weighted floors; with a `width`, modulo 2**width. None if that is unknown.
+
+    Each of the `rows` is a value, its number of bits, and the weights of its floors.
+    """
+    mask = -1 if width is None else (1 << width) - 1
+    of_words: dict[tuple[Word, int], int] = {}
+    terms: list[tuple[int, Form]] = []
+    for value, size, floors in rows:
+        if value is None:
             return None
+        if isinstance(value, int):
+            constant += sum(weight * (value >> k) for k, weight in floors.items())
+        elif isinstance(value, Word):
+            for k, weight in floors.items():
+                of_words[value, k] = of_words.get((value, k), 0) + weight
         else:
-            terms.append((weight, worth))
-    terms += [(c, word.floor(k)) for (word, k), c in floors.items() if (c if width is None else c % (1 << width))]
+            weight = 0
+            for place, bit in zip(range(size), value, strict=True):
+                weight = 2 * weight + floors.get(place, 0)
+                if isinstance(bit, WordBit):
+                    own, above = (bit.word, bit.place), (bit.word, bit.place + 1)
+                    of_words[own] = of_words.get(own, 0) + weight
+                    of_words[above] = of_words.get(above, 0) - 2 * weight
+                elif isinstance(bit, int):
+                    constant += weight * bit
+                elif bit is None or (worth := _worth(algebra, bit) if weight & mask else {}) is None:
+                    return None
+                else:
+                    terms.append((weight, worth))
+    terms += [(weight, word.floor(k)) for (word, k), weight in of_words.items() if weight & mask]
     return total((constant, {ONE: 1}), *terms)
+
+
+def form_of(algebra: Algebra, bits: Bits, signed: bool = False, width: int | None = None) -> Form | None:
+    """Return the number that these bits spell; with a `width`, modulo 2**width. None if it is unknown."""
+    floors = floors_of(dict(enumerate(place_values(len(bits), signed))))
+    return weighted(algebra, 0, [(bits, len(bits), floors)], width)

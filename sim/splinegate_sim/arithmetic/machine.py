@@ -1,220 +1,224 @@
-"""A netlist, clock by clock, on any kind of bit. Only cells whose inputs have changed are worked out again."""
+"""A graph compiled to a Python function that works out one clock.
+
+A node's value is an unsigned integer if it is known, and None if any of its bits is unknown: as in a simulator, one
+unknown bit spoils a whole sum. Any other value is symbolic, and a `Domain` says what such values are.
+"""
 
 from __future__ import annotations
 
-import graphlib
-from collections.abc import Callable, Iterable, Sequence
-from operator import itemgetter
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence, Set
+from functools import partial
+from typing import Any
 
-from .algebra import Algebra, Inconclusive
-from .bits import Bit, Bits, plain_number
-from .cells import Cell
-from .netlist import Netlist, Part, Wire, narrowed
+from .bits import Bit, plain_number
+from .graph import INPUT, MUX, RAM, READ, REGISTER, TOTAL, WIRING, Graph, Node, Origin, reached_from
+from .netlist import CARRY_ADD
 
-# The registers' bits, and then the words of each RAM.
-State = list[Bits]
-Reader = Callable[[list[Bit]], Bits]
-_CONSTANTS: dict[Wire, Bit] = {"0": 0, "1": 1, "x": None}
+Value = Any
+# The value of each register and RAM, in the order of a graph's `state`.
+State = tuple[Value, ...]
 
-
-class _Memory:
-    """It is read at once, and written at the clock's edge."""
-
-    def __init__(self, part: Part, powered_up: bool) -> None:
-        sizes, self.part = part.parameters, part
-        self.width, self.offset, self.writes = sizes["WIDTH"], sizes["OFFSET"], sizes["WR_PORTS"]
-        plain = not sizes.get("RD_CLK_ENABLE") and self.writes <= 1 and not sizes.get("RD_WIDE_CONTINUATION")
-        if not plain or (self.writes and not sizes["WR_CLK_ENABLE"] == sizes["WR_CLK_POLARITY"] == 1):
-            raise Inconclusive("it has a memory with ports of an unknown kind")
-        digits = part.texts["INIT"][::-1].ljust(self.width * sizes["SIZE"], "x")
-        bits = [_CONSTANTS.get(digit) for digit in digits]
-        self.initial: list[Bits] = [bits[start : start + self.width] for start in range(0, len(bits), self.width)]
-        # What a RAM holds after a reset is unknown. A ROM keeps its words.
-        self.words = [word if powered_up or not self.writes else [None] * self.width for word in self.initial]
-
-    def read(self, address: Bits) -> Bits:
-        place = plain_number(address)
-        inside = place is not None and 0 <= place - self.offset < len(self.words)
-        return self.words[place - self.offset] if inside and place is not None else [None] * self.width
-
-    def write(self, address: Bits, data: Bits, enables: Bits) -> None:
-        if (place := plain_number(address)) is None:
-            self.words[:] = [[None] * self.width] * len(self.words)
-        elif 0 <= (place := place - self.offset) < len(self.words):
-            choices = zip(enables, data, self.words[place], strict=True)
-            self.words[place] = [new if enable == 1 else old if enable == 0 else None for enable, new, old in choices]
+# A graph of so many nodes is worth compiling twice.
+_MANY_NODES = 150
+# For each kind of cell, Python for its result from its operands as numbers.
+_FORMULAS = {
+    "$add": "{0} + {1}",
+    "$sub": "{0} - {1}",
+    "$mul": "{0} * {1}",
+    "$neg": "-{0}",
+    "$not": "~{0}",
+    "$xor": "{0} ^ {1}",
+    CARRY_ADD: "{0} + {1} + {2}",
+    **{f"${name}": f"{{0}} {sign} {{1}}" for name, sign in (("eq", "=="), ("ne", "!="), ("lt", "<"), ("le", "<="))},
+    **{f"${name}": f"{{0}} {sign} {{1}}" for name, sign in (("gt", ">"), ("ge", ">="))},
+    **dict.fromkeys(("$reduce_or", "$reduce_bool"), "{0} != 0"),
+    "$logic_not": "{0} == 0",
+    WIRING: "{0}",
+    TOTAL: "{0}",
+}
 
 
-class _Node(NamedTuple):
-    """Something that drives wires, from those of its `sources`. A register has no rule, and an input no source."""
-
-    wires: Sequence[Wire]
-    sources: Sequence[Sequence[Wire]] = ()
-    rule: Callable[..., Bits] | None = None
-    memory: _Memory | None = None
-    name: str = ""
-
-    @property
-    def needs(self) -> list[Wire]:
-        writing = self.memory.part.inputs if self.memory else {}
-        rows = [*self.sources, *(writing.get(f"WR_{port}", []) for port in ("ADDR", "DATA", "EN"))]
-        return [wire for row in rows for wire in row]
+def operand_bits(node: Node, rows: Sequence[Sequence[Bit]]) -> list[list[Bit]]:
+    """Return the node's operands, given the bits of each of its sources."""
+    return [[rows[bit[0]][bit[1]] if isinstance(bit, tuple) else bit for bit in row] for row in node.operands]
 
 
-def _nodes_of(part: Part, algebra: Algebra, clock: list[Wire], powered_up: bool) -> list[_Node]:
-    clocks = part.inputs.get("CLK") or part.inputs.get("WR_CLK") or clock
-    if clocks != clock or part.parameters.get("CLK_POLARITY") == 0:
-        raise Inconclusive("it has a register that is not on the rising edge of clk")
-    if part.kind == "$dff":
-        return [_Node(part.outputs["Q"], [part.inputs["D"]], name=part.name)]
-    if part.kind == "$mem_v2":
-        memory, bits, data = _Memory(part, powered_up), part.parameters["ABITS"], part.outputs["RD_DATA"]
-        return [
-            _Node(
-                data[k * memory.width :][: memory.width],
-                [part.inputs["RD_ADDR"][k * bits :][:bits]],
-                memory.read,
-                memory,
-            )
-            for k in range(part.parameters["RD_PORTS"])
-        ]
-    if not (cell := Cell(algebra, part.kind, part.parameters)).rule:
-        raise Inconclusive(f"it has a cell of the kind {part.kind[:40]}, for which there is no rule")
-    return [_Node(part.outputs["Y"], [part.inputs[port] for port in cell.ports], cell.rule)]
+def known_result(node: Node, values: Sequence[int]) -> int | None:
+    """Return the result of a cell whose sources are all known, by its rule for bits."""
+    assert node.cell and node.cell.rule
+    rows = [[value >> k & 1 for k in range(source.width)] for value, source in zip(values, node.sources, strict=True)]
+    return plain_number(node.cell.rule(*operand_bits(node, rows)))
 
 
-def _in_order(nodes: list[_Node], watched: Iterable[Wire]) -> list[_Node]:
-    """Those that the watched wires depend on, each after the logic that it reads."""
-    driver: dict[Wire, int] = {}
-    for number, node in enumerate(nodes):
-        for wire in node.wires:
-            if driver.setdefault(wire, number) != number or isinstance(wire, str):
-                raise Inconclusive("a wire has several drivers")
-    before: dict[int, set[int]] = {}
-    waiting = [driver[wire] for wire in watched if wire in driver]
+class Domain(ABC):
+    """What symbolic values are, and what a RAM is. A node is given by its number in the `graph`."""
+
+    # If this is set, a symbolic result is just the tuple of the node's serial number and its sources' values.
+    plain_terms = False
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph, self.nodes = graph, graph.nodes
+
+    @abstractmethod
+    def apply(self, serial: int, *sources: Value) -> Value:
+        """Return the result of the node whose number is `serial` modulo the count of nodes, for a symbolic source."""
+
+    def apply_rare(self, serial: int, *sources: Value) -> Value:
+        """Return the same for a kind of cell that has no formula here. Such a result may be unknown."""
+        return self.apply(serial, *sources)
+
+    @abstractmethod
+    def look_up(self, node: int, address: Value) -> Value:
+        """Return a ROM's word at a symbolic address."""
+
+    @abstractmethod
+    def read(self, node: int, ram: Value, address: Value) -> Value:
+        """Return a RAM's word."""
+
+    @abstractmethod
+    def write(self, node: int, ram: Value, enable: Value, address: Value, data: Value) -> Value:
+        """Return the RAM after the clock's edge. The enable is not 0."""
+
+
+def _number(row: Sequence[Origin], names: Sequence[str], widths: Sequence[int], signed: bool) -> str:
+    """Python for the number that a row of bits spells, if all its sources are known."""
+    while signed and len(row) > 1 and row[-1] == row[-2]:
+        row = row[:-1]
+    constant = sum(bit << place for place, bit in enumerate(row) if isinstance(bit, int))
+    terms, start = [str(constant)] * bool(constant), 0
+    while start < len(row):
+        first, stop = row[start], start + 1
+        if isinstance(first, tuple):
+            source, low = first
+            step = int(row[stop : stop + 1] != [first])
+            while stop < len(row) and row[stop] == (source, low + step * (stop - start)):
+                stop += 1
+            term, mask = f"({names[source]} >> {low})" if low else names[source], (1 << stop - start) - 1
+            if not step:
+                term = f"(-({term} & 1) & {mask})"
+            elif low + stop - start < widths[source]:
+                term = f"({term} & {mask})"
+            terms.append(f"({term} << {start})" if start else term)
+        start = stop
+    text, half = f"({' | '.join(terms) or 0})", 1 << max(0, len(row) - 1)
+    return f"(({text} ^ {half}) - {half})" if signed else text
+
+
+def _expression(node: Node, plain_terms: bool, sure: Set[Node]) -> str:
+    """Python for the value of a node that is neither an input nor state. The nodes `sure` are known to be integers."""
+    names, k, ones = [f"v{source.number}" for source in node.sources], node.number, (1 << node.width) - 1
+    if any(None in row for row in node.operands):
+        return "None"
+    if node.kind == READ:
+        if len(names) > 1:
+            return f"read({k}, {names[1]}, {names[0]})"
+        word = f"(rom{k}[{names[0]}] if {names[0]} < {len(node.words)} else None)"
+        if node in sure:
+            return f"rom{k}[{names[0]}]"
+        return f"{word} if type({names[0]}) is int else None if {names[0]} is None else look_up({k}, {names[0]})"
+    sources = "".join(f"{name}, " for name in names)
+    doubtful = [f"v{source.number}" for source in node.sources if source not in sure]
+    known = " and ".join(f"type({name}) is int" for name in doubtful) or "True"
+    unknown = " or ".join(f"{name} is None" for name in doubtful) or "False"
+    symbolic = f"None if {unknown} else {'' if plain_terms else 'apply'}(serial + {k}, {sources})"
+    if node.kind == MUX:
+        low, high, select = names
+        if select not in doubtful:
+            return f"{high} if {select} else {low}"
+        same = f"{low} is {high} or type({low}) is int and {low} == {high}"
+        return f"{high} if {select} == 1 else {low} if {select} == 0 else {low} if {same} else {symbolic}"
+    if node.kind in ("$and", "$or"):
+        (a, b), (sign, ruling, passing) = names, ("&", 0, ones) if node.kind == "$and" else ("|", ones, 0)
+        shortcuts = (
+            f"{ruling} if {a} == {ruling} or {b} == {ruling} else {a} if {b} == {passing} else {b} if {a} == {passing}"
+        )
+        return f"{a} {sign} {b} if {known} else {shortcuts} else {symbolic}"
+    if node.kind not in _FORMULAS:
+        rare = f"None if {unknown} else apply_rare(serial + {k}, {sources})"
+        return f"known_result(nodes[{k}], ({sources})) if {known} else {rare}"
+    signed, widths = bool(node.cell and node.cell.signed), [source.width for source in node.sources]
+    numbers = [_number(row, names, widths, signed and place < 2) for place, row in enumerate(node.operands)]
+    return f"({_FORMULAS[node.kind].format(*numbers)}) & {ones} if {known} else {symbolic}"
+
+
+def _cone(nodes: Sequence[Node]) -> set[Node]:
+    """The logic between these nodes and the state."""
+    found, waiting = set[Node](), list(nodes)
     while waiting:
-        if (number := waiting.pop()) not in before:
-            node = nodes[number]
-            before[number] = {driver[w] for row in node.sources for w in row if w in driver and node.rule}
-            waiting += [driver[wire] for wire in node.needs if wire in driver]
-    try:
-        return [nodes[number] for number in graphlib.TopologicalSorter(before).static_order()]
-    except graphlib.CycleError:
-        raise Inconclusive("its logic has a loop") from None
+        if (node := waiting.pop()) not in found:
+            found.add(node)
+            waiting += () if node.holds_state else node.sources
+    return found
+
+
+def _control(graph: Graph) -> set[Node]:
+    """The registers that only the first two inputs reach, and the logic on those that cannot give an unknown value."""
+    reached = reached_from(graph, [*graph.inputs[2:], *(node for node in graph.state if node.kind == RAM)])
+    sure = {node for node in graph.state if node not in reached}
+    for node in graph.nodes:
+        is_rom = node.kind == READ and len(node.words) >> node.sources[0].width and None not in node.words
+        is_total = is_rom or node.kind in (*_FORMULAS, MUX, "$and", "$or")
+        if is_total and sure.issuperset(node.sources) and not any(None in row for row in node.operands):
+            sure.add(node)
+    return sure
 
 
 class Machine:
-    """All that the `watched` nets depend on. It starts unknown; or, if `powered_up`, at the Verilog's initial values.
+    """Works out a graph's clocks with the values of one domain.
 
-    The net `cut` is driven from outside, as an input is. Inputs are unknown until they are driven.
+    Attributes
+    ----------
+    clock : takes the state and each input's value, and returns the outputs' values and the next state.
+    peek : takes the same, and returns only the first output's value.
     """
 
-    def __init__(
-        self, netlist: Netlist, algebra: Algebra, watched: Sequence[str], cut: str = "", *, powered_up: bool = False
-    ) -> None:
-        clock, self._nets = netlist.inputs["clk"], netlist.nets
-        inputs = {name: _Node(wires) for name, wires in netlist.inputs.items()}
-        nodes = [node for part in narrowed(netlist, watched) for node in _nodes_of(part, algebra, clock, powered_up)]
-        if cut:
-            inputs[cut], apart = _Node(netlist.nets[cut]), set(netlist.nets[cut])
-            nodes = [node._replace(wires=[-w if w in apart else w for w in map(int, node.wires)]) for node in nodes]
-        driven = [node.wires[0] for node in inputs.values()]
-        nodes = _in_order([*inputs.values(), *nodes], [*driven, *(w for name in watched for w in netlist.nets[name])])
+    def __init__(self, domain: Domain) -> None:
+        graph, self.domain, self.clocks = domain.graph, domain, 0
+        names: dict[str, object] = {f"rom{node.number}": node.words for node in graph.nodes if node.kind == READ}
+        names |= {name: getattr(domain, name) for name in ("apply", "apply_rare", "look_up", "read", "write")}
+        names |= {"known_result": known_result, "nodes": graph.nodes, "machine": self}
+        following = "".join(f"{self._next(node)}, " for node in graph.state)
+        outputs = "".join(f"v{node.number}, " for node in graph.outputs)
+        clock = partial(self._function, set(graph.nodes), f"({outputs}), ({following})")
+        peek = self._function(_cone(graph.outputs[:1]), f"v{graph.outputs[0].number}", set())
+        # In nearly every clock of a long run the control is known, and then its values need no tests.
+        quick = clock(_control(graph)) if domain.plain_terms and len(graph.nodes) > _MANY_NODES else None
+        # The text holds only numbers and the names above, and nothing that the Verilog spelt.
+        exec(f"def clock{clock(set())}\ndef peek{peek}\n" + (f"def quick{quick}" if quick else ""), names)
+        self.clock: Callable[..., tuple[tuple[Value, ...], State]] = names["quick" if quick else "clock"]  # type: ignore[assignment]
+        self.peek: Callable[..., Value] = names["peek"]  # type: ignore[assignment]
 
-        # Each node's wires lie side by side in `_now`, after the constants.
-        self._places = {wire: k for k, wire in enumerate([*_CONSTANTS, *(w for node in nodes for w in node.wires)])}
-        self._now: list[Bit] = [_CONSTANTS.get(wire) for wire in self._places]
-        self._slices = [slice(first := self._places[node.wires[0]], first + len(node.wires)) for node in nodes]
-        self._rules, self._readers = [n.rule for n in nodes], [list(map(self._reader, n.sources)) for n in nodes]
-        owner = {wire: k for k, node in enumerate(nodes) for wire in node.wires}
-        self._users: list[set[int]] = [set() for _ in nodes]
-        for k, node in enumerate(nodes):
-            for wire in (wire for row in node.sources for wire in row if wire in owner):
-                self._users[owner[wire]].add(k)
-        self._inputs = {name: owner[node.wires[0]] for name, node in inputs.items()}
-        self._registers = [k for k, node in enumerate(nodes) if node.sources and not node.rule]
-        self._rams = {
-            node.memory: (
-                [self._reader(node.memory.part.inputs[f"WR_{port}"]) for port in ("ADDR", "DATA", "EN")],
-                [k for k, other in enumerate(nodes) if other.memory is node.memory],
-            )
-            for node in nodes
-            if node.memory and node.memory.writes
-        }
-        self._stale, self._due = bytearray([1] * len(nodes)), list[int]()
-        for k in self._registers if powered_up else ():
-            self._now[self._slices[k]] = [netlist.initial.get(wire) for wire in nodes[k].wires]
-        self._named: dict[str, Reader] = {}
-        # For each row of `state`, the name of its part.
-        self.names = [nodes[k].name for k in self._registers] + [m.part.name for m in self._rams for _ in m.words]
+    @staticmethod
+    def _next(node: Node) -> str:
+        own, sources = f"v{node.number}", [f"v{source.number}" for source in node.sources]
+        if node.kind == REGISTER:
+            return sources[0]
+        return f"{own} if {sources[0]} == 0 else write({node.number}, {own}, {', '.join(sources)})"
 
-    def _reader(self, wires: Sequence[Wire]) -> Reader:
-        """A wire that nothing drives is unknown."""
-        places = [self._places.get(wire, self._places["x"]) for wire in wires]
-        if places == list(range(first := places[0] if places else 0, first + len(places))):
-            return itemgetter(slice(first, first + len(places)))
-        return itemgetter(*places)
+    def _function(self, needed: set[Node], result: str, sure: Set[Node]) -> str:
+        """Python for a function, from its arguments on. Each call gives its symbolic values new serial numbers."""
+        graph = self.domain.graph
+        lines = ["machine.clocks += 1", f"serial = machine.clocks * {len(graph.nodes)}"]
+        if needed.issuperset(graph.state):
+            lines.append(f"({''.join(f'v{node.number}, ' for node in graph.state)}) = state")
+        else:
+            lines += [f"v{node.number} = state[{k}]" for k, node in enumerate(graph.state) if node in needed]
+        inputs = "".join(f", v{node.number}" for node in graph.inputs)
+        if sure:
+            registers = "".join(f"v{node.number}, " for node in graph.state if node in sure)
+            lines += [f"try: sum(({registers}))", f"except TypeError: return clock(state{inputs})"]
+        for node in graph.nodes:
+            if node in needed and node.kind not in (INPUT, REGISTER, RAM):
+                lines.append(f"v{node.number} = {_expression(node, self.domain.plain_terms, sure)}")
+        return f"(state{inputs}):\n" + "".join(f"    {line}\n" for line in (*lines, f"return {result}"))
 
-    def _put(self, node: int, bits: Bits) -> None:
-        if self._now[own := self._slices[node]] != (bits := list(bits)):
-            assert len(bits) == own.stop - own.start
-            self._now[own] = bits
-            for user in self._users[node]:
-                self._stale[user] = 1
 
-    def _settle(self) -> None:
-        now, stale = self._now, self._stale
-        node = stale.find(1)
-        while node >= 0:
-            stale[node] = 0
-            if rule := self._rules[node]:
-                self._put(node, rule(*[reader(now) for reader in self._readers[node]]))
-            elif self._readers[node]:
-                self._due.append(node)
-            # Logic comes after all that it reads, but a register may come before.
-            node = stale.find(1)
-
-    def preload(self, part: str) -> None:
-        """Give the RAMs whose names hold this their initial words."""
-        for memory, (_, ports) in self._rams.items():
-            if part in memory.part.name:
-                memory.words[:] = memory.initial
-                for port in ports:
-                    self._stale[port] = 1
-
-    def drive(self, name: str, bits: Bits) -> None:
-        self._put(self._inputs[name], bits)
-
-    def read(self, name: str) -> Bits:
-        if name not in self._named:
-            self._named[name] = self._reader(self._nets[name])
-        self._settle()
-        return self._named[name](self._now)
-
-    def tick(self) -> None:
-        self._settle()
-        taken, self._due = [(k, self._readers[k][0](self._now)) for k in set(self._due)], []
-        for memory, (readers, ports) in self._rams.items():
-            address, data, enables = (reader(self._now) for reader in readers)
-            if enables.count(0) < len(enables):
-                memory.write(address, data, enables)
-                for port in ports:
-                    self._stale[port] = 1
-        for register, bits in taken:
-            self._put(register, bits)
-
-    @property
-    def state(self) -> State:
-        return [*(self._now[self._slices[k]] for k in self._registers), *(w for ram in self._rams for w in ram.words)]
-
-    @state.setter
-    def state(self, state: State) -> None:
-        rows = iter(state)
-        for register in self._registers:
-            self._put(register, next(rows))
-            self._stale[register] = 1
-        for memory, (_, ports) in self._rams.items():
-            memory.words[:] = [next(rows) for _ in memory.words]
-            for port in ports:
-                self._stale[port] = 1
+def start_of(graph: Graph, initial: dict[int | str, int], *, powered_up: bool = False) -> State:
+    """Return the state in which the registers have these bits. The RAMs are unknown, unless they are `powered_up`."""
+    return tuple(
+        plain_number([initial.get(wire) for wire in node.wires])
+        if node.kind == REGISTER
+        else [word if powered_up else None for word in node.words]
+        for node in graph.state
+    )

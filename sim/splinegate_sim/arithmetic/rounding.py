@@ -5,10 +5,11 @@ Both sides become binary decision diagrams over those bits, where equal function
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from functools import cache, reduce
 
 from .algebra import Inconclusive
-from .bits import Bit, Bits, Logic
+from .bits import Bit, Bits, Logic, WordBit
 
 _MOST_NODES = 200_000
 
@@ -37,8 +38,10 @@ class Diagrams:
     def _any(self, nodes: list[int]) -> int:
         return reduce(lambda a, b: self.choice(a, b, 1), nodes, 0)
 
-    def _of(self, bit: Bit, known: dict[Bit, int]) -> int:
+    def _of(self, bit: Bit, known: dict[Hashable, int]) -> int:
         """Raises KeyError for a bit that is no function of the `known` ones."""
+        if isinstance(bit, WordBit):
+            return known[bit.word, bit.place]
         if bit not in known and isinstance(bit, Logic):
             nodes = [self._of(one, known) for one in bit.inputs]
             a, b = nodes[0], nodes[-1]
@@ -66,9 +69,9 @@ class Diagrams:
 
     def fractions(self, result: Bits, total: Bits, among: range, wraps: bool) -> list[int]:
         """Each number of fraction bits with which `result` is the rounding of `total`."""
-        known: dict[Bit, int] = {bit: self._node(place, 0, 1) for place, bit in enumerate(total)} | {0: 0, 1: 1}
-        leaves = [known[bit] for bit in total]
-        known.pop(None, None)
+        known: dict[Hashable, int] = {0: 0, 1: 1}
+        known |= {(bit.word, bit.place): self._node(bit.place, 0, 1) for bit in total if isinstance(bit, WordBit)}
+        leaves = [self._of(bit, known) for bit in total]
         try:
             found = [self._of(bit, known) for bit in result]
         except KeyError:
