@@ -1,150 +1,157 @@
-"""A machine between a source and a sink, with the formula that its results should follow."""
+"""The streams at which the proof cuts a module, and the module's own ports."""
 
 from __future__ import annotations
 
-import math
-from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
-from .algebra import ONE, Algebra, Form, Inconclusive, total
-from .bits import Bit, Bits, negation, plain_bits
-from .formula import Formula
-from .machine import Machine
-from .netlist import Netlist
+from splinegate_golden.errors import InputError
+from splinegate_rtl.ports.roles import INTERFACES, ROLES
 
-WATCHED = "i__ready", "o__valid", "o__payload", "last"
-_GATE, _BANKS = "core.gate.o__", ".banks."
+from .algebra import Inconclusive
+from .netlist import Netlist, Wire
+
+# What may travel beside a sample. The proof follows each of these but `clipped`, which only feeds the flag `saturated`.
+_FIELDS = "missing", "step", "factor", "last", "clipped"
 
 
-class Job(NamedTuple):
-    """`held` are the values of the inputs that are no part of a stream."""
+@dataclass(frozen=True)
+class Port:
+    """The wires of one stream. A word passes when `valid` and `ready` are high; a strobe has no `ready`.
+
+    Attributes
+    ----------
+    lanes : the wires of each sample in a word, the oldest first.
+    bits : those of a lane that hold the sample. Any above them extend it. One bit stands for +1 or -1.
+    offset : the samples are in offset binary, and not two's complement.
+    group : the field `last` is high with the last of every so many words.
+    """
+
+    valid: Wire
+    ready: Wire | None
+    lanes: list[list[Wire]]
+    bits: int
+    fields: dict[str, list[Wire]] = field(default_factory=dict)
+    offset: bool = False
+    group: int = 1
+
+    @property
+    def rows(self) -> list[list[Wire]]:
+        return [*self.lanes, *self.fields.values()]
+
+    @property
+    def wires(self) -> list[Wire]:
+        """All that the stream's source drives."""
+        return [self.valid, *(wire for row in self.rows for wire in row)]
+
+    @property
+    def checked_fields(self) -> dict[str, list[Wire]]:
+        return {name: wires for name, wires in self.fields.items() if name != "clipped"}
+
+    def expected(self, name: str, word: int, held: Mapping[str, int]) -> int | None:
+        """Return the value of a field with the word of this number, or None if it may have any."""
+        return int(word % self.group == self.group - 1) if name == "last" else held.get(name)
+
+
+def _split(wires: list[Wire], lanes: int) -> list[list[Wire]]:
+    size = len(wires) // lanes
+    return [wires[lane * size :][:size] for lane in range(lanes)]
+
+
+def nets_like(netlist: Netlist, pattern: str) -> list[list[Wire]]:
+    """Return the wires of each net whose name, after those of any instances around it, matches this pattern."""
+    matches = re.compile(rf"(?:.*\.)?(?:{pattern})").fullmatch
+    return [wires for name, wires in netlist.nets.items() if matches(name)]
+
+
+def net_like(netlist: Netlist, pattern: str, called: str) -> list[Wire]:
+    """Return the wires of the one such net. A name only says where to look; what is found there is checked."""
+    found = {tuple(wires) for wires in nets_like(netlist, pattern)}
+    if len(found) != 1:
+        raise Inconclusive(
+            f"it has {'several nets' if found else 'no net'} {called}, where this design's export has one"
+        )
+    return list(*found)
+
+
+def inner_port(netlist: Netlist, instance: str, side: str, lanes: int = 1, group: int = 1) -> Port:
+    """Return a stream of a stage's module, such as ``i`` or ``o``. Earlier releases spelt its nets a little longer."""
+
+    def pattern(member: str) -> str:
+        return rf"{instance}\.{side}_(?:_|_payload\.)?{member}"
+
+    samples, (valid,), (ready,) = (
+        net_like(netlist, pattern(member), f"{instance}.{side}_{member}") for member in ("samples", "valid", "ready")
+    )
+    fields = {name: found[0] for name in _FIELDS if (found := nets_like(netlist, pattern(name)))}
+    return Port(valid, ready, _split(samples, lanes), len(samples) // lanes, fields, group=group)
+
+
+def interface_of(netlist: Netlist) -> str:
+    """Return the interface whose ports the module has."""
+    for interface in INTERFACES:
+        if getattr(ROLES["in_valid"], interface) in netlist.inputs:
+            return interface
+    raise InputError(f"the module {netlist.name} has none of an export's inputs: i__valid, s_axis_tvalid or in_valid")
+
+
+@dataclass(frozen=True)
+class Top:
+    """A module as an export of the design with this datasheet. `last` ends every `packet`-th group of results."""
 
     netlist: Netlist
+    interface: str
     sheet: Mapping[str, Any]
-    held: Mapping[str, int]
+    lanes: tuple[int, int]
+    packet: int = 1
+
+    def name(self, role: str) -> str | None:
+        """Return the name of the port with this role, if the module has it."""
+        name = getattr(ROLES[role], self.interface)
+        return name if name in (self.netlist.inputs if ROLES[role].is_input else self.netlist.outputs) else None
+
+    def wires(self, role: str, bits: int = 1) -> list[Wire]:
+        """Return the wires of a port that must be there, with so many bits."""
+        if not (name := self.name(role)):
+            raise Inconclusive(f"it has no port {getattr(ROLES[role], self.interface)}, as this design's export has")
+        wires = (self.netlist.inputs if ROLES[role].is_input else self.netlist.outputs)[name]
+        if len(wires) != bits:
+            raise Inconclusive(f"its {name} has {len(wires)} bits, where this design's has {bits}")
+        return wires
 
     @property
-    def allowed(self) -> float:
-        """The stated bound. It and the taps are floats, so four roundings of those at full scale come on top."""
-        largest = self.sheet["peak_gain"] * 2.0 ** (self.sheet["out_width"] - 1)
-        return float(self.sheet["error_bound_lsb"] + 4 * 2.0**-53 * max(largest, 1e6))
+    def reset_level(self) -> int:
+        return int(self.interface != "axis")
 
     @property
-    def gated(self) -> bool:
-        return self.sheet["options"].get("gate") is not None or bool(self.sheet["options"].get("missing"))
+    def idle(self) -> dict[str, int]:
+        """The inputs that are held low, so that no register of a reloadable core is written."""
+        names = (self.name(role) for role in ("write_enable", "awvalid") if "registers" in self.sheet)
+        return dict.fromkeys(filter(None, names), 0)
+
+    def _port(self, side: str, bits: int, lanes: int, fields: dict[str, list[Wire]], group: int) -> Port:
+        padded = -(-bits // 8) * 8 if self.interface == "axis" else bits
+        ready = None if self.interface == "strobe" else self.wires(f"{side}_ready")[0]
+        samples, offset = self.wires(f"{side}_data", padded * lanes), self.sheet["offset_binary"] in (side, "both")
+        return Port(self.wires(f"{side}_valid")[0], ready, _split(samples, lanes), bits, fields, offset, group)
 
     @property
-    def samples(self) -> tuple[int, int]:
-        """The range of the variables. A bit stream's samples are twice those, less 1."""
-        half = 1 << self.sheet["width"] - 1
-        return (0, 1) if half == 1 else (0 if self.sheet["wrap"] else -half, half - 1)
-
-
-class Unproved(Inconclusive):
-    """A result is not shown to be right. `worst` are samples that may show it wrong, by their index."""
-
-    def __init__(self, message: str, worst: Sequence[Mapping[int, int]] = ()) -> None:
-        super().__init__(message)
-        self.worst = worst
-
-
-class Fault(Unproved):
-    """The run has shown one, whatever is unknown."""
-
-
-class Ports(ABC):
-    """The streams of a machine that has just been reset. A subclass says what the samples are, and checks results."""
-
-    def __init__(self, job: Job, algebra: Algebra, *, cut: bool, powered_up: bool) -> None:
-        self.job, self.sheet, self.algebra = job, job.sheet, algebra
-        self.formula, nets = Formula(job.sheet, job.held.get("step")), job.netlist.nets
-        self._source, self._payload = (_GATE, f"{_GATE}payload.samples") if cut else ("i__", "i__payload")
-        self.watched = watched = [*WATCHED, f"{self._source}valid", f"{self._source}ready"]
-        if absent := [name for name in (*watched, self._payload) if name not in nets]:
-            raise Inconclusive(f"it has no net {absent[0]}, as an export has")
-        if wrong := [
-            name
-            for name in ("clk", "rst", "i__valid", "i__payload", "o__ready", *job.held)
-            if name not in job.netlist.inputs
-        ]:
-            raise Inconclusive(f"it has no input {wrong[0]}, as an export of this design has")
-        lanes: int = self.sheet["options"].get("lanes", 1)
-        self.lanes_in, lanes_out = (lanes, 1) if self.formula.period_out <= self.formula.period_in else (1, lanes)
-        for name, bits in (
-            (self._payload, self.lanes_in * self.sheet["width"]),
-            ("o__payload", lanes_out * self.sheet["out_width"]),
-        ):
-            if len(nets[name]) != bits:
-                raise Inconclusive(f"its {name} has {len(nets[name])} bits, where this design's has {bits}")
-        self.machine = Machine(job.netlist, algebra, watched, self._payload * cut, powered_up=powered_up)
-        self._offset_in = not cut and self.sheet["offset_binary"] in ("in", "both")
-        self.taken = self.given = self.clocks = 0
-        self.offering, self._offered_at, self.offered = False, -1, list[Bit]()
-        for name, value in job.held.items():
-            self.machine.drive(name, plain_bits(value, len(nets[name])))
-        self.machine.drive("rst", [1])
-        self.machine.tick()
-        self.machine.drive("rst", [0])
-        if "write_enable" in job.held:
-            self.machine.preload(_BANKS)
-
-    @abstractmethod
-    def sample(self, index: int) -> Bits:
-        """In two's complement."""
-
-    @abstractmethod
-    def check(self, result: Bits) -> None:
-        """Of the result number `given`, in two's complement."""
-
-    def _flag(self, name: str) -> bool:
-        if not isinstance(bit := self.machine.read(name)[0], int):
-            raise Unproved(f"{name} depends on the samples, or on something that a reset leaves unknown")
-        return bool(bit)
-
-    def _word(self) -> Bits:
-        if self._offered_at != self.taken:
-            lanes = [self.sample(self.taken + lane) for lane in range(self.lanes_in)]
-            lanes = [[*bits[:-1], negation(bits[-1])] for bits in lanes] if self._offset_in else lanes
-            self._offered_at, self.offered = self.taken, [bit for bits in lanes for bit in bits]
-        return self.offered
-
-    def clock(self, offer: bool, ready: bool) -> None:
-        machine, width, offer = self.machine, self.sheet["out_width"], offer or self.offering
-        machine.drive("i__valid", [int(offer)])
-        machine.drive("o__ready", [int(ready)])
-        valid = offer if self._source == "i__" else self._flag(f"{self._source}valid")
-        machine.drive(self._payload, self._word() if valid else self.junk())
-        self.offering = offer and not self._flag("i__ready")
-        self.taken += self.lanes_in * (valid and self._flag(f"{self._source}ready"))
-        if self._flag("o__valid") and ready:
-            word = machine.read("o__payload")
-            for start in range(0, len(word), width):
-                *low, top = word[start : start + width]
-                self.check([*low, negation(top) if self.sheet["offset_binary"] in ("out", "both") else top])
-                self.given += 1
-            if self._flag("last") != (self.given % self.formula.group == 0):
-                raise Fault(f"last is wrong with result {self.given - 1:,}")
-        self.clocks += 1
-        self.watch()
-        machine.tick()
-
-    def junk(self) -> Bits:
-        return [None] * self.lanes_in * self.sheet["width"]
-
-    def watch(self) -> None:  # noqa: B027
-        """Called in every clock."""
+    def source(self) -> Port:
+        sizes = {"step": 32, "factor": 16}
+        fields = {name: self.wires(name, bits) for name, bits in sizes.items() if name in self.sheet}
+        fields |= {"missing": self.wires("missing")} if self.sheet["options"].get("missing") else {}
+        fields |= {"last": self.wires("in_last")} if self.name("in_last") else {}
+        return self._port("in", self.sheet["width"], self.lanes[0], fields, self.sheet["channels"])
 
     @property
-    def result_clocks(self) -> int:
-        """From one word of the output to the next at full rate, or a little more."""
-        return math.ceil(self.sheet["clocks_per_input"] * self.formula.period_in / self.formula.period_out)
+    def group(self) -> int:
+        """The results that come together: one for each channel and knot."""
+        return int(self.sheet["channels"] * (len(self.sheet["delay"]) if isinstance(self.sheet["delay"], list) else 1))
 
     @property
-    def wraps(self) -> bool:
-        return bool(self.sheet["wrap"] and not self.sheet["rate_scale"])
-
-    def ideal(self, result: int) -> Form:
-        """In units of 2**-WEIGHT_BITS LSB."""
-        weights = {index: weight for index, weight in self.formula.weights(result).items() if index >= 0}
-        return weights if self.sheet["width"] > 1 else total((2, weights), (-sum(weights.values()), {ONE: 1}))
+    def sink(self) -> Port:
+        needs_last = self.interface != "strobe" or self.group * self.packet > 1
+        fields = {"last": self.wires("last")} if needs_last else {}
+        return self._port("out", self.sheet["out_width"], self.lanes[1], fields, self.group * self.packet)
