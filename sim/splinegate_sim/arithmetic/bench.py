@@ -1,102 +1,145 @@
-"""A machine that runs on symbols. Each result is checked against the formula as it leaves."""
+"""A filter that runs on symbolic samples. Each result is checked against the formula as it leaves."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from .algebra import ONE, PRECISION, Algebra, Form, Word, total
-from .bits import Bit, Bits, WordBit, bits_of, form_of, plain_number, unwrapped, word_bits
-from .formula import WEIGHT_BITS
-from .machine import State
-from .ports import Job, Ports, Unproved
+from .algebra import ONE, PRECISION, Algebra, Form, Unproved, Word, total
+from .bits import Bit, Bits, WordBit, bits_of, form_of, negation, plain_number, unwrapped, word_bits
+from .formula import WEIGHT_BITS, Formula
+from .machine import Value
+from .netlist import Netlist
 from .rounding import Diagrams
-
-_TOTAL = "rounder.exact"
-
-
-class Moment(NamedTuple):
-    """All that a bench's future depends on. A source that is `offering` a word must go on until it is taken."""
-
-    state: State
-    taken: int
-    given: int
-    offering: bool
+from .run import Run
+from .sections import Datapath
 
 
-class Bench(Ports):
-    """On symbols, from any state before the reset. `bound` is the largest error that any result so far can have."""
+class Signal(NamedTuple):
+    """What is known of a stream's samples, in its own LSB.
 
-    def __init__(self, job: Job) -> None:
-        super().__init__(job, Algebra(*job.samples), cut=job.gated, powered_up=False)
-        self.bound, self._diagrams = Fraction(0), Diagrams()
-        # The names only say where to look. What is found there is checked.
-        self._probes: dict[str, tuple[Bit, ...]] = {name: () for name in job.netlist.nets if name.endswith(_TOTAL)}
-        self._totals: dict[Word, set[tuple[Bit, ...]]] = {}
-        self._fraction: int | None = None
+    They lie from `low` to `high`, and within `error` of the exact ones. Those of a bit stream are just -1 and 1.
+    """
 
-    def sample(self, index: int) -> Bits:
-        bits = bits_of(self.algebra, {index: 1}, self.sheet["width"])
-        return [*bits[:-1], 0] if self.sheet["wrap"] else bits
+    low: int
+    high: int
+    error: Fraction = Fraction(0)
+    is_bit_stream: bool = False
 
-    def watch(self) -> None:
-        for name, before in self._probes.items():
-            if (bits := tuple(self.machine.read(name))) != before:
-                self._probes[name] = bits
-                self._remember(bits)
 
-    def _remember(self, total: tuple[Bit, ...]) -> None:
-        for word in {bit.word for bit in total if isinstance(bit, WordBit)}:
-            self._totals.setdefault(word, set()).add(total)
+class Demand(NamedTuple):
+    """What a filter's results must be.
 
-    def _candidates(self, bits: Iterable[Bit]) -> set[tuple[Bit, ...]]:
-        """The totals that share a word with these bits."""
-        return {total for word in {bit.word for bit in word_bits(bits)} for total in self._totals.get(word, ())}
+    Attributes
+    ----------
+    allowed : the largest error, in their LSB. It is None if later filters follow: the results must then not clip.
+    wraps : they are angles, and right but for whole turns.
+    """
 
-    def rewrite(self, moved: Callable[[Bit], Bit]) -> None:
-        state = self.machine.state
-        for bits in self._candidates(bit for row in state for bit in row):
-            self._remember(tuple(map(moved, bits)))
-        self.machine.state = [list(map(moved, row)) for row in state]
+    allowed: float | None
+    wraps: bool = False
 
-    def _errors(self, result: Bits, ideal: Form) -> Iterator[tuple[Form, Fraction]]:
-        """Ways to write the error: a form in units of 2**-PRECISION LSB, and the most that rounding adds to it."""
-        if (number := plain_number(result, signed=True)) is not None:
-            yield total((number << PRECISION, {ONE: 1}), (-1 << PRECISION - WEIGHT_BITS, ideal)), Fraction(0)
-        for bits in self._candidates(result):
-            every = range(-len(result), len(bits))
-            tries = [every] if self._fraction is None else [range(self._fraction, self._fraction + 1), every]
-            found = next(
-                filter(None, (self._diagrams.fractions(result, bits, among, self.wraps) for among in tries)), []
-            )
-            for self._fraction in found:
-                fraction = self._fraction
-                # An angle is right but for whole turns.
-                turn = fraction + len(result) if self.wraps else None
-                if (form := form_of(self.algebra, bits, True, turn)) is None:
-                    continue
-                form = form if turn is None else unwrapped(form, turn)
-                half = Fraction(fraction > 0, 2)
-                terms = (1 << PRECISION - fraction, form), (-int(half * (1 << PRECISION)), {ONE: 1})
-                yield total(*terms, (-1 << PRECISION - WEIGHT_BITS, ideal)), half
 
-    def check(self, result: Bits) -> None:
-        ideal, name = self.ideal(self.given), f"result {self.given:,}"
-        if None in result:
-            raise Unproved(f"{name} depends on something unknown, or on logic that is not linear")
-        if not (errors := [(self.algebra.reach(form) + half, form) for form, half in self._errors(result, ideal)]):
-            raise Unproved(f"{name} is not a sum of the samples that is rounded and saturated")
-        bound, form = min(errors, key=lambda error: error[0])
-        if bound > self.job.allowed:
-            size = f"{float(bound):.4g} LSB" if bound < 1 << 64 else "any amount"
-            raise Unproved(f"{name} may be off by {size}", [self.algebra.expanded(form)[0], ideal])
-        self.bound = max(self.bound, bound)
+class _Reading(NamedTuple):
+    """One way to read a result: as this form over 2**`fraction`, rounded. If it does not `clip`, it wraps."""
+
+    form: Form
+    fraction: int
+    clips: bool
 
     @property
-    def moment(self) -> Moment:
-        return Moment(self.machine.state, self.taken, self.given, self.offering)
+    def half(self) -> Fraction:
+        """What the form has had added for its rounding, which is also the most that the rounding can change."""
+        return Fraction(self.fraction > 0, 2)
 
-    @moment.setter
-    def moment(self, moment: Moment) -> None:
-        self.machine.state, self.taken, self.given, self.offering = moment
+
+class Bench(Run):
+    """Takes any samples that the signal `takes` allows. `results` is what holds for all that it has given so far."""
+
+    def __init__(
+        self,
+        netlist: Netlist,
+        datapath: Datapath,
+        formula: Formula,
+        takes: Signal,
+        demand: Demand,
+        held: Mapping[str, int],
+        tell: Callable[[int], object],
+    ) -> None:
+        # A bit stream's variables are 0 or 1, and its samples are twice those, less 1.
+        self.algebra = Algebra(0, 1) if takes.is_bit_stream else Algebra(takes.low, takes.high)
+        super().__init__(netlist, datapath, self.algebra, held, tell)
+        self.formula, self._signal, self._demand, self._diagrams = formula, takes, demand, Diagrams()
+        self.results, self._fraction = Signal(0, 0), 0
+
+    def _sample(self, index: int, width: int) -> Value:
+        word = Word(self.algebra, {index: 1})
+        if self._signal.is_bit_stream:
+            return [1, negation(WordBit(word, 0))]
+        return [*bits_of(word, width - 1), 0] if self._signal.low >= 0 else word
+
+    def samples(self) -> list[Value]:
+        lanes = self.datapath.source.lanes
+        return [self._sample(self.taken * len(lanes) + lane, len(wires)) for lane, wires in enumerate(lanes)]
+
+    def _readings(self, result: Bits) -> Iterator[_Reading]:
+        """The ways in which the result is a known number, or a total that is rounded half to even."""
+        if (number := plain_number(result, signed=True)) is not None:
+            yield _Reading({ONE: number}, 0, False)
+        for word in dict.fromkeys(bit.word for bit in word_bits(result)):
+            if not word.total:
+                continue
+            bits: list[Bit] = [int(place) if isinstance(place, str) else WordBit(word, place) for place in word.total]
+            usual, every = range(self._fraction, self._fraction + 1), range(-len(result), len(bits))
+            ways = (False,) if self._demand.wraps else (False, True) if self._demand.allowed is None else (True, False)
+            for among, clips in ((among, clips) for among in (usual, every) for clips in ways):
+                if fractions := self._diagrams.fractions(result, bits, among, wraps=not clips):
+                    for fraction in fractions:
+                        turn = fraction + len(result) if self._demand.wraps else None
+                        if (form := form_of(self.algebra, bits, True, turn)) is not None:
+                            yield _Reading(form if turn is None else unwrapped(form, turn), fraction, clips)
+                    break
+
+    def _range(self, reading: _Reading) -> tuple[int, int]:
+        """The least and the greatest result before any clipping. A tie may round down by a whole LSB."""
+        low, high = (Fraction(end) / Fraction(2) ** reading.fraction for end in self.algebra.span(reading.form))
+        return -int((2 * reading.half - low) // 1), int(high // 1)
+
+    def _check_result(self, result: Bits, number: int) -> None:
+        name, rail = f"result {number:,} of {self.datapath.title}", 1 << len(result) - 1
+        if None in result:
+            raise Unproved(f"{name} depends on something unknown, or on logic that is not linear")
+        weights = {index: weight for index, weight in self.formula.weights(number).items() if index >= 0}
+        ideal = total((2, weights), (-sum(weights.values()), {ONE: 1})) if self._signal.is_bit_stream else weights
+        errors = []
+        for reading in self._readings(result):
+            half = {ONE: int(reading.half * (1 << PRECISION))}
+            error = total(
+                (1 << PRECISION - reading.fraction, reading.form), (-1, half), (-1 << PRECISION - WEIGHT_BITS, ideal)
+            )
+            errors.append((self.algebra.reach(error) + reading.half, error, reading))
+        if not errors:
+            raise Unproved(f"{name} is not a sum of the samples that is rounded and saturated")
+        own, error, reading = min(errors, key=lambda entry: entry[0])
+        bound = own + self._signal.error * Fraction(sum(map(abs, weights.values())), 1 << WEIGHT_BITS)
+        self._fraction = reading.fraction if reading.form.keys() - {ONE} else self._fraction
+        if self._demand.allowed is not None and bound > self._demand.allowed:
+            size = f"{float(bound):.4g} LSB" if bound < 1 << 64 else "any amount"
+            raise Unproved(f"{name} may be off by {size}", [self.algebra.expanded(error)[0], ideal])
+        low = high = 0
+        if not self._demand.wraps and not (reading.clips and self._demand.allowed is not None):
+            low, high = self._range(reading)
+            if low < -rail or high >= rail:
+                raise Unproved(f"{name} may not fit in its {len(result)} bits", [ideal])
+        before = self.results
+        self.results = Signal(min(before.low, low), max(before.high, high), max(before.error, bound))
+
+    def check(self, word: Sequence[Value]) -> None:
+        sink = self.datapath.sink
+        for lane, value in enumerate(word[: len(sink.lanes)]):
+            self._check_result(self.terms.bits(value, sink.bits), self.given * len(sink.lanes) + lane)
+        for (name, wires), value in zip(sink.checked_fields.items(), word[len(sink.lanes) :], strict=True):
+            if self.terms.number(value, len(wires)) != sink.expected(name, self.given, self.held):
+                raise Unproved(f"{name} is wrong with result {self.given:,} of {self.datapath.title}")
+        self.terms.forget()

@@ -15,8 +15,8 @@ from .algebra import Form
 
 # Weights are whole multiples of 2**-WEIGHT_BITS. A float tap loses nothing to that which could ever show.
 WEIGHT_BITS = 200
-# A resampler is proved at the most of these phases whose results repeat within so many clocks.
-_PHASES, _PERIOD_CLOCKS = (256, 64, 16, 4), 8_000
+# A resampler with a step is proved at so many phases, or at as many as an input has results if those are more.
+PHASES = 256
 _GOLDEN_SECTION = 0.381966011
 
 
@@ -25,28 +25,23 @@ def _scaled(weight: float | Fraction) -> int:
 
 
 class Setting(NamedTuple):
-    """Values for the inputs beside the streams. If the results `repeat` soon enough, the proof is for all time."""
+    """Values for the step or the factor. If the results `repeat` soon enough, the proof is for all time."""
 
     held: dict[str, int]
     repeat: bool = True
 
 
 def settings(sheet: Mapping[str, Any]) -> list[Setting]:
-    """The datasheet's own. A step may meet few phases, or be slow to repeat, so two near ones come with it.
+    """Return the datasheet's own setting. A step may meet few phases or be slow to repeat, so two near ones come too.
 
-    The first of those meets `_PHASES` in turn, and the other moves all the phase's bits.
+    The first of those meets up to 256 phases in turn, and the other moves all the phase's bits.
     """
-    own = {"factor": sheet["factor"]} if "factor" in sheet else {}
-    own |= {"write_enable": 0} if "registers" in sheet else {}
-    own |= {"i__missing": 0} if sheet["options"].get("missing") else {}
     if "step" not in sheet:
-        return [Setting(own)]
-    result_clocks = sheet["clocks_per_input"] * sheet["channels"] * sheet["step"] / UNIT_STEP
-    phases = next((count for count in _PHASES if count * result_clocks <= _PERIOD_CLOCKS), _PHASES[-1])
-    grain = min(UNIT_STEP // phases, 1 << sheet["step"].bit_length() - 1)
+        return [Setting({"factor": sheet["factor"]} if "factor" in sheet else {})]
+    grain = min(UNIT_STEP // PHASES, 1 << sheet["step"].bit_length() - 1)
     near = (sheet["step"] // grain | 1) * grain
     steps = dict.fromkeys([near, sheet["step"], near + (round(grain * _GOLDEN_SECTION) | 1)])
-    return [Setting(own | {"step": step}, step % grain == 0) for step in steps]
+    return [Setting({"step": step}, step % grain == 0) for step in steps]
 
 
 class _Filter:
@@ -93,17 +88,25 @@ class _Curve:
 
 
 class Formula:
-    """For a resampler, at this `step`. Everything repeats after `period_in` words and `period_out` results."""
+    """The results of a whole design, or of its chain's `stage` with this index; for a resampler, at this `step`.
 
-    def __init__(self, sheet: Mapping[str, Any], step: int | None = None) -> None:
-        def stage(facts: Mapping[str, Any]) -> _Filter | _Curve:
+    Everything repeats after `period_in` samples and `period_out` results.
+    """
+
+    def __init__(self, sheet: Mapping[str, Any], step: int | None = None, stage: int | None = None) -> None:
+        def filter_of(facts: Mapping[str, Any]) -> _Filter | _Curve:
             return _Filter(facts["taps"], facts["up"], facts["down"]) if "taps" in facts else _Curve(facts, step or 0)
 
         self.channels, self._shift = int(sheet["channels"]), sheet["out_width"] - sheet["width"]
+        stages = sheet["stages"] if sheet["core"] == "chain" else [sheet]
+        if stage is not None:
+            widths = [sheet["width"], *(one["out_width"] for one in stages)]
+            stages, self._shift = [stages[stage]], widths[stage + 1] - widths[stage]
         if isinstance(sheet["delay"], list):
-            self._curves = [[stage({**sheet, "taps": taps})] for taps in sheet["taps"]]
+            self._curves = [[filter_of({**sheet, "taps": taps})] for taps in sheet["taps"]]
         else:
-            self._curves = [list(map(stage, [sheet] if "taps" in sheet else sheet.get("stages", [sheet])))]
+            self._curves = [list(map(filter_of, stages))]
+        self.has_step = any(isinstance(one, _Curve) for one in self._curves[0])
         self.group, inputs, results = self.channels * len(self._curves), 1, 1
         for one in self._curves[0]:
             times = math.lcm(results, one.down) // results

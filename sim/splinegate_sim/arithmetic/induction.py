@@ -6,27 +6,25 @@ the registers is replaced by any point of the lattice that they span. That takes
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Callable, Hashable
 from functools import cache
 
-from .algebra import ONE, Algebra, Form, Word, total
-from .bench import Bench, Moment
-from .bits import Bit, Logic, WordBit, word_bits
-from .machine import State
-from .ports import Unproved
-from .rings import rings_of, turn_to_zero
+from .algebra import ONE, Algebra, Form, Unproved, Word, total
+from .bench import Bench
+from .bits import Bit, Bits, Logic, WordBit, plain_number, word_bits
+from .graph import RAM
+from .machine import Value
 
-# The search through all stalls gives up when it has described so many bits. A form's term counts as several.
-_SEARCH, _TERM = 4_000_000, 3
-# Each stage of a pipeline may be full or empty, so with more stages the search is not begun.
-_SEARCHED_LATENCY = 14
-# Each kind of random stalls lasts as long as so many results at full rate, within these clocks.
-_RANDOM_RESULTS, _FEWEST_CLOCKS, _MOST_CLOCKS = 16, 300, 1_200
-# Old samples are forgotten once in so many clocks, which keeps the forms short.
-_FORGET = 128
-# After a period of so many clocks, a description costs little beside it.
-_LONG_PERIOD = 16
+# Each kind of random stalls lasts as long as so many words of input at full rate, within these clocks.
+_RANDOM_WORDS, _FEWEST_CLOCKS, _MOST_CLOCKS = 16, 300, 1_200
+# The state's terms are worked out once the checks have met so many more of them than the clocks since can have made.
+_REVISITS = 2_000
+# After so many clocks, and 16 more for each word of RAM, a description costs little beside them.
+_LONG_PERIOD = 256
+# The state is looked at in so many places of each period.
+_LOOKS = 8
 
 
 def _reduced(vector: Form, basis: dict[int, Form], after: int = -1) -> Form:
@@ -49,7 +47,7 @@ def lattice(vectors: list[Form]) -> dict[int, Form]:
     return {row: _reduced(basis[row], basis, row) for row in sorted(basis)}
 
 
-def generalised(algebra: Algebra, state: State, horizon: int) -> Callable[[Bit], Bit] | None:
+def generalised(algebra: Algebra, state: list[Bits], horizon: int) -> Callable[[Bit], Bit] | None:
     """What each bit becomes with free integers in place of the samples before `horizon`. None if it has no such."""
 
     @cache
@@ -77,6 +75,8 @@ def generalised(algebra: Algebra, state: State, horizon: int) -> Callable[[Bit],
         for row, coefficient in vector.items():
             forms[row][variable] = coefficient
     new = {word: Word(algebra, form) for word, form in zip(words, forms, strict=True)}
+    for old, word in new.items():
+        word.total = old.total
 
     @cache
     def moved(bit: Bit) -> Bit:
@@ -87,50 +87,79 @@ def generalised(algebra: Algebra, state: State, horizon: int) -> Callable[[Bit],
     return moved if new else None
 
 
-class Induction:
-    def __init__(self, bench: Bench) -> None:
-        self._bench, self._start = bench, bench.moment
-        self._names: dict[Hashable, int] = {}
-        self._work, self._rings = 0, list(rings_of(bench.job.netlist, bench.watched))
+def _value_of(bits: Bits) -> Value:
+    """The simplest value that has these bits."""
+    first = bits[0]
+    if isinstance(first, WordBit) and all(
+        isinstance(bit, WordBit) and bit.word is first.word and bit.place == place for place, bit in enumerate(bits)
+    ):
+        return first.word
+    return None if None in bits else list(bits) if (number := plain_number(bits)) is None else number
 
-    def _clock(self, offer: bool, ready: bool) -> None:
-        self._bench.clock(offer, ready)
-        if not self._bench.clocks % _FORGET:
+
+class Induction:
+    """Runs a bench until all that it can do has been checked."""
+
+    def __init__(self, bench: Bench) -> None:
+        self._bench, self._names = bench, dict[Hashable, int]()
+        self._visited = self._clocks = 0
+        self._lanes = len(bench.datapath.source.lanes), len(bench.datapath.sink.lanes)
+
+    def clock(self, offer: int | None = None, ready: int = 1) -> None:
+        bench = self._bench
+        bench.clock(offer, ready)
+        if (
+            bench.terms.visited - self._visited
+            > _REVISITS + (bench.clocks - self._clocks) * len(bench.graph.nodes) // 2
+        ):
             self._generalise()
 
-    def _generalise(self) -> None:
-        bench = self._bench
+    def _generalise(self) -> list[Bits]:
+        """Work out the state's terms, and free it of old samples. Return the bits of each register and RAM word."""
+        bench, formula = self._bench, self._bench.formula
+        held = [
+            (node, value if node.kind == RAM else [value])
+            for node, value in zip(bench.graph.state, bench.state, strict=True)
+        ]
+        rows = [bench.terms.bits(value, node.width) for node, values in held for value in values]
         # A sum on its way may hold a few samples that cancel later.
-        horizon = bench.formula.oldest(bench.given - 2 * bench.formula.group) - 2 * bench.formula.channels
-        if moved := generalised(bench.algebra, bench.machine.state, horizon):
-            bench.rewrite(moved)
+        horizon = formula.oldest(bench.given * self._lanes[1] - 2 * formula.group) - 2 * formula.channels
+        if moved := generalised(bench.algebra, rows, horizon):
+            rows = [list(map(moved, row)) for row in rows]
+        values = map(_value_of, rows)
+        bench.state = tuple([next(values) for _ in own] if node.kind == RAM else next(values) for node, own in held)
+        bench.terms.forget()
+        self._visited, self._clocks = bench.terms.visited, bench.clocks
+        return rows
 
-    def _place(self) -> tuple[int, Hashable]:
+    def _place(self) -> tuple[int, tuple[bool, int, int]]:
         """The samples of the whole periods that are over; and where the streams stand, apart from those."""
         bench, formula = self._bench, self._bench.formula
+        taken, given = bench.taken * self._lanes[0], bench.given * self._lanes[1]
         # While the zeros before the reset still count, no two results have the same formula.
-        periods = bench.given // formula.period_out if formula.oldest(bench.given) >= formula.period_in else 0
+        is_full = formula.oldest(given) >= 0
+        periods = given // formula.period_out * is_full
         shift = periods * formula.period_in
-        return shift, (periods > 0, bench.taken - shift, bench.given - periods * formula.period_out, bench.offering)
+        return shift, (is_full, taken - shift, given - periods * formula.period_out)
 
     def _control(self) -> Hashable:
-        """Quick to find, and equal where the descriptions are."""
-        rows = self._bench.machine.state
-        return self._place()[1], bytes(bit if isinstance(bit, int) else 2 for row in rows for bit in row)
+        """The state with a mark for each symbolic value. It is quick to find, and equal if the descriptions are."""
+        marks = []
+        for node, value in zip(self._bench.graph.state, self._bench.state, strict=True):
+            marks.append(
+                value.count(None) if node.kind == RAM else value if value is None or type(value) is int else -1
+            )
+        return self._place()[1], *marks
 
     def _described(self) -> Hashable:
         """The moment is made more general, and is then written with the samples counted from its own period."""
-        bench, algebra, shift = self._bench, self._bench.algebra, self._place()[0]
-        self._generalise()
-        state = bench.machine.state
+        algebra, shift, rows = self._bench.algebra, self._place()[0], self._generalise()
         free: dict[int, int] = {}
-        self._work += sum(map(len, state))
 
         def named(description: Hashable) -> int:
             return self._names.setdefault(description, len(self._names))
 
         def of_form(form: Form) -> Hashable:
-            self._work += _TERM * len(form)
             return frozenset((of_variable(v) if v < 0 else v - shift, c) for v, c in sorted(form.items()))
 
         @cache
@@ -150,12 +179,11 @@ class Induction:
                 return "logic", named((bit.operation, *map(of_bit, bit.inputs)))
             return (of_word(bit.word), bit.place) if isinstance(bit, WordBit) else bit
 
-        return self._place()[1], tuple(named(tuple(map(of_bit, row))) for row in state)
+        return self._place()[1], tuple(named(tuple(map(of_bit, row))) for row in rows)
 
     def _comes_again(self, controls: set[Hashable], seen: set[Hashable], *, always: bool = False) -> bool:
         """Whether this moment has been `seen`. Unless `always`, it is described only if its control has been."""
-        if self._rings:
-            turn_to_zero(self._bench.machine, self._rings)
+        self._bench.state = self._bench.rings.turned(self._bench.state)
         if (control := self._control()) in controls or always:
             if (description := self._described()) in seen:
                 return True
@@ -164,56 +192,41 @@ class Induction:
         return False
 
     def at_full_rate(self, most: int) -> None:
-        """Until a moment that begins a period comes again."""
+        """Run until a moment comes again, a whole number of periods later, for at `most` so many clocks."""
         bench, controls, seen = self._bench, set[Hashable](), set[Hashable]()
-        shift = since = 0
+        size = sum(len(node.words) for node in bench.graph.state)
+        period = math.lcm(bench.formula.period_out, self._lanes[1]) // self._lanes[1]
+        stride, since, given = max(-(-period // _LOOKS), bench.formula.group), 0, 0
         while bench.clocks < most:
-            self._clock(True, True)
-            if shift != (shift := self._place()[0]):
-                if self._comes_again(controls, seen, always=bench.clocks - since >= _LONG_PERIOD):
+            self.clock()
+            if given != (given := bench.given) and not given % period % stride and self._place()[1][0]:
+                if self._comes_again(controls, seen, always=bench.clocks - since >= _LONG_PERIOD + 16 * size):
                     return
                 since = bench.clocks
-        raise Unproved(f"in {bench.clocks:,} clocks it gives {bench.given:,} results, and never comes back to a state")
+        raise bench.never_repeats()
 
-    def under_any_stalls(self) -> bool:
-        """Every choice of both ports in every clock, until nothing is new. False if that takes too long."""
-        bench, self._work = self._bench, 0
-        if bench.sheet["latency"] > _SEARCHED_LATENCY:
-            return False
-        waiting: list[Moment] = [self._start]
-        seen: set[Hashable] = set()
-        while waiting and self._work < _SEARCH:
-            moment = waiting.pop()
-            for offer, ready in ((False, False), (False, True), (True, False), (True, True))[2 * moment.offering :]:
-                bench.moment = moment
-                bench.clock(offer, ready)
-                if (description := self._described()) not in seen:
-                    seen.add(description)
-                    waiting.append(bench.moment)
-        return not waiting
-
-    def _stalled(self, offer: bool, ready: bool, most: int) -> None:
-        """Until the stall changes nothing more, so that its length cannot matter."""
+    def _stalled(self, offer: int, ready: int, most: int) -> None:
+        """Stall until that changes nothing more, so that the stall's length cannot matter."""
         controls, seen = set[Hashable](), set[Hashable]()
         for _ in range(most):
-            self._clock(offer, ready)
+            self.clock(offer, ready)
             if self._comes_again(controls, seen):
                 return
-        raise Unproved(f"after {most:,} clocks of a stall, its state still changes")
+        raise Unproved(f"after {most:,} clocks of a stall, the state of {self._bench.datapath.title} still changes")
 
-    def under_some_stalls(self, longest: int) -> None:
-        """From the reset: random ones, with a quick sink and a slow one; and three kinds that last.
+    def under_some_stalls(self, word_clocks: int, longest: int) -> None:
+        """Run with random stalls, with a quick sink and a slow one, and with three kinds of stall that last.
 
-        No result may stay behind.
+        A word of input takes `word_clocks` at full rate. No result may stay behind.
         """
-        bench, dice = self._bench, random.Random(0)
-        bench.moment, slow = self._start, 0.4 / bench.result_clocks
-        clocks = min(max(_RANDOM_RESULTS * bench.result_clocks, _FEWEST_CLOCKS), _MOST_CLOCKS)
+        bench, dice, formula = self._bench, random.Random(0), self._bench.formula
+        slow = 0.4 / max(1, word_clocks * formula.period_in / formula.period_out)
+        clocks = min(max(_RANDOM_WORDS * word_clocks, _FEWEST_CLOCKS), _MOST_CLOCKS)
         for number, (offers, takes) in enumerate(((0.8, 0.8), (0.95, slow), (0.4, 0.95), (0.6, slow))):
             for _ in range(clocks):
-                self._clock(dice.random() < offers, dice.random() < takes)
+                self.clock(int(dice.random() < offers), int(dice.random() < takes))
             if number % 2:
-                for offer, ready in ((False, False), (True, False), (False, True)):
+                for offer, ready in ((0, 0), (1, 0), (0, 1)):
                     self._stalled(offer, ready, longest)
-                if bench.given < (due := bench.formula.due(bench.taken)):
+                if bench.given < (due := bench.datapath.due(bench.taken)):
                     raise Unproved(f"when the input stops, {bench.given:,} results have come where {due:,} are due")
