@@ -15,7 +15,7 @@ from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design, as_design, fit_into
 from splinegate_golden.errors import InputError, note
 from splinegate_rtl import datasheet, to_verilog
-from splinegate_rtl.facts import lead_text, options_text, warn_of_lead
+from splinegate_rtl.facts import latency_text, lead_text, options_text, warn_of_lead
 from splinegate_rtl.ports.vhdl import check_vhdl_name, vhdl_package
 from splinegate_rtl.verilog import Verilog, check_module_name, port_meanings
 
@@ -105,6 +105,7 @@ def _facts(design: Design, verilog: Verilog, sheet: dict[str, Any]) -> dict[str,
         "meanings": port_meanings(design, verilog.ports, verilog.interface, sheet["packet"]),
         "group": design.channels * design.curves,
         "options": options_text(design),
+        "latency": latency_text(sheet["latency"], sheet["max_latency"]),
         "lead": "lead" in sheet and lead_text(sheet),
         **{name: getattr(design, name) for name in ("control", "description", "ratio", "filters")},
         "spacing": design.input_clocks.limit_denominator(10**7),
@@ -120,10 +121,11 @@ def _write(out: str | Path, files: dict[str, str]) -> None:
 
 def export_witness(design: Design, text: str | None, witness: "Witness", out: Path) -> None:
     """The witness's samples as CSV; and the exported bench with those as its vectors, around this Verilog."""
-    verilog = to_verilog(design, "dut", "stream")
+    verilog = to_verilog(design, witness.name, witness.interface, packet=witness.packet, align=witness.align)
     verilog = verilog if text is None else verilog._replace(text=text)
     samples = np.reshape(witness.samples, (-1, design.channels))
-    facts = _facts(design, verilog, {"interface": "stream", "packet": 1, **datasheet(design)})
+    sheet = datasheet(design, waits=witness.align, paced=witness.interface == "strobe")
+    facts = _facts(design, verilog, {"interface": witness.interface, "packet": witness.packet, **sheet})
     held = witness.held[design.control.name] if design.control else None
     files = _bench_files(design, verilog, facts, samples, held, witness.rest)
     write_csv(table := io.BytesIO(), {f"channel{number}": column for number, column in enumerate(samples.T)})

@@ -21,14 +21,14 @@ def _verilog_in(path: Path) -> str:
     return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
 
 
-def _prove_arithmetic(options: opt.Options) -> NoReturn:
+def _prove_arithmetic(options: opt.Options, interface: str | None) -> NoReturn:
     from splinegate_sim import prove_arithmetic
 
     from ..package import export_witness
 
     design, text = opt.design_of(options).design, options["verilog"] and _verilog_in(options["verilog"])
     with working("proving") as update:
-        proof = prove_arithmetic(design, text, update)
+        proof = prove_arithmetic(design, text, update, interface=interface)
     folder = options["out"] / "witness"
     if proof.witness:
         export_witness(design, text, proof.witness, folder)
@@ -38,9 +38,9 @@ def _prove_arithmetic(options: opt.Options) -> NoReturn:
         say(f"{proof.verdict.capitalize()}: {proof.reason}. The datasheet allows {proof.error_bound_lsb:.4f} LSB.")
         if proof.witness:
             say(f"Witness: {folder / 'witness.csv'}. To see it fail, run this in {folder}:")
-            say("  iverilog -g2005 -o bench dut_tb.v dut.v && vvp bench")
+            say(f"  iverilog -g2005 -o bench {proof.witness.name}_tb.v {proof.witness.name}.v && vvp bench")
     else:
-        say(f"Proved: every result is within {proof.bound_lsb:.4f} LSB of the datasheet's formula.")
+        say(f"Proved: {proof.claim}.")
         say(f"The datasheet allows {proof.error_bound_lsb:.4f} LSB.")
         for title, phrases in (("Covered:", proof.covered), ("Assumed:", proof.assumed)):
             say("\n  - ".join([title, *phrases]))
@@ -56,7 +56,7 @@ def _prove_arithmetic(options: opt.Options) -> NoReturn:
 @click.option(
     "--verilog",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
-    help="With --arithmetic: check this export of CORE, made with --interface stream --name dut.",
+    help="With --arithmetic: check this export of CORE, which may have any name and interface.",
 )
 @opt.results
 def prove(**options: Any) -> None:
@@ -69,6 +69,7 @@ def prove(**options: Any) -> None:
     Examples:
       splinegate prove interpolator --n 3 --channels 2
       splinegate prove approximator --arithmetic
+      splinegate prove build/design.toml --arithmetic --verilog build/microphone.v
     """
     from splinegate_golden.errors import one_of
     from splinegate_rtl.ports.roles import INTERFACES
@@ -81,9 +82,8 @@ def prove(**options: Any) -> None:
         if not options["core"]:
             raise click.UsageError("--arithmetic needs a CORE")
         asked = click.get_current_context().get_parameter_source("interface") != click.core.ParameterSource.DEFAULT
-        if asked and options["interface"] != "stream":
-            raise click.UsageError("--arithmetic proves the export with --interface stream, and no other")
-        _prove_arithmetic(options)
+        # A file shows its own interface. With none, the default is that of export.
+        _prove_arithmetic(options, None if options["verilog"] and not asked else options["interface"])
     if options["verilog"]:
         raise click.UsageError("--verilog needs --arithmetic")
     methods = ["induction", "strobes"] if options["interface"] == "strobe" else ["induction"]

@@ -1,34 +1,38 @@
-"""The whole proof of one module, and what is said of it."""
+"""The verdict on one module: proved, refuted or inconclusive."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import gc
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from fractions import Fraction
-from itertools import product
 from typing import Any, Literal
 
 from splinegate_golden.cores import Design, as_design
-from splinegate_golden.errors import InputError
+from splinegate_golden.errors import InputError, one_of
 from splinegate_golden.results import Result
-from splinegate_rtl import datasheet, to_verilog
+from splinegate_rtl import Core, datasheet, to_verilog
+from splinegate_rtl.facts import elaborated
+from splinegate_rtl.ports.roles import INTERFACES
 
-from .algebra import Inconclusive
-from .bench import Bench
-from .formula import Formula, settings
-from .freezing import check_freezing
-from .induction import Induction
-from .netlist import TOP, read_netlist
-from .ports import Job, Unproved
+from .algebra import Inconclusive, Unproved
+from .claims import claims_of
+from .formula import settings
+from .netlist import read_netlist
+from .ports import Top, interface_of
+from .proof import Proof, cycle_of, input_signal
+from .sections import plans_of
 from .witness import Witness, find_witness
 
-# The clocks in which the history fills and the results repeat once, and the samples that one result weighs.
-MOST_CLOCKS, MOST_SAMPLES = 40_000, 4_096
+# For each filter: the clocks in which its history fills and its results repeat once, the samples that one result
+# weighs, and the products of a tap and a sample in all those clocks.
+MOST_CLOCKS, MOST_SAMPLES, MOST_PRODUCTS = 2_000_000, 65_536, 40_000_000
 MOST_VERILOG_BYTES = 4 << 20
-# Counters and RAMs take longer to repeat than the results do; but not more than so many times longer.
-_CYCLES, _SHORT_CYCLE = 32, 64
 # In LSB. The stated bound is a float, and may lie so little below the exact one.
 _FLOAT_NOISE = 1e-9
+# Millions of terms are alive at once, and none is in a cycle. So the garbage collector runs only after so many.
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,11 +42,12 @@ class ArithmeticProof(Result):
     Attributes
     ----------
     verdict : ``proved``, ``refuted`` or ``inconclusive``.
-    bound_lsb : if proved, the most that a result can differ from the datasheet's formula.
-    error_bound_lsb : what the datasheet states.
+    bound_lsb : if proved, the most that a result can differ from the datasheet's formula, in output LSB.
+    error_bound_lsb : the bound that the datasheet states.
     reason : why it is not proved.
     covered, assumed : what the proof holds for, and what it takes on trust; a phrase each.
     witness : if refuted, the input that shows it.
+    claim : if proved, what was proved, in one sentence with all its conditions.
     """
 
     verdict: Literal["proved", "refuted", "inconclusive"]
@@ -52,90 +57,106 @@ class ArithmeticProof(Result):
     covered: tuple[str, ...] = ()
     assumed: tuple[str, ...] = ()
     witness: Witness | None = field(default=None, repr=False)
+    claim: str | None = None
 
 
-def _cycle(sheet: Mapping[str, Any]) -> int:
-    """The clocks in which the history fills and the results repeat once. Raises `InputError` past the limits."""
-    formula = Formula(sheet, settings(sheet)[0].held.get("step"))
-    words = formula.span * formula.channels + formula.period_in
-    clocks = round(words * sheet["clocks_per_input"]) + sheet["latency"]
-    for size, most, what in (
-        (formula.span, MOST_SAMPLES, "samples count in one result"),
-        (clocks, MOST_CLOCKS, "clocks pass until its history is full and its results repeat"),
-    ):
-        if size > most:
-            raise InputError(f"this {sheet['core']} is too large to prove: {size:,} {what}, and the most is {most:,}")
-    return clocks
+@contextmanager
+def _fewer_collections() -> Iterator[None]:
+    before = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
-def _scope(job: Job, bound: float, any_stalls: bool) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """What is covered, and what is assumed."""
-    sheet, held = job.sheet, job.held
-    covered = ["every input, for all time, after one clock of reset from any state"]
-    assumed = ["that Yosys reads the Verilog as your tools do, and that they keep its ROMs' initial blocks"]
-    if sheet["wrap"]:
-        covered[0] = covered[0].replace("every input", "every input from 0 to half a turn")
-        assumed.append("that turns are counted rightly where the angle leaves that half")
-    if any_stalls:
-        covered.append("any stalls on both ports")
-    else:
-        covered.append("full rate; and that a stalled datapath keeps all its registers, in any state")
-        covered.append("a run of random gaps and stalls on both ports, and in it some of any length")
-        assumed.append("that other patterns of gaps, and of stalls in the buffers, change no result")
-    if job.gated:
-        covered.append("the filter behind the gate, for whatever samples the gate gives it")
-        assumed.append("that the gate passes and replaces the right samples")
-    for (own, repeat), port in product(settings(sheet), ("step", "factor")):
-        if port in own:
-            whose = ", the design's own" * (own[port] == sheet[port])
-            covered.append(f"the {port} held at {own[port]:,}{whose}" + ", in the random stalls only" * (not repeat))
-    for port in {"step", "factor"} & {*held}:
-        assumed.append(f"that the bound also holds for another {port}, and when it changes")
-    if "write_enable" in held:
-        covered.append("the bank of coefficients that it uses after a reset, with no write")
-        assumed.append("that no write reaches that bank, and that the bound also holds for written coefficients")
-    if (excess := bound - sheet["error_bound_lsb"]) > 0:
-        assumed.append(f"that {excess:.2g} LSB of this bound come from the datasheet's taps, which are floats")
-    return tuple(covered), tuple(assumed)
+def _check_size(core: Core, sheet: Mapping[str, Any]) -> None:
+    """Raise `InputError` if a filter is past the limits."""
+    for plan in plans_of(core, sheet, settings(sheet)[0].held.get("step")):
+        formula = plan.formula
+        results = formula.due(formula.span * formula.channels + formula.period_in)
+        for size, most, what in (
+            (formula.span, MOST_SAMPLES, "samples count in one result"),
+            (cycle_of(formula, plan.clocks, plan.component.takes.lanes), MOST_CLOCKS, "clocks pass until it repeats"),
+            (results * formula.span, MOST_PRODUCTS, "products are made until it repeats"),
+        ):
+            if size > most:
+                raise InputError(f"{plan.title} is too large to prove: {size:,} {what}, and the most is {most:,}")
+
+
+def _allowed(sheet: Mapping[str, Any]) -> float:
+    """The stated bound. It and the taps are floats, so four roundings of those at full scale come on top."""
+    largest = sheet["peak_gain"] * 2.0 ** (sheet["out_width"] - 1)
+    return float(sheet["error_bound_lsb"] + 4 * 2.0**-53 * max(largest, 1e6))
+
+
+def _packet_in(verilog: str, group: int) -> int:
+    """The groups in a packet, as the comment on the port `last` gives them. The proof checks that."""
+    found = re.search(r"last,? +// high with the last of every (\d{1,10}) words", verilog)
+    return max(1, int(found[1]) // group) if found else 1
+
+
+def _verdict(top: Top, core: Core, progress: Callable[[str], object]) -> ArithmeticProof:
+    sheet, stated, held = top.sheet, top.sheet["error_bound_lsb"], settings(top.sheet)[0].held
+    try:
+        proof = Proof(top, core, _allowed(sheet), progress)
+        for setting in settings(sheet):
+            held = setting.held
+            proof.at(setting)
+        if top.interface == "strobe":
+            proof.pace()
+    except Inconclusive as doubt:
+        progress("looking for a witness")
+        # The forms of a later stage are of its own samples, and say nothing of the module's.
+        worst = doubt.worst if isinstance(doubt, Unproved) and len(core.filters) == 1 else ()
+        if witness := find_witness(top, held, input_signal(sheet, sheet["width"])[:2], _allowed(sheet), worst):
+            return ArithmeticProof("refuted", None, stated, witness.fault, witness=witness)
+        return ArithmeticProof("inconclusive", None, stated, f"{doubt}; but no input that was tried shows a fault")
+    bound = proof.findings.bound
+    found = stated if 0 < bound - stated < _FLOAT_NOISE else float(bound)
+    claims = claims_of(top, proof.findings, found)
+    claim = claims.first_line(top.netlist.name, found)
+    return ArithmeticProof("proved", found, stated, None, tuple(claims.covered), tuple(claims.assumed), claim=claim)
 
 
 def prove_arithmetic(
-    design: Design | str, verilog: str | None = None, progress: Callable[[str], object] = lambda step: None
+    design: Design | str,
+    verilog: str | None = None,
+    progress: Callable[[str], object] = lambda step: None,
+    *,
+    interface: str | None = None,
 ) -> ArithmeticProof:
     """Prove that the exported Verilog's results lie within `error_bound_lsb` of its datasheet's formula.
 
-    `verilog` is the text of an export with ``interface="stream"`` and the name ``dut``, in place of a fresh one.
-    The design gives only the datasheet. `progress` is told of each step.
+    Parameters
+    ----------
+    design : gives the datasheet, and says where to look for each stage. Nothing else of it is trusted.
+    verilog : the text of an export of this design, with any name and interface, in place of a fresh one.
+    progress : is called with a few words on each step of the proof.
+    interface : ``axis``, ``stream`` or ``strobe``. By default it is that of `verilog`, or else ``stream``.
     """
     design = as_design(design)
-    sheet = datasheet(design)
-    cycle, stated = _cycle(sheet), sheet["error_bound_lsb"]
-    verilog = to_verilog(design, TOP, "stream").text if verilog is None else verilog
+    one_of("interface", interface or "stream", INTERFACES)
+    sheet, core = datasheet(design), elaborated(design)
+    _check_size(core, sheet)
+    verilog = to_verilog(design, "dut", interface or "stream").text if verilog is None else verilog
     if len(verilog) > MOST_VERILOG_BYTES:
         raise InputError(f"the Verilog is too large to prove: the most is {MOST_VERILOG_BYTES >> 20} MiB")
     progress("reading the netlist")
-    netlist, longest, bound = read_netlist(verilog), _CYCLES * max(cycle, _SHORT_CYCLE), Fraction(0)
-    any_stalls = True
     try:
-        for held, repeat in settings(sheet):
-            induction = Induction(bench := Bench(job := Job(netlist, sheet, held)))
-            if repeat:
-                progress("all time, at full rate")
-                induction.at_full_rate(longest)
-            progress("stalls")
-            check_freezing(netlist)
-            induction.under_some_stalls(longest)
-            any_stalls = any_stalls and repeat and induction.under_any_stalls()
-            bound = max(bound, bench.bound)
-        # The gate is no part of the proof, but it must not spoil a quiet signal.
-        witness = find_witness(job, []) if job.gated else None
-    except Unproved as doubt:
-        progress("looking for a witness")
-        if not (witness := find_witness(job, doubt.worst)):
-            return ArithmeticProof("inconclusive", None, stated, f"{doubt}; but no input that was tried shows a fault")
+        netlist = read_netlist(verilog)
+        if (own := interface_of(netlist)) != (interface or own):
+            raise InputError(f"the module {netlist.name} has the ports of --interface {own}, and not of {interface}")
+        if own == "strobe":
+            sheet, core = datasheet(design, paced=True), elaborated(design, paced=True)
+        top = Top(
+            netlist,
+            own,
+            sheet,
+            (design.lanes_in, design.lanes_out),
+            _packet_in(verilog, design.channels * design.curves),
+        )
+        with _fewer_collections():
+            return _verdict(top, core, progress)
     except Inconclusive as doubt:
-        return ArithmeticProof("inconclusive", None, stated, str(doubt))
-    if witness:
-        return ArithmeticProof("refuted", None, stated, witness.fault, witness=witness)
-    found = stated if 0 < bound - stated < _FLOAT_NOISE else float(bound)
-    return ArithmeticProof("proved", found, stated, None, *_scope(job, found, any_stalls))
+        return ArithmeticProof("inconclusive", None, sheet["error_bound_lsb"], str(doubt))

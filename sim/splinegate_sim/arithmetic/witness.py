@@ -1,114 +1,175 @@
-"""Where a proof fails: a search for samples with which the module does go wrong."""
+"""Where a proof fails: a search for samples with which the whole module does go wrong."""
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from .algebra import ONE, Algebra
-from .bits import Bits, plain_bits, plain_number
+from .algebra import Algebra
 from .formula import WEIGHT_BITS, Formula
-from .ports import Fault, Job, Ports, Unproved
+from .graph import Graph
+from .machine import Machine, start_of
+from .ports import Top
+from .terms import Terms
 
 # Noise lasts so many clocks, and is to give so many results.
 _RANDOM_CLOCKS, _RANDOM_RESULTS = 600, 40
+# No input is tried that would take more clocks than this, or whose results each weigh more samples.
+_MOST_CLOCKS, _MOST_SAMPLES = 200_000, 20_000
 
 
 class Witness(NamedTuple):
-    """From power-up and a reset, these `samples` lead to the `fault`.
+    """From power-up and a reset, these `samples` lead to the `fault` in the module `name`.
 
     They are signed, with the channels interleaved. `held` are the values of the other inputs.
-    After some results the sink takes none for `rest` clocks.
+    After some results the sink takes none for `rest` clocks. `interface`, `packet` and `align` are the module's.
     """
 
     samples: tuple[int, ...]
     held: Mapping[str, int]
     rest: int
     fault: str
+    name: str = "dut"
+    interface: str = "stream"
+    packet: int = 1
+    align: bool = False
 
 
-class _Trial(Ports):
-    """On numbers, with the stalls of the bench that `export` writes, so that it fails there too."""
+class _Fault(Exception):
+    """The module has gone wrong, whatever its unknown bits are."""
 
-    def __init__(self, job: Job, samples: list[int]) -> None:
-        super().__init__(job, Algebra(*job.samples), cut=False, powered_up=True)
-        self._samples, self.rest = samples, 2 * self.result_clocks
 
-    def sample(self, index: int) -> Bits:
-        return plain_bits(self._samples[index], self.sheet["width"])
+class _Trial:
+    """Runs on numbers, with the timing of the bench that `export` writes, so that a witness fails there too."""
 
-    def junk(self) -> Bits:
-        return self.offered or plain_bits(0, self.lanes_in * self.sheet["width"])
+    def __init__(self, top: Top, held: Mapping[str, int], allowed: float) -> None:
+        self._top, self._held, self._allowed, sheet = top, held, allowed, top.sheet
+        self._source, self._sink = source, sink = top.source, top.sink
+        self.formula = formula = Formula(sheet, held.get("step"))
+        streams = [top.wires("reset"), [source.valid], [sink.ready or "1"], *source.rows]
+        used = {wire for row in (*streams, top.wires("clock")) for wire in row}
+        others = [row for row in top.netlist.inputs.values() if used.isdisjoint(row)]
+        flag = [source.ready] if source.ready else top.wires("overrun")
+        self._graph = Graph(top.netlist, [*streams, *others], [flag, [sink.valid], *sink.rows])
+        self._machine, self._zeros = Machine(Terms(self._graph, Algebra(0, 1), strict=False)), [0] * len(others)
+        self.rest = 2 * math.ceil(sheet["clocks_per_input"] * formula.period_in / formula.period_out)
+        self._samples: Sequence[int] = ()
 
-    def check(self, result: Bits) -> None:
-        if self.given >= self.formula.due(len(self._samples)):
-            raise Fault(f"{len(self._samples):,} samples give more than their {self.given:,} results")
-        if (number := plain_number(result, signed=True)) is None:
-            return
-        terms = self.ideal(self.given).items()
-        scaled = sum(weight * (1 if index == ONE else self._samples[index]) for index, weight in terms)
-        exact = Fraction(scaled, 1 << WEIGHT_BITS)
-        rail = 1 << len(result) - 1
-        if self.wraps:
-            exact = number + (exact - number + rail) % (2 * rail) - rail
+    def _word(self, number: int) -> list[int]:
+        source, lanes = self._source, len(self._source.lanes)
+        samples = self._samples[number * lanes :][:lanes]
+        codes = [
+            int(x > 0) if source.bits == 1 else (x + (source.offset << source.bits - 1)) % (1 << source.bits)
+            for x in samples
+        ]
+        return [*codes, *(source.expected(name, number, self._held) or 0 for name in source.fields)]
+
+    def _check_result(self, code: int, number: int) -> None:
+        sheet, rail = self._top.sheet, 1 << self._sink.bits - 1
+        result = (code + (0 if self._sink.offset else rail)) % (2 * rail) - rail
+        terms = self.formula.weights(number).items()
+        exact = Fraction(sum(weight * self._samples[index] for index, weight in terms if index >= 0), 1 << WEIGHT_BITS)
+        if sheet["wrap"] and not sheet["rate_scale"]:
+            exact = result + (exact - result + rail) % (2 * rail) - rail
         else:
             exact = min(max(exact, Fraction(-rail)), Fraction(rail - 1))
-        if abs(number - exact) > self.job.allowed:
-            raise Fault(f"result {self.given:,} is {number}, and the formula gives {float(exact):.3f}")
+        if abs(result - exact) > self._allowed:
+            raise _Fault(f"result {number:,} is {result}, and the formula gives {float(exact):.3f}")
 
-    def run(self) -> None:
-        dice, idle, resting, offer, ready = 1, 0, 0, False, False
-        while idle < 1000 + 4 * self.sheet["latency"] + self.rest:
-            taken, given = self.taken, self.given
-            self.clock(offer and taken < len(self._samples), ready)
-            idle = idle + 1 if (taken, given) == (self.taken, self.given) else 0
-            offer, ready = bool(dice & 0x808), bool(dice & 0x82) and not resting
-            if self.given > given and given // (self.given - given) & 0x18 == 0x18:
-                resting = self.rest + dice % 4
-            elif resting:
-                resting -= 1
-            dice = dice << 1 & 0xFFFF | (dice & 0xB400).bit_count() % 2
-        if self.given < (due := self.formula.due(len(self._samples))):
-            raise Fault(f"{len(self._samples):,} samples give {self.given:,} of their {due:,} results")
+    def _check_word(self, word: Sequence[int | None], number: int) -> None:
+        lanes = len(self._sink.lanes)
+        if number * lanes >= self.formula.due(len(self._samples)):
+            raise _Fault(f"{len(self._samples):,} samples give more than their {number * lanes:,} results")
+        for lane, code in enumerate(word[:lanes]):
+            # A simulator may know a word that is unknown here, so only a wrong number is a fault.
+            if code is not None:
+                self._check_result(code, number * lanes + lane)
+        if word[lanes:] and word[lanes] is not None and word[lanes] != self._sink.expected("last", number, {}):
+            raise _Fault(f"last is wrong with result {number * lanes:,}")
+
+    def run(self, samples: Sequence[int]) -> None:
+        """Raise `_Fault` if these samples show one."""
+        self._samples, words, reset = samples, len(samples) // len(self._source.lanes), self._top.reset_level
+        state = start_of(self._graph, self._top.netlist.initial, powered_up=True)
+        word = [0] * len(self._source.rows)
+        state = self._machine.clock(state, reset, 0, 0, *word, *self._zeros)[1]
+        is_strobed, spacing = (
+            self._source.ready is None,
+            Fraction(self._top.sheet["clocks_per_input"]).limit_denominator(10**7),
+        )
+        dice, clock, idle, resting, offered, given, valid, ready = 1, 0, 0, 0, 0, 0, 0, int(is_strobed)
+        while idle < 1000 + 4 * self._top.sheet["latency"] + self.rest + 4 * spacing:
+            (flag, shown, *result), state = self._machine.clock(state, 1 - reset, valid, ready, *word, *self._zeros)
+            if flag is None or shown is None:
+                return  # A simulator's `if` takes an unknown flag for a low one, so its bench may not fail.
+            if is_strobed and flag:
+                raise _Fault(f"overrun rises after {offered:,} samples, at the datasheet's pace")
+            idle, took = idle + 1, shown and ready
+            if is_strobed or flag or not valid:
+                valid = int(offered < words and (clock >= offered * spacing if is_strobed else bool(dice & 0x808)))
+                if valid:
+                    word, offered, idle = self._word(offered), offered + 1, 0
+            ready = int(is_strobed or (bool(dice & 0x82) and not resting))
+            resting = self.rest + dice % 4 if took and given & 0x18 == 0x18 else max(0, resting - 1)
+            if took:
+                self._check_word(result, given)
+                given, idle = given + 1, 0
+            dice, clock = dice << 1 & 0xFFFF | (dice & 0xB400).bit_count() % 2, clock + 1
+        if (count := given * len(self._sink.lanes)) < (due := self.formula.due(len(samples))):
+            raise _Fault(f"{len(samples):,} samples give {count:,} of their {due:,} results")
 
 
-def _inputs(job: Job, worst: Sequence[Mapping[int, int]]) -> Iterator[list[int]]:
+def _inputs(
+    top: Top, formula: Formula, ends: tuple[int, int], worst: Sequence[Mapping[int, int]]
+) -> Iterator[list[int]]:
     """The rails that the forms' signs ask for, and their opposites; then those with a little noise; then noise."""
-    (low, high), dice, formula = job.samples, random.Random(0), Formula(job.sheet, job.held.get("step"))
-    if (limit := job.sheet["options"].get("gate")) is not None:
+    (low, high), dice, sheet = ends, random.Random(0), top.sheet
+    if (limit := sheet["options"].get("gate")) is not None:
         # A gate finds no spike in a signal of a quarter of its limit.
         low, high = max(low, -(limit // 4)), min(high, limit // 4)
-    group = formula.channels * job.sheet["options"].get("lanes", 1)
-    needed = [max(form, default=0) + 1 for form in worst] or [2 * formula.span * formula.channels]
-    length = -(-max(1, *needed) // group) * group
+    group = formula.channels * top.lanes[0]
+
+    def whole(count: int) -> int:
+        return -(-count // group) * group
+
+    length = whole(max([max(form, default=0) + 1 for form in worst] or [2 * formula.span * formula.channels]) or 1)
     rails = [[high if form.get(k, 0) * sign > 0 else low for k in range(length)] for form in worst for sign in (1, -1)]
     yield from rails
     results = _RANDOM_RESULTS * formula.period_in // formula.period_out
-    words = (
-        -(
-            -max(length, round(_RANDOM_CLOCKS / job.sheet["clocks_per_input"]), min(results, 4 * _RANDOM_CLOCKS))
-            // group
-        )
-        * group
-    )
+    count = whole(max(length, round(_RANDOM_CLOCKS / sheet["clocks_per_input"]), min(results, 4 * _RANDOM_CLOCKS)))
+    if sheet["width"] == 1:
+        yield [dice.choice((low, high)) for _ in range(2 * count)]
+        return
     # Rounding adds to a small error only with some values, and saturation hides it at others.
     for own in rails[:2]:
-        scales = dice.choices((1, 1, 0.5), k=max(4, words // length))
+        scales = dice.choices((1, 1, 0.5), k=max(4, count // length))
         yield [round(x * scale * dice.uniform(0.95, 1)) for scale in scales for x in own]
-    yield [dice.randint(low, high) for _ in range(words)] + [dice.choice((low, high)) for _ in range(words)]
+    yield [dice.randint(low, high) for _ in range(count)] + [dice.choice((low, high)) for _ in range(count)]
+    if limit is not None:
+        # Nor does it in a ramp, which can reach both rails.
+        rise = max(1, limit // 4, (ends[1] - ends[0]) // _RANDOM_CLOCKS)
+        ramp = [*range(0, ends[1], rise), *range(ends[1] // rise * rise, ends[0], -rise)] if 2 * rise <= limit else []
+        yield [x for x in ramp for _ in range(group)]
 
 
-def find_witness(job: Job, worst: Sequence[Mapping[int, int]]) -> Witness | None:
-    """`worst` are forms that, at their largest, may show the fault."""
-    for samples in _inputs(job, worst):
-        trial = _Trial(job, samples)
+def find_witness(
+    top: Top, held: Mapping[str, int], ends: tuple[int, int], allowed: float, worst: Sequence[Mapping[int, int]]
+) -> Witness | None:
+    """Return an input from `ends[0]` to `ends[1]` with which a result errs by more than is `allowed`, if one is found.
+
+    `worst` are linear forms of the samples that, at their largest, may show the fault.
+    """
+    trial = _Trial(top, held, allowed)
+    if trial.formula.span > _MOST_SAMPLES:
+        return None
+    most = max(1, int(_MOST_CLOCKS / top.sheet["clocks_per_input"]) // trial.formula.channels) * trial.formula.channels
+    for samples in _inputs(top, trial.formula, ends, worst):
         try:
-            trial.run()
-        except Fault as fault:
-            signed = samples if job.sheet["width"] > 1 else [2 * bit - 1 for bit in samples]
-            return Witness(tuple(signed), job.held, trial.rest, str(fault))
-        except Unproved:
-            continue
+            trial.run(samples := samples[: most * top.lanes[0]])
+        except _Fault as fault:
+            framing = top.interface, top.packet, bool(top.name("in_last"))
+            return Witness(tuple(samples), held, trial.rest, str(fault), top.netlist.name, *framing)
     return None
