@@ -42,7 +42,7 @@ def test_a_pages_commands_run(page, tmp_path):
     [
         ("own_design", "rose at 9250"),
         ("own_bench", "1 test passed"),
-        ("two_clocks", "1 test passed"),
+        ("two_clocks", r"(ppm: SINAD [89]\d\.\d dB\n.*){3}3 tests passed"),
         ("compress_restore", r"8:1 +\d{3} +\d{2,3}\n"),
         ("radar_orbit", "bias"),
     ],
