@@ -37,6 +37,11 @@ def test_imports_point_down_and_public_names_exist(level):
     assert all(callable(getattr(package, name)) for name in package.__all__)
 
 
+def result_of(python, line, folder):
+    """The JSON that a command prints, in the environment of this Python."""
+    return json.loads(run_tool([python.with_name("splinegate"), *line.split(), "--json"], folder).splitlines()[-1])
+
+
 @pytest.mark.slow
 def test_a_wheel_built_from_a_git_url_runs_in_a_new_environment(tmp_path):
     source, python = tmp_path / "source", tmp_path / "env" / "bin" / "python"
@@ -50,9 +55,10 @@ def test_a_wheel_built_from_a_git_url_runs_in_a_new_environment(tmp_path):
     assert {f"{Path(layer).name}/py.typed" for layer in LAYERS} <= set(zipfile.ZipFile(wheel).namelist())
     run_tool([python, "-m", "pip", "install", "--no-compile", wheel], tmp_path)
     np.savetxt(tmp_path / "x.csv", np.sin(np.arange(300) / 9))
-    for line in ("verify extrapolator x.csv --n 4", "export fir", "estimate density x.csv --out out"):
-        printed = run_tool([python.with_name("splinegate"), *line.split(), "--json"], tmp_path)
-        assert json.loads(printed.splitlines()[-1]).get("passed", True)
+    assert result_of(python, "verify extrapolator x.csv --n 4", tmp_path)["passed"] is True
+    assert result_of(python, "export fir", tmp_path)["dc_gain"] == pytest.approx(1)
+    assert "endmodule" in (tmp_path / "build" / "spline_fir.v").read_text()
+    assert result_of(python, "estimate density x.csv --out out", tmp_path)["cdf"][-1] == pytest.approx(1, abs=0.02)
 
 
 @pytest.mark.slow
@@ -65,15 +71,18 @@ def test_the_main_job_runs_on_the_oldest_versions_allowed(tmp_path):
     run_tool([sys.executable, "-m", "venv", "env"], tmp_path)
     run_tool([python, "-m", "pip", "install", "--no-compile", ROOT, *oldest], tmp_path)
     run_tool([python, ROOT / "examples" / "recordings.py"], tmp_path)
+    tuned = result_of(python, "tune flight.csv --column range --horizon 4", tmp_path)
+    assert tuned["rms"] < tuned["rms_hold"]
     for line in (
-        "tune flight.csv --column range --horizon 4",
         "verify build/design.toml flight.csv --column range --simulator verilator",
         "verify fir flight.csv --column range --n 3 --simulator icarus",
-        "apply interpolator flight.csv --column range --output fast.wav",
-        "info fast.wav",
-        "export build/design.toml",
-        "estimate fit flight.csv --column range --out fit",
-        "estimate constrained sway.csv --interval 1 --bound 1 --rate-bound 0.8 --noise 0.8",
     ):
-        printed = run_tool([python.with_name("splinegate"), *line.split(), "--json"], tmp_path)
-        assert json.loads(printed.splitlines()[-1]).get("passed", True)
+        assert result_of(python, line, tmp_path)["passed"] is True
+    applied = result_of(python, "apply interpolator flight.csv --column range --output fast.wav", tmp_path)
+    assert result_of(python, "info fast.wav", tmp_path)["rows"] == len(applied["value"]) > 1000
+    assert result_of(python, "export build/design.toml", tmp_path)["delay"] == -4
+    assert result_of(python, "estimate fit flight.csv --column range --out fit", tmp_path)["sigma"] > 0
+    bounded = result_of(
+        python, "estimate constrained sway.csv --interval 1 --bound 1 --rate-bound 0.8 --noise 0.8", tmp_path
+    )
+    assert np.abs(bounded["value"]).max() <= 1 + 1e-6 < np.abs(bounded["unconstrained"]).max()
