@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 import numpy as np
-from numpy.typing import ArrayLike
 
 from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design, as_design, fit_into
+from splinegate_golden.cores.stages.streams import Settings
 from splinegate_golden.errors import InputError, note
 from splinegate_rtl import datasheet, to_verilog
 from splinegate_rtl.facts import latency_text, lead_text, options_text, warn_of_lead
@@ -66,24 +66,27 @@ def _hex(words: Integers, lane_bits: int, lanes: int = 1) -> str:
 
 
 def _bench_files(
-    design: Design, verilog: Verilog, facts: dict[str, Any], samples: Integers, controls: ArrayLike | None, rest: int
+    design: Design, verilog: Verilog, facts: dict[str, Any], samples: Integers, controls: Settings, rest: int
 ) -> dict[str, str]:
     """The module, a bench, and its vectors. In those of the input, any control lies above the sample.
 
     After some results the bench takes none for `rest` clocks.
     """
-    name, ports, control = verilog.name, verilog.ports, design.control
+    name, ports = verilog.name, verilog.ports
     lane_bits = max(ports["in_data"].width // design.lanes_in, design.word_bits)
     inputs = design.model().port_words(samples)
-    if control:
-        controls = control.checked(controls, len(samples))
-        above = np.repeat(controls, design.channels).astype(object) << lane_bits
+    settings, places = design.takes.settings(controls, len(samples)), {}
+    for control in design.takes.controls:
+        places[control] = lane_bits
+        above = np.repeat(settings[control.name], design.channels).astype(object) << lane_bits
         inputs, lane_bits = inputs.astype(object) % (1 << lane_bits) | above, lane_bits + control.bits
     outputs = design.gives.format.encoded(design.model().process(samples, controls))
     bench = render(
         "strobe_bench.v" if verilog.interface == "strobe" else "bench.v",
         **facts,
         rest=rest,
+        # With lanes, the settings of the word's last sample are used.
+        controls={control: place + lane_bits * (design.lanes_in - 1) for control, place in places.items()},
         in_bits=lane_bits * design.lanes_in,
         inputs=inputs.size // design.lanes_in,
         outputs=outputs.size // design.lanes_out,
@@ -103,11 +106,12 @@ def _facts(design: Design, verilog: Verilog, sheet: dict[str, Any]) -> dict[str,
         "sheet": sheet,
         "ports": verilog.ports,
         "meanings": port_meanings(design, verilog.ports, verilog.interface, sheet["packet"]),
-        "group": design.channels * design.curves,
+        "group": design.pipeline.group,
         "options": options_text(design),
         "latency": latency_text(sheet["latency"], sheet["max_latency"]),
         "lead": "lead" in sheet and lead_text(sheet),
-        **{name: getattr(design, name) for name in ("control", "description", "ratio", "filters")},
+        **{name: getattr(design, name) for name in ("description", "ratio")},
+        "parts": design.pipeline.parts,
         "spacing": design.input_clocks.limit_denominator(10**7),
         "pace": design.clocks if design.ratio > 1 else 0,
     }
@@ -126,8 +130,7 @@ def export_witness(design: Design, text: str | None, witness: "Witness", out: Pa
     samples = np.reshape(witness.samples, (-1, design.channels))
     sheet = datasheet(design, waits=witness.align, paced=witness.interface == "strobe")
     facts = _facts(design, verilog, {"interface": witness.interface, "packet": witness.packet, **sheet})
-    held = witness.held[design.control.name] if design.control else None
-    files = _bench_files(design, verilog, facts, samples, held, witness.rest)
+    files = _bench_files(design, verilog, facts, samples, witness.held or None, witness.rest)
     write_csv(table := io.BytesIO(), {f"channel{number}": column for number, column in enumerate(samples.T)})
     _write(out, files | {"witness.csv": table.getvalue().decode()})
 
@@ -179,7 +182,7 @@ def export(
         scaling="; ".join(in_words),
     )
     samples, facts = _stimulus(design), _facts(design, verilog, sheet)
-    changing = design.control.changing(len(samples)) if design.control and interface != "strobe" else None
+    changing = {one.name: one.changing(len(samples)) for one in design.takes.controls if interface != "strobe"} or None
     files = _bench_files(
         design, verilog, facts, samples, changing, 2 * math.ceil(design.input_clocks / design.gives.rate)
     )

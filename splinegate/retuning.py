@@ -41,7 +41,7 @@ def _controlled(
 
 def _reloaded(design: Design, reloading: Reloading, codes: Integers, outputs: Integers, fault: str | None) -> Retuned:
     """The results must be the design's up to some point, and from there on those of its negated words."""
-    shape = -1, design.channels * design.curves
+    shape = -1, design.pipeline.group
     old, new = (design.model_with(sign * reloading.bank.words).process(codes).reshape(shape) for sign in (1, -1))
     faults = [fault] if fault else []
     if outputs.size != old.size:

@@ -88,7 +88,7 @@ class Verification(Result):
             faults.append("the saturated flag does not rise with the first clipped result")
         if run.saturated_at_end not in (None, model.clipped > 0):
             faults.append("the saturated flag does not say whether a result was clipped")
-        group = design.channels * design.curves
+        group = design.pipeline.group
         if run.last is not None and not (
             run.last.sum() * group == len(run.last) and run.last[group - 1 :: group].all()
         ):

@@ -1,7 +1,8 @@
 """The layers, the public names, and installing."""
 
 import ast
-import importlib
+import graphlib
+import importlib.util
 import json
 import re
 import shutil
@@ -35,6 +36,29 @@ def test_imports_point_down_and_public_names_exist(level):
             assert not above & {name.split(".")[0] for name in names}, file
     package = importlib.import_module(Path(LAYERS[level]).name)
     assert all(callable(getattr(package, name)) for name in package.__all__)
+
+
+def own_imports(file, module, known):
+    """The project's modules that a file imports, anywhere in it: inside a function or for type checking too."""
+    package = module if file.name == "__init__.py" else module.rpartition(".")[0]
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name in known)
+        elif isinstance(node, ast.ImportFrom):
+            source = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            names = (f"{source}.{alias.name}" for alias in node.names)
+            yield from (name if name in known else source for name in names if source in known)
+
+
+def test_no_files_import_each_other_in_a_circle():
+    files = {
+        ".".join(file.relative_to((ROOT / layer).parent).with_suffix("").parts).removesuffix(".__init__"): file
+        for layer in LAYERS
+        for file in (ROOT / layer).rglob("*.py")
+    }
+    imports = {module: set(own_imports(file, module, files)) - {module} for module, file in files.items()}
+    graphlib.TopologicalSorter(imports).prepare()  # This raises an error that names any circle.
+    assert "splinegate_golden.cores.pipeline" in imports["splinegate_golden.cores.design"]
 
 
 def result_of(python, line, folder):

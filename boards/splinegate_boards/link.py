@@ -8,7 +8,7 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from splinegate_golden.cores import Design
-from splinegate_golden.cores.stages import stage
+from splinegate_golden.cores.stages import formats
 from splinegate_golden.cores.stages.streams import Stream
 from splinegate_rtl import Core, build_core
 from splinegate_rtl.stages.formats import Repack
@@ -161,7 +161,7 @@ def _take_writes(m: Module, reader: RequestReader, core: Core) -> None:
             core.write_address.eq(address),
             core.write_data.eq(value),
         ]
-    if control := core.design.control:
+    for control in core.design.takes.controls:
         held = Signal(control.bits, name=control.name, init=control.usual)
         m.d.comb += getattr(core, control.name).eq(held)
         with m.If(reader.restart):
@@ -207,12 +207,12 @@ class LinkedCore(wiring.Component):
         wiring.connect(m, reader.o, inputs.w_stream)
         source, results = inputs.r_stream, core.o
         if design.lanes_in > 1:
-            gatherer = Repack(stage.Repack(Stream(design.takes.format), design.lanes_in))
+            gatherer = Repack(formats.Repack(Stream(design.takes.format), design.lanes_in))
             m.submodules.gatherer = ResetInserter(reader.restart)(gatherer)
             _joined(m, source, gatherer.i)
             source = gatherer.o
         if design.lanes_out > 1:
-            scatterer = Repack(stage.Repack(Stream(design.gives.format, lanes=design.lanes_out), 1))
+            scatterer = Repack(formats.Repack(Stream(design.gives.format, lanes=design.lanes_out), 1))
             m.submodules.scatterer = ResetInserter(reader.restart)(scatterer)
             _joined(m, results, scatterer.i)
             results = scatterer.o

@@ -208,11 +208,9 @@ class Stages(Limits):
     """A chain's, which only a design file or a program sets. Each is a design, or a table of `core` and its options."""
 
     def checked(self, name: str, value: Any, design: Any) -> Any:
-        from .cores.rates.links import Link
-
         if not isinstance(value, list | tuple) or not 1 <= len(value) <= MAX_STAGES:
             raise InputError(f"a chain has 1 to {MAX_STAGES} {name}, each a [[stage]] table in its design file")
-        return tuple(Link.of(stage, number) for number, stage in enumerate(value, 1))
+        return tuple(value)
 
 
 class Needs(NamedTuple):

@@ -8,8 +8,9 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from splinegate_golden.cores import Design
+from splinegate_golden.cores.stages.streams import CLIPPED, LAST
 
-from .arithmetic.sequencer import Datapath
+from .arithmetic.sequencer import Datapath, counter
 from .reloading.registers import Registers, register_ports
 from .stages.assembly import Assembly
 from .stages.buffers import SkidBuffer
@@ -35,7 +36,8 @@ class Core(wiring.Component):
     ----------
     stages : their components. The last is the output's register.
     instances : the same components, by their names in the Verilog.
-    source : the stream that the first datapath takes.
+    parts : the component of each of the pipeline's `parts`.
+    source : the stream that the first filter takes, if there is one.
     latency : clocks from the input that completes a result to that result's `valid`, with no stall.
     """
 
@@ -63,7 +65,8 @@ class Core(wiring.Component):
         super().__init__({**members, "last": Out(1), "saturated": Out(1), **ports})
         if reloading:
             m.submodules.registers = self.registers = Registers(design, reloading, vars(self))
-        self.stages = [*Assembly(design, self.registers, paced).components(design.pipeline), SkidBuffer(design.gives)]
+        assembly = Assembly(design.input_clocks, design.clocks, self.registers, paced)
+        self.stages = [*assembly.components(design.pipeline), SkidBuffer(design.gives)]
         self.instances = in_a_row(m, self.stages)
 
         first, result, was_clipped = self.stages[0].i, self.stages[-1].o, Signal(name="was_clipped")
@@ -73,14 +76,21 @@ class Core(wiring.Component):
             first.valid.eq(self.i.valid),
             self.i.ready.eq(first.ready),
         ]
-        m.d.comb += [self.o.payload.eq(result.payload.samples), self.last.eq(result.payload.last)]
+        m.d.comb += self.o.payload.eq(result.payload.samples)
+        # A stage that is no filter need not give these two fields.
+        if LAST in design.gives.fields:
+            m.d.comb += self.last.eq(result.payload.last)
+        else:
+            m.d.comb += self.last.eq(counter(m, "channel", design.pipeline.group, result.valid & result.ready)[1])
+        clipped = result.payload.clipped if CLIPPED in design.gives.fields else 0
         m.d.comb += [self.o.valid.eq(result.valid), result.ready.eq(self.o.ready)]
-        m.d.comb += self.saturated.eq(was_clipped | (result.valid & result.payload.clipped))
+        m.d.comb += self.saturated.eq(was_clipped | (result.valid & clipped))
         m.d.sync += was_clipped.eq(self.saturated)
 
-        self.filters = [part for stage in self.stages for part in stage.parts if isinstance(part, Filter)]
+        self.parts = assembly.parts
+        self.filters = [part for part in self.parts if isinstance(part, Filter)]
         self.datapaths: list[Datapath[Any]] = [datapath for one in self.filters for datapath in one.datapaths]
-        self.source = self.filters[0].source
+        self.source = self.filters[0].source if self.filters else None
         self.latency = sum(stage.latency for stage in self.stages)
 
     def facts(self) -> dict[str, object]:

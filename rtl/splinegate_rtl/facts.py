@@ -25,7 +25,7 @@ def elaborated(design: Design, paced: bool = False) -> Core:
 
 
 def _clocks_needed(core: Core) -> int:
-    per_input = max(one.clocks_needed * one.takes.rate for one in core.filters)
+    per_input = max(one.clocks_needed * one.takes.rate for one in core.parts)
     return math.ceil(per_input / max(Fraction(1), core.design.gives.rate))
 
 

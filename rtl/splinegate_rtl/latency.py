@@ -31,7 +31,9 @@ def _first_results(design: Design) -> Iterator[tuple[int, int]]:
         while count(rows + reach) == first:
             reach *= 2
         rows += bisect.bisect_right(range(rows, rows + reach), first, key=count)
-        yield from (((rows - 1) * channels + channel, first + channel) for channel in range(channels))
+        # If a stage makes or merges channels, a result waits for the whole row.
+        last, given = rows * channels - 1, design.gives.channels
+        yield from ((last - (given == channels) * (given - 1 - channel), first + channel) for channel in range(given))
 
 
 @lru_cache(maxsize=32)
@@ -44,9 +46,9 @@ def _simulated(design: Design, paced: bool, align: bool) -> tuple[int, bool]:
     if align:
         m.submodules.aligner = aligner = Aligner(core, fields)
         ports = aligner.ports
-    offered, ready, control = Signal(name="offered"), Signal(name="ready"), design.control
+    offered, ready = Signal(name="offered"), Signal(name="ready")
     m.d.comb += [ports["in_valid"].eq(offered), ready.eq(ports["in_ready"]), core.o.ready.eq(1)]
-    m.d.comb += [ports[control.name].eq(control.usual)] if control else []
+    m.d.comb += [ports[control.name].eq(control.usual) for control in design.takes.controls]
     netlist = Netlist(m, [offered, ready, core.o.valid])
     tick, state = compiled([netlist.bits_of(offered)], [netlist.bits_of(ready), netlist.bits_of(core.o.valid)])
 
@@ -81,8 +83,12 @@ def max_latency(design: Design, core: Core, *, paced: bool = False, align: bool 
     gateware, `paced` as `Core` explains it, and with `align` it has the register that keeps the channels in order.
     """
     is_whole = 1 in design.ratio.as_integer_ratio()
-    if design.channels == len(core.datapaths) == 1 and is_whole and not core.datapaths[0].slots.regular:
+    if (
+        design.pipeline.group == design.channels == len(core.parts) == len(core.datapaths) == 1
+        and is_whole
+        and not core.datapaths[0].slots.regular
+    ):
         return core.latency + align  # No word can have to wait.
     latest, is_exact = _simulated(design, paced, align)
     # Where the run did not end, a rare phase may yet put one more slot of each channel before a result in each filter.
-    return max(latest, core.latency) + (0 if is_exact else sum(one.period * design.channels for one in core.filters))
+    return max(latest, core.latency) + (0 if is_exact else sum(one.period * design.channels for one in core.parts))

@@ -15,7 +15,7 @@ from .catalogue import build_core
 from .core import Core
 from .latency import max_latency
 from .ports.framing import Aligner, Overrun, Packets
-from .ports.roles import INTERFACES, ROLES, Port
+from .ports.roles import INTERFACES, Port, roles_with
 from .ports.submodules import STAGE_PORTS, submodules
 from .ports.top import header, sizes
 from .programs import environment
@@ -79,7 +79,7 @@ def component_to_verilog(top: Elaboratable, name: str, ports: Sequence[Signal] |
 def _signals(m: Module, core: Core, interface: str, packet: int, align: bool, intel: bool) -> dict[str, Value]:
     """The core's, by role, with what the options put around it."""
     design, own = core.design, core.signature.members
-    found: dict[str, Value] = {role: getattr(core, role) for role in ROLES if role in own}
+    found: dict[str, Value] = {role: getattr(core, role) for role in roles_with(design.takes.controls) if role in own}
     found |= {"in_data": core.i.payload, "in_valid": core.i.valid, "in_ready": core.i.ready}
     found |= {"out_data": core.o.payload, "out_valid": core.o.valid, "out_ready": core.o.ready}
     if packet > 1:
@@ -94,7 +94,7 @@ def _signals(m: Module, core: Core, interface: str, packet: int, align: bool, in
         m.submodules.overrun = overrun = Overrun(found["in_valid"], found["in_ready"])
         m.d.comb += core.o.ready.eq(1)
         found["overrun"] = overrun.raised
-        if packet * design.channels * design.curves == 1:
+        if packet * design.pipeline.group == 1:
             del found["last"]
     if interface == "axis" and design.reloading:
         m.submodules.axi_lite = slave = AxiLite(core, design.reloading.registers, intel)
@@ -103,7 +103,8 @@ def _signals(m: Module, core: Core, interface: str, packet: int, align: bool, in
 
 
 def port_meanings(design: Design, ports: Mapping[str, Port], interface: str, packet: int = 1) -> dict[str, str]:
-    return {role: ROLES[role].meaning.format(**sizes(design, ports, interface, packet)) for role in ports}
+    roles = roles_with(design.takes.controls)
+    return {role: roles[role].meaning.format(**sizes(design, ports, interface, packet)) for role in ports}
 
 
 class Top(NamedTuple):
@@ -125,7 +126,7 @@ def top_of(design: Design, interface: str, packet: int = 1, align: bool = False,
     inner = {"clock": sync.clk, "reset": sync.rst, **_signals(m, core, interface, packet, align, intel)}
     inner["in_ready"] &= ~sync.rst  # a source that leaves reset first must wait
     ports, pins = {}, {}
-    for role, names in ROLES.items():
+    for role, names in roles_with(design.takes.controls).items():
         if role not in inner or not (title := getattr(names, interface)):
             continue
         is_input = names.is_input

@@ -27,7 +27,7 @@ def run_amaranth(
     status = dict.fromkeys(("fault", "taken", "given", "first_taken", "first_given", "last_given"), 0)
 
     word = Cat(core.i.payload, *(getattr(core, field.name) for field in design.takes.fields))
-    sizes = [design.word_bits] * design.lanes_in + ([design.control.bits] if design.control else [])
+    sizes = [design.word_bits] * design.lanes_in + [control.bits for control in design.takes.controls]
     packed = np.zeros(len(words), object)
     for field, size in reversed(list(zip(words.T, sizes, strict=True))):
         packed = packed << size | field.astype(object) % (1 << size)

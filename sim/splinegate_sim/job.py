@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design
+from splinegate_golden.cores.stages.streams import Settings
 from splinegate_golden.errors import InputError
 
 Progress = Callable[[int, int], None]
@@ -25,7 +26,7 @@ class Order(NamedTuple):
 
 
 class Job(NamedTuple):
-    """`words` [word, field] hold each lane's sample, and then the control if there is one."""
+    """`words` [word, field] hold each lane's sample, and then each run-time setting."""
 
     words: Integers
     orders: list[Order]
@@ -36,7 +37,7 @@ class Job(NamedTuple):
         cls,
         design: Design,
         samples: ArrayLike,
-        steps: ArrayLike | None,
+        steps: Settings,
         writes: Sequence[tuple[int, ...]],
         stalls: bool,
         seed: int,
@@ -66,16 +67,16 @@ class Job(NamedTuple):
         return self._replace(settings=self.settings | timing | {"patience": patience})
 
 
-def _input_words(design: Design, samples: ArrayLike, steps: ArrayLike | None) -> tuple[Integers, int]:
+def _input_words(design: Design, samples: ArrayLike, steps: Settings) -> tuple[Integers, int]:
     """The words, and how many outputs they give."""
-    model, control = design.model(), design.control
+    model, takes = design.model(), design.takes
     words = model.port_words(samples)
     whole = len(words) // design.lanes_in * design.lanes_in
     outputs = design.output_count(whole) if steps is None else model.process(samples, steps).size
     words = words[:whole].reshape(-1, design.lanes_in)
-    if control is None:
-        return words, outputs
-    settings = control.checked(steps, whole // design.channels)[:: design.lanes_in, None]
-    # Only channel 0's may count, so the others get nonsense.
-    fields = np.where(np.arange(design.channels), settings ^ (1 << control.bits) // 3, settings)
-    return np.column_stack([words, fields.ravel()]), outputs
+    fields = []
+    for control, values in zip(takes.controls, takes.settings(steps, whole // design.channels).values(), strict=True):
+        settings = values[:: design.lanes_in, None]
+        # Only the value that comes with channel 0 may be used, so the other channels get nonsense.
+        fields.append(np.where(np.arange(design.channels), settings ^ (1 << control.bits) // 3, settings).ravel())
+    return np.column_stack([words, *fields]), outputs

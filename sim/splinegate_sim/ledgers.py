@@ -94,19 +94,20 @@ def _by_positions(m: Module, stage: Filter, datapath: Datapath[Positions]) -> Le
 
 def _by_ratio(m: Module, stage: Filter) -> Ledger:
     """Each input adds `up` to its channel's credit, and earns a result for every `down` of that."""
-    design, first, last, took = stage.stage.design, stage.datapaths[0], stage.datapaths[-1], _passes(stage.i)
-    up, down = (stage.gives.rate / stage.takes.rate / design.curves).as_integer_ratio()
-    channels, credit = design.channels, Signal(range(max(2, down)))
+    first, last, took = stage.datapaths[0], stage.datapaths[-1], _passes(stage.i)
+    curves = stage.stage.curves
+    up, down = (stage.gives.rate / stage.takes.rate / curves).as_integer_ratio()
+    channels, credit = stage.takes.channels, Signal(range(max(2, down)))
     channel, last_channel = counter(m, "channel", channels, took)
     with m.If(took & last_channel):
         m.d.sync += credit.eq((credit + up) % down)
-    owed = _balance(m, Mux(took, (credit + up) // down * design.curves, 0), _passes(stage.o))
+    owed = _balance(m, Mux(took, (credit + up) // down * curves, 0), _passes(stage.o))
     m.d.comb += Assert(~stage.o.valid | (owed > 0), "an output came that no input has earned")
 
     inside, slots = _held(m, last), first.slots
     if last.before:
         between = _held(m, first) + (_level(m, last.queue) if last.queue else 0)
-        inside += design.curves * between
+        inside += curves * between
         # Both halves agree on whose turn it is.
         made = Mux(slots.last_round.value, _begun(slots), 0)
         used = Mux(last.slots.first_round.value, _begun(last.slots), 0)
@@ -120,7 +121,7 @@ def _by_ratio(m: Module, stage: Filter) -> Ledger:
     else:
         expected = Mux(full, (round_ + up) % down, round_)
     m.d.comb += Assert((credit == expected) & (channel == Mux(full, 0, taken)))
-    turns = channels * (design.curves > 1) * last.slots.steps
+    turns = channels * (curves > 1) * last.slots.steps
     return Ledger((owed > 0) & (channel == 0), sum(one.slots.steps for one in last.before) + stage.period + turns)
 
 

@@ -32,7 +32,7 @@ def stream_rules(design: Design) -> Harness:
     ledgers = [ledger(m, stage) for stage in core.stages]
     owing = [one.owing for one in ledgers if one.owing is not None][-1]
     # While a stage is busy with all the results of one word, those before it may have to wait.
-    busy = max(one.clocks_needed * design.channels for one in core.filters) * (len(core.filters) - 1)
+    busy = max(one.clocks_needed * design.channels for one in core.parts) * (len(core.parts) - 1)
     patience = core.latency + sum(one.patience for one in ledgers) + math.ceil(busy) + 2
     waited = Signal(range(patience + 2))
     m.d.sync += waited.eq(Mux(~core.o.valid & (owing | ~core.i.ready), waited + 1, 0))
@@ -98,8 +98,7 @@ def strobes_keep_pace(design: Design, periods: int) -> Harness:
     m.d.sync += [begun.eq(begun | core.i.valid), paused.eq(paused | (begun & due & ~offers))]
     m.d.comb += Assert(~core.i.valid | core.i.ready, "a sample was lost")
     free = [sync.clk, offers, core.i.payload]
-    if design.control:
-        m.d.comb += getattr(core, design.control.name).eq(design.control.usual)
+    m.d.comb += [getattr(core, control.name).eq(control.usual) for control in design.takes.controls]
     if design.ratio > 1:
         since = Signal(range(design.clocks + 2))
         m.d.sync += since.eq(Mux(core.o.valid, 1, since + ((since != 0) & (since <= design.clocks))))

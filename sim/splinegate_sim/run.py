@@ -17,6 +17,7 @@ import splinegate_golden.cores
 import splinegate_rtl
 from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design
+from splinegate_golden.cores.stages.streams import Settings
 from splinegate_golden.errors import ToolError
 from splinegate_golden.results import Result
 from splinegate_rtl import to_verilog
@@ -90,7 +91,7 @@ def simulate(
     design: Design,
     samples: ArrayLike,
     *,
-    steps: ArrayLike | None = None,
+    steps: Settings = None,
     writes: Sequence[tuple[int, ...]] = (),
     simulator: str | None = None,
     verilog: Verilog | None = None,
@@ -105,7 +106,7 @@ def simulate(
 
     Parameters
     ----------
-    steps : a resampler's, one for each row; by default that of its ratio.
+    steps : the run-time setting's value for each row, or several settings' by name; by default the design's own.
     writes : (address, value) for a reloadable core's registers, which come first; or each an `Order`.
     simulator : ``verilator``, ``icarus`` or ``amaranth``; by default the first that is installed.
     verilog : simulate this in place of the design's own export.
@@ -146,8 +147,8 @@ def _connections(design: Design, verilog: Verilog, word_bits: int) -> str:
         "in_data": "{" + ", ".join(lanes) + "}",
         "missing": f"in_data[{design.width}]",
     }
-    if control := design.control:
-        nets[control.name] = f"in_data[{word_bits * design.lanes_in} +: {control.bits}]"
+    for field, control in enumerate(design.takes.controls, design.lanes_in):
+        nets[control.name] = f"in_data[{word_bits * field} +: {control.bits}]"
     nets |= dict.fromkeys(("write_enable", "awvalid", "wvalid"), "writing") | {"awready": "written"}
     nets |= dict.fromkeys(("write_data", "wdata"), "order[31:0]") | {"wstrb": "4'hf", "bready": "1'b1"}
     nets |= {role: f"order[32 +: {ports[role].width}]" for role in ("write_address", "awaddr") if role in ports}

@@ -236,9 +236,9 @@ def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) 
             for channel in channels:
                 _prediction(page, result, channel, design.predicts)
     rate = grid.rate if frequency_unit(grid)[1] == "Hz" else None
-    if len(design.filters) > 1:
+    if len(design.pipeline.parts) > 1:
         page.plot("Stages", "", stage_diagram(design, rate))
-    if design.cascade:
+    if design.pipeline.is_fir:
         _response(page, design, grid)
         responses_by_factor(page, design, rate)
     if "tones" in sheet:

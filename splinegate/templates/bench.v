@@ -13,10 +13,10 @@ module {{ name }}_tb;
   integer offered = 0, checked = 0, idle = 0, resting = 0;
 
   {{ name }} core (
-{% set wired = ("clock", "in_data", "in_valid", "in_ready", "missing", control and control.name, "out_data", "out_valid", "out_ready", "last", "saturated") %}
+{% set wired = ("clock", "in_data", "in_valid", "in_ready", "missing", "out_data", "out_valid", "out_ready", "last", "saturated") %}
 {% set others = {"reset": "!reset" if sheet.interface == "axis" else "reset", "in_last": "offered % " ~ sheet.channels ~ " == 0"} %}
 {% for role, port in ports.items() %}
-    .{{ port.name }}({{ role if role in wired else others.get(role, port.width ~ "'d0" if port.is_input else "") }}){{ "," if not loop.last else "" }}
+    .{{ port.name }}({{ role if role in wired or role in controls | map(attribute="name") else others.get(role, port.width ~ "'d0" if port.is_input else "") }}){{ "," if not loop.last else "" }}
 {% endfor %}
   );
 

@@ -6,6 +6,6 @@
 {% if "missing" in ports %}
   wire missing = word[{{ sheet.width }}];
 {% endif %}
-{% if control %}
-  wire [{{ control.bits - 1 }}:0] {{ control.name }} = word[{{ in_bits - 1 }} -: {{ control.bits }}];
-{% endif %}
+{% for control, place in controls.items() %}
+  wire [{{ control.bits - 1 }}:0] {{ control.name }} = word[{{ place }} +: {{ control.bits }}];
+{% endfor %}

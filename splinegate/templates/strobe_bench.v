@@ -15,10 +15,10 @@ module {{ name }}_tb;
   integer offered = 0, checked = 0, idle = 0, since = 0;
 
   {{ name }} core (
-{% set wired = ("clock", "reset", "in_data", "in_valid", "missing", control and control.name, "out_data", "out_valid", "last", "saturated", "overrun") %}
+{% set wired = ("clock", "reset", "in_data", "in_valid", "missing", "out_data", "out_valid", "last", "saturated", "overrun") %}
 {% set others = {"in_last": "offered % " ~ sheet.channels ~ " == 0"} %}
 {% for role, port in ports.items() %}
-    .{{ port.name }}({{ role if role in wired else others.get(role, port.width ~ "'d0" if port.is_input else "") }}){{ "," if not loop.last else "" }}
+    .{{ port.name }}({{ role if role in wired or role in controls | map(attribute="name") else others.get(role, port.width ~ "'d0" if port.is_input else "") }}){{ "," if not loop.last else "" }}
 {% endfor %}
   );
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.interpolate import CubicHermiteSpline
 from scipy.signal import upfirdn
 
-from signals import CORES, random_design, stress
+from signals import CORES, KINDS, design_with, random_design, stress
 from splinegate_golden import InputError, design_core
 
 
@@ -129,3 +129,12 @@ def test_a_ramp_gives_its_value_at_the_stated_instant_or_its_slope(core, derivat
 def test_bad_options_are_named(core, options, word):
     with pytest.raises(InputError, match=word):
         design_core(core, **options)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "chain"])
+def test_a_pipeline_of_one_filter_says_what_its_design_does(kind):
+    design = design_with(kind, ("channels", "offset out"), 1)
+    pipeline, results = design.pipeline, np.arange(9.0)
+    assert (pipeline.ratio, pipeline.memory, pipeline.peak_gain) == (design.ratio, design.memory, design.peak_gain)
+    assert pipeline.output_count(999) == design.output_count(999) and pipeline.is_fir == (kind != "resampler")
+    assert np.array_equal(pipeline.instant_of(results), design.instant_of(results))

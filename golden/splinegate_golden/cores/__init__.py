@@ -1,18 +1,18 @@
 """The cores as frozen designs. Both models, the gateware and the error bound derive from these."""
 
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 from ..errors import InputError, one_of
+from .catalogue import SINGLE_CORES, made, single_kind
+from .chain import ChainDesign
 from .design import Design
 from .filters import FilterDesign
+from .links import hoisted
 from .prediction.predictor import PredictorDesign
-from .rates.chain import ChainDesign
 from .rates.cic import CicDesign
 from .rates.decimator import BsplineApproximatorDesign
 from .rates.interpolator import InterpolatorDesign
-from .rates.links import hoisted
 from .rates.polyphase import PolyphaseDesign
 from .rates.resampler import ResamplerDesign
 from .rates.variable import VariableCicDesign
@@ -20,20 +20,7 @@ from .reloading.banks import ReloadableDesign, fit_into
 from .smoothing.fir import FirDesign
 from .smoothing.window import ApproximatorDesign, ExtrapolatorDesign, WindowDesign
 
-CORES: dict[str, type[Design]] = {
-    kind.core: kind
-    for kind in (
-        InterpolatorDesign,
-        FirDesign,
-        ApproximatorDesign,
-        ExtrapolatorDesign,
-        PredictorDesign,
-        ResamplerDesign,
-        CicDesign,
-        PolyphaseDesign,
-        ChainDesign,
-    )
-}
+CORES: dict[str, type[Design]] = {**SINGLE_CORES, ChainDesign.core: ChainDesign}
 
 __all__ = [
     "CORES",
@@ -59,11 +46,9 @@ __all__ = [
 
 
 def kind_of(core: str, options: Mapping[str, object]) -> type[Design]:
-    """Two options lead to a design of their own."""
+    """Return the class of the design that the core with this name has, with these options."""
     one_of("core", core, CORES)
-    if core == "approximator" and options.get("kernel") == "bspline":
-        return BsplineApproximatorDesign
-    return VariableCicDesign if core == "cic" and options.get("longest") is not None else CORES[core]
+    return ChainDesign if core == ChainDesign.core else single_kind(core, options)
 
 
 def design_core(core: str, **options: Any) -> Design:
@@ -73,16 +58,7 @@ def design_core(core: str, **options: Any) -> Design:
     -8
     """
     kind = kind_of(core, options)
-    whose = "approximator with the kernel 'bspline'" if kind is BsplineApproximatorDesign else core
-    if kind is ChainDesign:
-        options = hoisted(options)
-    if kind is PolyphaseDesign and "taps" in options:
-        options["coefficients"] = options.pop("taps")
-    known = [field.name for field in fields(kind)]
-    for name in options:
-        if name not in known:
-            raise InputError(f"the {whose} has no option {name!r}; it takes {', '.join(known)}")
-    return kind(**options)
+    return made(kind, hoisted(options) if kind is ChainDesign else options)
 
 
 def as_design(given: Design | str) -> Design:

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -15,19 +14,21 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Integers
 from ..errors import InputError
-from ..notebook import Chart, as_html
 from ..options import OPTIONS, Rule
 from ..results import brief
 from .arithmetic.formats import Format
+from .display import notebook_view
 from .model import BitTrueModel, flow_of
-from .rates.rational import Rational, response_curve
+from .pipeline import Pipeline, span_of
+from .rates.rational import Rational
 from .rates.tones import ToneWeights
 from .reloading.registers import Reloading, Write
 from .stages.angles import Unwrap
 from .stages.filter import Filter
+from .stages.formats import Minimum, Recode
 from .stages.gate import Gate, GateModel
-from .stages.stage import Limit, Recode, Stage, error_of, in_turn
-from .stages.streams import MISSING, Control, Stream
+from .stages.stage import Stage
+from .stages.streams import MISSING, Control, Settings, Stream
 
 # The first release's options, which fingerprints count at any value. Never add to these: any other option counts
 # only when it differs from its default, so a design that does not use it keeps its fingerprint.
@@ -145,16 +146,17 @@ class Design(ABC):
     def takes(self) -> Stream:
         """The input port's type."""
         form = Format(self.width, self.offset_binary in ("in", "both"), self.wrap)
-        beside = (*[MISSING] * self.missing, *filter(None, [self.control]))
+        beside = (*[MISSING] * self.missing, *self._controls())
         return Stream(form, self.channels, self.lanes_in, beside)
 
     @property
     def gives(self) -> Stream:
         """The output port's type."""
-        return self.pipeline[-1].gives
+        return self.pipeline.gives
 
     @cached_property
-    def pipeline(self) -> tuple[Stage, ...]:
+    def pipeline(self) -> Pipeline:
+        """Its stages, from the input port to the output port."""
         stages: list[Stage] = []
 
         def stream() -> Stream:
@@ -165,46 +167,47 @@ class Design(ABC):
             stages.append(Recode(stream(), Format(max(self.width, 2), wraps=self.wrap)))
         if self.has_gate:
             stages.append(Gate(stream(), self.gate_limit, self.misses))
-        if self.control and self.control.least:
-            stages.append(Limit(stream()))
+        stages += [Minimum(stream(), control) for control in self.takes.controls if control.least]
         if self.wrap:
             stages.append(self._unwrapping(stream(), result))
         else:
-            stages += self._filters(stream(), result)
+            stages += self._stages(stream(), result)
         if self.offset_binary in ("out", "both"):
             stages.append(Recode(stream(), replace(result, offset=True)))
-        return tuple(stages)
+        return Pipeline(stages)
 
     @abstractmethod
-    def _filters(self, takes: Stream, result: Format) -> Sequence[Filter]:
+    def _stages(self, takes: Stream, result: Format) -> Sequence[Stage]:
         """The core's own stages. The bits that `takes` has beyond `width` are headroom."""
 
     def _unwrapping(self, takes: Stream, result: Format) -> Unwrap:
         tap_bits = self.tap_bits if result.wraps else None
-        return Unwrap.around(takes, partial(self._filters, result=result), self.span, tap_bits)
+        span = self.resized(wrap=False).span
+        return Unwrap.around(takes, partial(self._stages, result=result), span, tap_bits)
 
     @property
     def filters(self) -> list[Filter]:
-        return [part for stage in self.pipeline for part in stage.parts if isinstance(part, Filter)]
+        """Those of its stages that round sums of products."""
+        return [part for part in self.pipeline.parts if isinstance(part, Filter)]
 
     def model(self) -> BitTrueModel:
         """A bit-true model, fresh from reset."""
-        return BitTrueModel(self)
+        return BitTrueModel(self.pipeline)
 
-    def float_model(self, samples: ArrayLike, *, clip: bool = True, steps: ArrayLike | None = None) -> Floats:
+    def float_model(self, samples: ArrayLike, *, clip: bool = True, steps: Settings = None) -> Floats:
         """The exact results from zero history, in output LSB, in the order that they leave the core.
 
         A gate rounds the samples to integers. Without `clip`, an angle is right but for whole turns.
         """
         given = np.asarray(np.ma.filled(samples, 0) if self.missing else samples, float)
-        results = in_turn(stage.exact for stage in self.pipeline)(flow_of(self.takes, given, samples, steps)).samples
-        results = results if given.ndim == 2 else results[:, 0]
+        results = self.pipeline.exact(flow_of(self.takes, given, samples, steps)).samples
+        results = results if given.ndim == 2 or results.shape[1] > 1 else results[:, 0]
         return np.asarray(self.gives.format.limited(results)) if clip else results
 
-    @cached_property
+    @property
     def error_bound_lsb(self) -> float:
         """The most that any output can differ from the float model's exact result, for any input."""
-        return error_of(self.pipeline)
+        return self.pipeline.error_bound_lsb
 
     # What names it.
 
@@ -212,7 +215,7 @@ class Design(ABC):
     def fingerprint(self) -> bytes:
         """Eight bytes that differ between designs whose outputs differ. Folding and lanes do not change them."""
         options = {name: value for name, value in self.options.items() if name not in ("clocks", "lanes")}
-        return digest(self.core, options, *(stage.design.defining_words() for stage in self.filters))
+        return digest(self.core, options, *(part.defining_words() for part in self.pipeline.parts))
 
     @property
     def label(self) -> str:
@@ -223,25 +226,15 @@ class Design(ABC):
         """Its options in a few words each; of a chain's stages, only the cores and their ratios."""
         shown = {name: brief(value) for name, value in self.options.items()}
         if "stages" in shown:
-            shown["stages"] = f"<{', '.join(f'{one.design.core} by {one.design.ratio}' for one in self.filters)}>"
+            shown["stages"] = f"<{', '.join(f'{part.core} by {part.ratio}' for part in self.pipeline.parts)}>"
         return shown
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={text}' for name, text in self._shown().items())})"
 
     def _repr_html_(self) -> str:
-        if self.cascade:
-            curve = {"response": response_curve(self.cascade, float(self.ratio))}
-            chart = Chart("cycles per input sample", "gain, dB", curve)
-        elif self.tone_weights:
-            f = np.linspace(0, 0.5, 1000)[1:]
-            errors = 20 * np.log10(np.maximum(self.tone_weights.errors(f), 1e-8))
-            chart = Chart("cycles per input sample", "a tone's error, dB", {"error": (f, errors)})
-        else:
-            results = self.float_model(np.eye(2 * self.span, 1).repeat(self.channels, axis=1), clip=False)[:, 0]
-            chart = Chart("result", "impulse response", {"response": (np.arange(len(results)), results)})
         facts = self._shown() | {"error bound, LSB": brief(self.error_bound_lsb), "fingerprint": self.fingerprint.hex()}
-        return as_html(f"This {self.core} {self.description}", facts, chart)
+        return notebook_view(f"This {self.core} {self.description}", facts, self.pipeline, self.tone_weights)
 
     @property
     @abstractmethod
@@ -249,7 +242,10 @@ class Design(ABC):
         """What it does, to follow its name in a sentence."""
 
     def facts(self) -> dict[str, Any]:
-        """The datasheet's entries that belong to this kind of core, as JSON types."""
+        """Return the datasheet's entries that depend on the kind of core, as JSON types."""
+        return self._register_facts() | self.pipeline.facts()
+
+    def _register_facts(self) -> dict[str, Any]:
         if self.reloading and self.structure:
             return {"structure": self.structure.hex(), "registers": self.reloading.registers.listing()}
         return {}
@@ -258,8 +254,12 @@ class Design(ABC):
 
     @property
     def control(self) -> Control | None:
-        """The setting that comes with each sample, if there is one."""
+        """The run-time setting that comes with each sample, or None. If there are several, it is the first."""
         return None
+
+    def _controls(self) -> Sequence[Control]:
+        """All the run-time settings that come with each sample."""
+        return [self.control] if self.control else []
 
     @property
     def as_built(self) -> Self:
@@ -269,7 +269,7 @@ class Design(ABC):
     @cached_property
     def reloading(self) -> Reloading | None:
         """How its coefficients are written, if they can be."""
-        bank = self.filters[-1].design.written_bank
+        bank = next((stage.design.written_bank for stage in self.filters if stage.design.written_bank), None)
         return Reloading(bank, self.gate_limit) if bank else None
 
     @property
@@ -280,7 +280,7 @@ class Design(ABC):
     @property
     def settings(self) -> list[Write]:
         """The writes that make a board of its structure run it."""
-        held = [(self.control.address, self.control.usual)] if self.control else []
+        held = [(control.address, control.usual) for control in self.takes.controls]
         return held + (self.reloading.writes() if self.reloading else [])
 
     def inside(self, built: Self) -> Self:
@@ -333,12 +333,13 @@ class Design(ABC):
 
     @property
     def lanes_in(self) -> int:
-        """Samples in each word of the input."""
-        return self.lanes if self.ratio <= 1 else 1
+        """The samples in each word of the input."""
+        return 1 if self.lanes == 1 or self.ratio > 1 else self.lanes
 
     @property
     def lanes_out(self) -> int:
-        return self.lanes if self.ratio > 1 else 1
+        """The results in each word of the output."""
+        return self.lanes // self.lanes_in
 
     @property
     def tone_weights(self) -> ToneWeights | None:
@@ -347,8 +348,8 @@ class Design(ABC):
 
     @property
     def cascade(self) -> Sequence[Rational]:
-        """The filters that give its results in turn, if taps define it."""
-        return ()
+        """The FIR filters that give its exact results in turn. It is empty if taps do not define them."""
+        return self.pipeline.cascade
 
     @property
     def word_bits(self) -> int:
@@ -365,22 +366,22 @@ class Design(ABC):
         """How many results come together for one channel, such as all the knots of a window."""
         return 1
 
-    # Its time.
+    # Its timing. `Pipeline` composes these from the stages.
 
     @property
-    @abstractmethod
     def ratio(self) -> Fraction:
-        """Results of one curve for each input."""
+        """The results of one curve for each input of a channel."""
+        return self.pipeline.ratio
 
     @property
     def input_clocks(self) -> Fraction:
-        """From one word of the input to the next, at full rate."""
+        """The clocks from one word of the input to the next, at full rate."""
         return self.clocks * max(Fraction(1), self.gives.rate)
 
     @property
-    @abstractmethod
     def memory(self) -> int:
-        """How many inputs after reset it takes to fill the core's history."""
+        """The inputs of a channel that fill the core's history after a reset."""
+        return self.pipeline.memory
 
     @property
     def priming(self) -> int:
@@ -389,61 +390,62 @@ class Design(ABC):
 
     @property
     def span(self) -> int:
-        """How many inputs of a channel it takes until a result depends on them alone."""
-        return self.memory + math.ceil(1 / self.ratio)
+        """The inputs of a channel that one result can depend on."""
+        return span_of(self.memory, self.ratio)
+
+    def _output_rows(self, rows: int) -> int:
+        return self.output_count(rows * self.channels) // self.gives.channels
 
     @property
     def warmup(self) -> int:
-        """The outputs of one channel that come while the history fills."""
-        return self.output_count(self.memory * self.channels) // self.channels
+        """The results of one channel that come while the history fills."""
+        return self._output_rows(self.memory)
 
-    @abstractmethod
     def output_count(self, inputs: int) -> int:
-        """How many outputs this many inputs give, all channels counted."""
+        """Return how many results so many inputs complete, with all channels counted on both sides."""
+        return self.pipeline.output_count(inputs)
 
-    @abstractmethod
     def instant_of(self, results: Floats) -> Floats:
-        """What instant these results of a channel describe. Both count from reset: in outputs, and in inputs."""
+        """Return the instants that a channel's results with these indices describe, in inputs from the reset."""
+        return self.pipeline.instant_of(results)
 
     def instants(self, inputs: int) -> Floats:
-        """What instant each result describes, for this many inputs after `priming`, in samples from their first."""
-        first, stop = (
-            self.output_count(rows * self.channels) // self.channels for rows in (self.priming, self.priming + inputs)
-        )
+        """Return the instant of each result of so many inputs after the `priming`, in samples from their first."""
+        first, stop = map(self._output_rows, (self.priming, self.priming + inputs))
         return self.instant_of(np.arange(first, stop, dtype=float)) - self.priming
 
     @property
     def flush(self) -> int:
-        """If it is there to convert a rate: how many more inputs it takes until the results reach the last one."""
+        """For a rate converter, the further inputs that bring its results up to the last real input; else 0."""
         return 0
 
-    # Its arithmetic.
+    # Its gain and its arithmetic.
 
     @property
     def tap_bits(self) -> int | None:
-        """If its sums are exact, for taps that are binary fractions: their fraction bits."""
+        """The fraction bits of its taps, if those are binary fractions and its sums are exact; else None."""
         return None
 
     @property
     def keeps_level(self) -> bool:
-        """Whether a constant that is added to the input is added to every result; or for a rate, changes none."""
-        return True
+        """Whether a constant that is added to the input is added to every result; or for a slope, changes none."""
+        return self.pipeline.keeps_level
 
     @property
-    @abstractmethod
     def float_error_lsb(self) -> float:
-        """The most that rounding in float64 can add to the float model's own result."""
+        """The most that rounding in float64 can add to the float model's own result, in output LSB."""
+        return self.pipeline.float_error_lsb
 
     @property
-    @abstractmethod
     def dc_gains(self) -> Floats:
-        """For each curve."""
+        """Each curve's gain for a constant. It is NaN if a constant does not give a constant."""
+        return np.full(self.curves, np.nan) if (gains := self.pipeline.dc_gains) is None else gains
 
     @property
-    @abstractmethod
     def peak_gain(self) -> float:
         """The most that any input can be amplified."""
+        return self.pipeline.peak_gain
 
-    @abstractmethod
     def worst_case(self) -> Integers:
-        """The input, at the rails, that drives one output furthest up; then the one that drives it down."""
+        """Return the input, at the rails, that drives one result furthest up; and then the one that drives it down."""
+        return self.pipeline.worst_case()

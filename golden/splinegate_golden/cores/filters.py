@@ -13,13 +13,13 @@ from ..arrays import Floats, Integers
 from .arithmetic.integers import BLOCK, windowed_product
 from .rates.rational import Rational
 from .rates.tones import ToneWeights
-from .single import SingleDesign
+from .single import SummingDesign
 from .stages.stage import Process
 from .stages.streams import Flow
 
 
 @dataclass(frozen=True, kw_only=True)
-class FilterDesign(SingleDesign):
+class FilterDesign(SummingDesign):
     """A core that gives `up` samples of each response for every `down` inputs."""
 
     @property

@@ -1,35 +1,27 @@
 """A design's bit-true model: its stages' models in a row, behind a check of the input."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Integers
 from ..errors import InputError
-from .stages.stage import Tally, in_turn
-from .stages.streams import MISSING, Flow, Stream
-
-if TYPE_CHECKING:
-    from .design import Design
+from .pipeline import Pipeline
+from .stages.stage import Tally
+from .stages.streams import MISSING, Flow, Settings, Stream
 
 
 def missing_flags(samples: ArrayLike) -> NDArray[np.bool_]:
     return np.ma.getmaskarray(np.asanyarray(samples))
 
 
-def flow_of(stream: Stream, samples: NDArray[Any], given: ArrayLike, settings: ArrayLike | None) -> Flow:
+def flow_of(stream: Stream, samples: NDArray[Any], given: ArrayLike, settings: Settings) -> Flow:
     """The `samples` with this stream's fields. Missing ones are masked in `given`; `settings` are its control's."""
     samples = samples if samples.ndim == 2 else samples[:, None]
-    beside: dict[str, NDArray[Any]] = {}
+    beside: dict[str, NDArray[Any]] = {**stream.settings(settings, len(samples))}
     if MISSING in stream.fields:
         beside[MISSING.name] = missing_flags(given).reshape(samples.shape)
-    if stream.control:
-        beside[stream.control.name] = stream.control.checked(settings, len(samples))
-    elif settings is not None:
-        raise InputError("this core takes neither steps nor factors")
     return Flow(samples, beside)
 
 
@@ -39,34 +31,30 @@ class BitTrueModel(Tally):
     Samples and results are signed values, whatever the ports' formats are. It counts as a `Tally` does.
     """
 
-    def __init__(self, design: Design) -> None:
-        self.design = design
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline, self._takes = pipeline, pipeline.takes
         self.reset()
 
     def reset(self) -> None:
         super().__init__()
-        self._process = in_turn(stage.model(self) for stage in self.design.pipeline)
+        self._process = self._pipeline.model(self)
 
-    def process(
-        self, samples: ArrayLike, steps: ArrayLike | None = None, *, factors: ArrayLike | None = None
-    ) -> Integers:
+    def process(self, samples: ArrayLike, steps: Settings = None, *, factors: ArrayLike | None = None) -> Integers:
         """Take samples, one column per channel, and return the results that they complete, likewise.
 
         Masked samples are missing ones. `steps`, or `factors`, are its control's values, one for each row.
         """
         checked = self.checked(samples)
-        results = self._process(
-            flow_of(self.design.takes, checked, samples, steps if factors is None else factors)
-        ).samples
-        return results if checked.ndim == 2 else results[:, 0]
+        results = self._process(flow_of(self._takes, checked, samples, steps if factors is None else factors)).samples
+        return results if checked.ndim == 2 or results.shape[1] > 1 else results[:, 0]
 
     def checked(self, samples: ArrayLike) -> Integers:
         """The samples as a plain array, if the core can take them."""
-        if np.ma.is_masked(samples) and not self.design.missing:
+        if np.ma.is_masked(samples) and MISSING not in self._takes.fields:
             raise InputError(
                 "some samples are masked, and this design takes no missing samples; set its option missing"
             )
-        samples, channels, form = np.asarray(samples), self.design.channels, self.design.takes.format
+        samples, channels, form = np.asarray(samples), self._takes.channels, self._takes.format
         if samples.shape[1:] != (channels,) and not (samples.ndim == 1 and channels == 1):
             raise InputError(f"expected one column for each of {channels} channels, not the shape {samples.shape}")
         if samples.size and samples.dtype.kind not in "iu":
@@ -78,8 +66,8 @@ class BitTrueModel(Tally):
 
     def port_words(self, samples: ArrayLike) -> Integers:
         """What the input port carries, in order. The flag of a missing sample is the bit above the sample's."""
-        form = self.design.takes.format
+        form = self._takes.format
         words = form.encoded(self.checked(samples).ravel())
-        if not self.design.missing:
+        if MISSING not in self._takes.fields:
             return words
         return words % form.codes | missing_flags(samples).ravel().astype(np.int64) << form.bits

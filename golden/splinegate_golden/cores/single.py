@@ -1,69 +1,134 @@
-"""A design that is one core, and so states the arithmetic of a `Filter` stage."""
+"""Designs of one stage. Each is a core by itself, and can be a stage of a chain."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
-from ..arrays import Integers
+from ..arrays import Floats, Integers
 from .arithmetic.formats import Format
 from .design import Design
+from .rates.rational import Rational
 from .reloading.registers import Bank
 from .stages.filter import Filter
-from .stages.stage import Process
+from .stages.stage import Process, Stage
 from .stages.streams import Flow, Stream
 
 
 @dataclass(frozen=True, kw_only=True)
 class SingleDesign(Design):
-    """Its arithmetic is for two's complement samples of `width` bits. Where its options, or a chain, make the stage
-    wider than that, the stage holds a resized copy of the design."""
+    """The options of one stage, which takes two's complement samples of `width` bits.
 
-    def _filters(self, takes: Stream, result: Format) -> Sequence[Filter]:
+    A chain, or the count of an angle's turns, may need the stage wider than that. It is then built from a resized copy.
+    """
+
+    @abstractmethod
+    def stage(self, takes: Stream, result: Format, *, clips: bool) -> Stage:
+        """Return the stage for this stream, whose samples have `width` bits.
+
+        Its results have the LSB that `out_width` bits give, and the format `result`. If it `clips`, they saturate.
+        """
+
+    def channels_after(self, channels: int) -> int:
+        """Return the channels that its stage gives if it takes so many."""
+        return channels
+
+    def _stages(self, takes: Stream, result: Format) -> Sequence[Stage]:
         headroom = takes.format.bits - self.width
         design = self.resized(width=self.width + headroom, out_width=self.out_width + headroom) if headroom else self
-        return [Filter(takes, design, result, clips=not result.wraps)]
-
-    @property
-    def size_in_words(self) -> str:
-        return f"{self.span} samples long"
-
-    def facts(self) -> dict[str, Any]:
-        return super().facts() | self.filters[0].design.own_facts()
-
-    @abstractmethod
-    def own_facts(self) -> dict[str, Any]:
-        """Those of its arithmetic."""
-
-    @abstractmethod
-    def defining_words(self) -> object:
-        """The constants that decide the output bits."""
+        return [design.stage(takes, result, clips=not result.wraps)]
 
     @property
     def written_bank(self) -> Bank | None:
-        """The coefficients of its arithmetic, if they can be written."""
+        """The coefficients that can be written at run time, or None."""
         return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SummingDesign(SingleDesign):
+    """A core whose results are rounded sums of products. It states the arithmetic that its `Filter` stage runs.
+
+    Other designs take their ratio, memory and gain from their pipeline. Here the pipeline takes them from the design.
+    """
+
+    def stage(self, takes: Stream, result: Format, *, clips: bool) -> Filter:
+        return Filter(takes, self, result, clips)
+
+    @property
+    def size_in_words(self) -> str:
+        """A few words on its size, such as ``order 4``."""
+        return f"{self.span} samples long"
+
+    def facts(self) -> dict[str, Any]:
+        return self._register_facts() | self.pipeline.parts[0].facts()
+
+    @abstractmethod
+    def own_facts(self) -> dict[str, Any]:
+        """Return the datasheet's entries on its arithmetic, as JSON types."""
+
+    @abstractmethod
+    def defining_words(self) -> object:
+        """Return the constants that decide the output bits, for the fingerprint."""
+
+    @property
+    @abstractmethod
+    def ratio(self) -> Fraction: ...
+
+    @property
+    @abstractmethod
+    def memory(self) -> int: ...
+
+    @abstractmethod
+    def output_count(self, inputs: int) -> int: ...
+
+    @abstractmethod
+    def instant_of(self, results: Floats) -> Floats: ...
+
+    @property
+    @abstractmethod
+    def cascade(self) -> Sequence[Rational]: ...
+
+    @property
+    @abstractmethod
+    def dc_gains(self) -> Floats: ...
+
+    @property
+    def keeps_level(self) -> bool:
+        return True
+
+    @property
+    @abstractmethod
+    def peak_gain(self) -> float: ...
+
+    @abstractmethod
+    def worst_case(self) -> Integers: ...
 
     @property
     @abstractmethod
     def own_error_lsb(self) -> float:
-        """The most that a rounded sum can differ from the exact one, for any input."""
+        """The most that a rounded sum can differ from the exact one, in output LSB, for any input."""
 
     @property
     @abstractmethod
     def fraction(self) -> int:
-        """Bits of the final sum that lie below the output's LSB."""
+        """The bits of the final sum that lie below the output's LSB."""
 
     @property
     def total_bits(self) -> int:
-        """Bits that hold the final sum and its rounding constant, for any input."""
+        """The bits that hold the final sum and its rounding constant, for any input."""
         peak = self.peak_gain * (1 + 1e-9) * 2.0 ** (self.out_width - 1) + self.own_error_lsb + 1
         return int(peak).bit_length() + 1 + self.fraction
 
     @abstractmethod
     def filtering(self, rounded: Callable[[Integers], Integers]) -> Process:
-        """The final sums from reset, each passed through `rounded`."""
+        """Return the process that gives the hardware's final sums from reset, each passed through `rounded`."""
 
     @abstractmethod
     def filtered(self, flow: Flow) -> Flow:
-        """The exact sums from zero history, in output LSB."""
+        """Return the exact sums for this flow from zero history, in output LSB."""
+
+
+def filter_designs(design: Design) -> list[SummingDesign]:
+    """Return the design of each of a design's filters, at the widths that it has there."""
+    return [stage.design for stage in design.filters if isinstance(stage.design, SummingDesign)]

@@ -8,7 +8,7 @@ from amaranth.lib.memory import Memory
 
 from splinegate_golden.cores.rates.schedule import REGISTER_AGES
 
-from .pipeline import LOGIC_RAM_DEPTH, Block, Timed
+from .block import LOGIC_RAM_DEPTH, Block, Timed
 from .sequencer import Slots
 from .storage import DelayLine, Replay, WindowMemory
 

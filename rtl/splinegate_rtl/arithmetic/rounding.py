@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 from amaranth import Cat, Const, Mux, Signal, Value, signed
 
-from splinegate_golden.cores.single import SingleDesign
-from splinegate_golden.cores.stages.filter import Filter
+from splinegate_golden.cores.stages.filter import Arithmetic
+from splinegate_golden.cores.stages.rounding import Rounding
 
-from .pipeline import Block, Timed
+from .block import Block, Timed
 
 
-def half_lsb(design: SingleDesign) -> int:
+def half_lsb(sums: Arithmetic | Rounding) -> int:
     """The rounding constant, which a datapath adds to its total where that is cheapest."""
-    return 1 << design.fraction - 1 if design.fraction > 0 else 0
+    return 1 << sums.fraction - 1 if sums.fraction > 0 else 0
 
 
 def saturated(value: Value, bits: int) -> tuple[Value, Value]:
@@ -28,17 +28,17 @@ class Rounder(Block):
     To saturate, it takes three stages and almost no logic; or, if `quick`, one stage and a LUT for each bit.
     """
 
-    def __init__(self, stage: Filter, total: Timed, *, quick: bool = False) -> None:
+    def __init__(self, rounding: Rounding, total: Timed, *, quick: bool = False) -> None:
         super().__init__()
-        width, fraction, at = stage.result.bits, stage.design.fraction, total.stage
-        exact = Signal(signed(max(stage.design.total_bits, fraction + width)))
+        width, fraction, at = rounding.result.bits, rounding.fraction, total.stage
+        exact = Signal(signed(max(rounding.total_bits, fraction + width)))
         self.m.d.comb += exact.eq(total.value)
         self.landmarks.append(exact)
         whole = exact.shift_right(fraction)
-        if quick or not stage.clips:
+        if quick or not rounding.clips:
             even = Cat(whole[0] & exact[:fraction].any() if fraction > 0 else whole[0], whole[1:])
             self.result = self.register(
-                "rounded", Cat(saturated(even, width) if stage.clips else (even[:width], 0)), at
+                "rounded", Cat(saturated(even, width) if rounding.clips else (even[:width], 0)), at
             )
             return
         sign, spill = whole[-1], whole[width - 1 :]
@@ -48,18 +48,18 @@ class Rounder(Block):
         sample = self.register("whole", whole[:width], at).value
         sample = Cat(sample[0] & ~tie, sample[1:])
         # One rail per stage. Each maps to the flip-flops' own set and reset, if it is their initial value too.
-        low, high = (rail % stage.result.codes for rail in (stage.result.low, stage.result.high))
+        low, high = (rail % rounding.result.codes for rail in (rounding.result.low, rounding.result.high))
         for name, flag, rail, now in (("floored", under, low, at + 1), ("capped", over, high, at + 2)):
             sample = self.register(name, Mux(self.at(flag, now), rail, sample), now, init=rail).value
         clipped = self.register("clipped", under.value | over.value, at + 1)
         self.result = Timed(Cat(sample, self.at(clipped, at + 3)), at + 3)
 
 
-def rounded(parent: Block, stage: Filter, totals: Sequence[Timed], *, quick: bool) -> Timed:
+def rounded(parent: Block, rounding: Rounding, totals: Sequence[Timed], *, quick: bool) -> Timed:
     """Add a `Rounder` for each lane to `parent`. Returns Cat(the lanes' samples, any clipped)."""
     if len(totals) == 1:
-        return parent.add("rounder", Rounder(stage, totals[0], quick=quick)).result
-    lanes = [parent.add(f"lane{k}_rounder", Rounder(stage, total)).result for k, total in enumerate(totals)]
+        return parent.add("rounder", Rounder(rounding, totals[0], quick=quick)).result
+    lanes = [parent.add(f"lane{k}_rounder", Rounder(rounding, total)).result for k, total in enumerate(totals)]
     at = max(lane.stage for lane in lanes)
     words = [parent.at(lane, at) for lane in lanes]
     return parent.register("lanes", Cat(*(word[:-1] for word in words), Cat(word[-1] for word in words).any()), at)

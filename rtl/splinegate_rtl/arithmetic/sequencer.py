@@ -8,7 +8,7 @@ from amaranth.build import Platform
 from amaranth.hdl import ValueLike
 from amaranth.lib.fifo import SyncFIFOBuffered
 
-from .pipeline import Block, Timed, named
+from .block import Block, Timed, named
 
 EntryT = TypeVar("EntryT")
 
@@ -66,17 +66,21 @@ class Slots(Block):
     last_step: Timed
     last_channel: Timed
 
-    def _hold(self, source: Source, wanted: Value) -> None:
-        def held(name: str, value: Value, enable: Value) -> Timed:
-            if not len(value):
-                return Timed(value, 1)
-            signal = Signal(value.shape(), name=name, reset_less=True)
-            with self.m.If(enable):
-                self.m.d.sync += signal.eq(value)
-            return Timed(signal, 1)
+    def with_word(self, name: str, value: Value, *, first_only: bool = False) -> Timed:
+        """Return a register that holds `value` as it was when a word was taken; if `first_only`, channel 0's word."""
+        if not len(value):
+            return Timed(value, 1)
+        signal = Signal(value.shape(), name=name, reset_less=True)
+        with self.m.If(self._wanted & (self.channel.value == 0) if first_only else self._wanted):
+            self.m.d.sync += signal.eq(value)
+        return Timed(signal, 1)
 
-        self.word = held("word", source.payload, wanted)
-        self.beside = held("beside", source.beside, wanted & (self.channel.value == 0))
+    def _hold(self, source: Source, wanted: Value) -> None:
+        self._wanted = wanted
+        self.word, self.beside = (
+            self.with_word("word", source.payload),
+            self.with_word("beside", source.beside, first_only=True),
+        )
 
 
 class Sequencer(Slots):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from amaranth import Cat, Const, Mux, Signal, Value, signed
 from amaranth.lib.memory import Memory
 
-from .pipeline import Block, Timed, named
+from .block import Block, Timed, named
 from .sequencer import Sequencer, Slots, counter
 
 # Longer lines go into RAM.

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from amaranth import Cat, Mux, Signal, Value
 
-from ..arithmetic.pipeline import Block, named
+from ..arithmetic.block import Block, named
 from ..arithmetic.sequencer import counter
 from ..arithmetic.storage import DelayLine
 from ..core import Core

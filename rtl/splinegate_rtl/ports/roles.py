@@ -1,6 +1,9 @@
 """Every port that an exported core may have, in the order in which they are declared."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
+
+from splinegate_golden.cores.stages.streams import Control
 
 
 class Port(NamedTuple):
@@ -43,7 +46,7 @@ _AXI_LITE = {
     "rvalid": (False, "it is offered"),
     "rready": (True, "you take it"),
 }
-ROLES = {
+_ROLES = {
     "clock": Role("clk", "aclk", "clk", True, "clock; all ports act on its rising edge"),
     "reset": Role("rst", "aresetn", "rst", True, "synchronous reset, active {level}; one clock is enough"),
     "in_data": Role("i__payload", "s_axis_tdata", "in_data", True, "{samples}"),
@@ -51,8 +54,6 @@ ROLES = {
     "in_ready": Role("i__ready", "s_axis_tready", None, False, "the core takes it; low during reset"),
     "in_last": Role("i__last", "s_axis_tlast", "in_last", True, "this sample is the last channel's"),
     "missing": Role("i__missing", "s_axis_tuser", "in_missing", True, "this sample is missing; the gate replaces it"),
-    "step": Role("step", "step", "step", True, "with channel 0's sample: the outputs' distance in inputs, times 2^28"),
-    "factor": Role("factor", "factor", "factor", True, "with channel 0's first sample for a result: the inputs for it"),
     "out_data": Role("o__payload", "m_axis_tdata", "out_data", False, "{results}"),
     "out_valid": Role("o__valid", "m_axis_tvalid", "out_valid", False, "{given}"),
     "out_ready": Role("o__ready", "m_axis_tready", None, True, "you take it"),
@@ -71,3 +72,10 @@ ROLES = {
     "read_data": Role("read_data", None, "read_data", False, "its value, one clock later"),
     **{name: Role(None, f"s_axi_{name}", None, *facts) for name, facts in _AXI_LITE.items()},
 }
+
+
+def roles_with(controls: Iterable[Control] = ()) -> dict[str, Role]:
+    """Return every role by its name. Each of these run-time settings has an input, after those of the samples."""
+    fixed, place = list(_ROLES.items()), list(_ROLES).index("out_data")
+    names = ((one.name, f"{one.meaning}; only the value that comes with channel 0 is used") for one in controls)
+    return dict([*fixed[:place], *((name, Role(name, name, name, True, text)) for name, text in names), *fixed[place:]])

@@ -47,8 +47,8 @@ def submodules(name: str, core: Core, sync: ClockDomain, around: Mapping[str, ob
         if stage.latency:
             inputs, outputs = _stage_ports(stage)
             formats = f"It takes {stage.takes.in_words}.\nIt gives {stage.gives.in_words}."
-            place = f"Stage {core.filters.index(stage) + 1} of {len(core.filters)}. " if stage in core.filters else ""
-            comment = f"{place * (len(core.filters) > 1)}{stage.purpose}\n{formats}"
+            place = f"Stage {core.parts.index(stage) + 1} of {len(core.parts)}. " if stage in core.parts else ""
+            comment = f"{place * (len(core.parts) > 1)}{stage.purpose}\n{formats}"
             yield Submodule(stage, f"{name}__{instance}", comment, clocking | inputs, outputs)
     for instance, block in around.items():
         ports = {role: value for role, value in getattr(block, "ports", {}).items() if isinstance(value, Signal)}

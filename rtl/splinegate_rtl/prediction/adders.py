@@ -11,7 +11,7 @@ from splinegate_golden.cores import PredictorDesign
 from splinegate_golden.cores.arithmetic.integers import signed_digits
 from splinegate_golden.cores.prediction.predictor import Run
 
-from ..arithmetic.pipeline import Block, Timed
+from ..arithmetic.block import Block, Timed
 from ..arithmetic.rounding import half_lsb
 from ..arithmetic.sequencer import Sequencer
 from ..arithmetic.storage import DelayLine

@@ -9,7 +9,7 @@ from amaranth.lib.memory import Memory
 
 from splinegate_golden.cores import PredictorDesign
 
-from ..arithmetic.pipeline import LOGIC_RAM_DEPTH, Block, Timed
+from ..arithmetic.block import LOGIC_RAM_DEPTH, Block, Timed
 from ..arithmetic.rounding import half_lsb
 from ..arithmetic.sequencer import Sequencer, counter
 from ..arithmetic.storage import DelayLine

@@ -5,7 +5,7 @@ from functools import partial
 
 from splinegate_golden.cores import PredictorDesign
 
-from ..arithmetic.pipeline import Block, Timed
+from ..arithmetic.block import Block, Timed
 from ..arithmetic.rounding import half_lsb
 from ..arithmetic.sequencer import Datapath, Sequencer, Source
 from ..arithmetic.storage import Accumulator, DelayLine

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from amaranth import Signal, Value, signed
 
-from ..arithmetic.pipeline import Block
+from ..arithmetic.block import Block
 from ..arithmetic.storage import DelayLine
 
 # A RAM and its counter take some 50 LUTs, so shorter stretches of history stay in flip-flops.

@@ -9,7 +9,7 @@ from amaranth import Const, Signal, signed
 from splinegate_golden.cores import CicDesign, FilterDesign
 from splinegate_golden.cores.rates.boxcars import Divider, boxcars
 
-from ..arithmetic.pipeline import Block, Timed
+from ..arithmetic.block import Block, Timed
 from ..arithmetic.rounding import half_lsb
 from ..arithmetic.sequencer import Datapath, Sequencer, Source
 from ..arithmetic.storage import DelayLine, Replay

@@ -9,7 +9,7 @@ from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import InterpolatorDesign
 from splinegate_golden.cores.arithmetic.integers import reach, signed_bits
 
-from ..arithmetic.pipeline import Block, Timed
+from ..arithmetic.block import Block, Timed
 from ..arithmetic.rounding import half_lsb
 from ..arithmetic.sequencer import Sequencer
 from ..arithmetic.storage import DelayLine, Earlier, Replay

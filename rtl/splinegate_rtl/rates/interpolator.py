@@ -7,8 +7,8 @@ import numpy as np
 from splinegate_golden.cores import InterpolatorDesign
 from splinegate_golden.cores.arithmetic.integers import reach, signed_bits
 
+from ..arithmetic.block import Block, Timed
 from ..arithmetic.history import History
-from ..arithmetic.pipeline import Block, Timed
 from ..arithmetic.rounding import half_lsb
 from ..arithmetic.sequencer import Datapath, Sequencer, Source
 from ..arithmetic.storage import Accumulator, Earlier, Replay, WindowMemory

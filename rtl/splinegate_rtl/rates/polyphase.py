@@ -9,8 +9,8 @@ from splinegate_golden.cores import PolyphaseDesign
 from splinegate_golden.cores.arithmetic.integers import signed_digits
 from splinegate_golden.cores.rates.schedule import Product, Table
 
+from ..arithmetic.block import Timed
 from ..arithmetic.history import Ages, History
-from ..arithmetic.pipeline import Timed
 from ..arithmetic.rounding import half_lsb
 from ..arithmetic.sequencer import Datapath, EntryT, Sequencer, Source
 from ..arithmetic.storage import Accumulator, ResultAccumulator

@@ -6,7 +6,7 @@ from amaranth import Cat, Const, Mux, Signal, Value
 
 from splinegate_golden.cores.rates.positions import ONE, STEP_BITS, STEP_FRACTION
 
-from ..arithmetic.pipeline import Timed, named
+from ..arithmetic.block import Timed, named
 from ..arithmetic.sequencer import Slots, Source, counter
 
 

@@ -9,8 +9,8 @@ from amaranth import Cat, Const, Mux, Signal, Value, signed
 from splinegate_golden.cores import ResamplerDesign
 from splinegate_golden.cores.rates.curves import Cubic, Farrow
 
+from ..arithmetic.block import Block, Timed
 from ..arithmetic.history import History
-from ..arithmetic.pipeline import Block, Timed
 from ..arithmetic.rounding import half_lsb
 from ..arithmetic.sequencer import Datapath, Source
 from ..arithmetic.storage import Accumulator, Earlier, Replay

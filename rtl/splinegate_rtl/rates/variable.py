@@ -6,7 +6,7 @@ from amaranth import Cat, Const, Mux, Signal, Value, signed
 
 from splinegate_golden.cores import VariableCicDesign
 
-from ..arithmetic.pipeline import Timed
+from ..arithmetic.block import Timed
 from ..arithmetic.rounding import half_lsb
 from ..arithmetic.sequencer import Sequencer, Source, counter
 from ..arithmetic.storage import DelayLine

@@ -4,7 +4,7 @@ from amaranth import Const, Mux, Signal, Value
 
 from splinegate_golden.cores.reloading.registers import BITS, BYTES, COMMIT, GATE, WORDS, RegisterMap
 
-from ..arithmetic.pipeline import Block
+from ..arithmetic.block import Block
 from ..core import Core
 
 _SLVERR = 2

@@ -9,7 +9,7 @@ from amaranth.lib.memory import Memory
 
 from splinegate_golden.cores.reloading.registers import BITS
 
-from ..arithmetic.pipeline import LOGIC_RAM_DEPTH, Block, Timed, named
+from ..arithmetic.block import LOGIC_RAM_DEPTH, Block, Timed, named
 from ..arithmetic.sequencer import Datapath, Sequencer
 from .registers import Registers
 

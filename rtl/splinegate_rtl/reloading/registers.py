@@ -10,7 +10,7 @@ from splinegate_golden.cores import Design
 from splinegate_golden.cores.reloading import registers
 from splinegate_golden.cores.reloading.registers import BITS, BYTES, Reloading
 
-from ..arithmetic.pipeline import Block
+from ..arithmetic.block import Block
 
 
 def register_ports(reloading: Reloading) -> dict[str, wiring.Member]:

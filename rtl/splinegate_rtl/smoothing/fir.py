@@ -7,7 +7,7 @@ from amaranth.lib.memory import Memory
 
 from splinegate_golden.cores import FirDesign
 
-from ..arithmetic.pipeline import Block, Timed
+from ..arithmetic.block import Block, Timed
 from ..arithmetic.rounding import half_lsb
 from ..arithmetic.sequencer import Datapath, Sequencer, Source, counter
 from ..arithmetic.storage import Accumulator, DelayLine

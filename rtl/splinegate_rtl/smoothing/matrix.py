@@ -9,7 +9,7 @@ from amaranth import Cat, Const, Mux, Signal, signed
 from splinegate_golden.cores import WindowDesign
 from splinegate_golden.cores.arithmetic.integers import multipliers, signed_bits
 
-from ..arithmetic.pipeline import Block, Timed
+from ..arithmetic.block import Block, Timed
 from ..arithmetic.rounding import half_lsb
 from ..arithmetic.sequencer import Datapath, Sequencer, Source
 from ..arithmetic.storage import Accumulator, Replay, WindowMemory

@@ -12,7 +12,7 @@ from amaranth import Const
 from splinegate_golden.cores import WindowDesign
 from splinegate_golden.cores.arithmetic.integers import reach, signed_bits
 
-from ..arithmetic.pipeline import Block, Timed
+from ..arithmetic.block import Block, Timed
 from ..arithmetic.sequencer import Sequencer
 from ..arithmetic.storage import Accumulator, DelayLine
 from .shapes import ShapeCalculator

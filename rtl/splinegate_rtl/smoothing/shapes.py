@@ -2,7 +2,7 @@
 
 from splinegate_golden.cores.smoothing import shapes
 
-from ..arithmetic.pipeline import Block, Timed
+from ..arithmetic.block import Block, Timed
 
 
 class ShapeRom(Block):

@@ -13,7 +13,7 @@ from amaranth.hdl import ValueLike
 from splinegate_golden.cores import WindowDesign
 from splinegate_golden.cores.arithmetic.integers import reach, signed_bits
 
-from ..arithmetic.pipeline import Block, Timed
+from ..arithmetic.block import Block, Timed
 from ..arithmetic.sequencer import Datapath, Sequencer, Source
 from ..arithmetic.storage import Accumulator, DelayLine
 from .moments import MomentSums

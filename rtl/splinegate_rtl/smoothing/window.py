@@ -7,7 +7,7 @@ from splinegate_golden.cores import ExtrapolatorDesign, WindowDesign
 from splinegate_golden.cores.arithmetic.integers import signed_bits
 from splinegate_golden.errors import InputError
 
-from ..arithmetic.pipeline import Block, Timed
+from ..arithmetic.block import Block, Timed
 from ..arithmetic.sequencer import Source
 from ..arithmetic.storage import split
 from ..reloading.banks import Banks

@@ -8,7 +8,7 @@ from amaranth import Cat, Const, Mux, Signal, Value, signed
 from splinegate_golden.cores.stages import angles
 from splinegate_golden.cores.stages.angles import COPY
 
-from ..arithmetic.pipeline import Timed
+from ..arithmetic.block import Timed
 from ..arithmetic.sequencer import Datapath, Sequencer, Source, counter
 from ..arithmetic.storage import DelayLine
 from .stage import Component, in_a_row

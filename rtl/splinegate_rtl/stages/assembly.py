@@ -1,85 +1,120 @@
-"""From a design's stages to their components, with the buffers that they need between them."""
+"""From a pipeline's stages to their components, in the same order, with the buffers that they need between them."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import partial
+from functools import singledispatch
 
-from splinegate_golden.cores import Design
-from splinegate_golden.cores.stages import angles, filter, gate, stage
+from splinegate_golden.cores.stages import angles, filter, formats, gate
+from splinegate_golden.cores.stages.stage import Stage
 from splinegate_golden.cores.stages.streams import Stream
 
 from ..reloading.registers import Registers
 from .angles import Unwrap
 from .buffers import Holder, Queue, SkidBuffer
 from .filter import Filter
-from .formats import Limit, Recode
+from .formats import Minimum, Recode
 from .gate import Gate
 from .stage import Component
 
 
 @dataclass(frozen=True)
 class Assembly:
-    """If `paced`, inputs that come evenly never have to wait, and a raised rate comes out evenly."""
+    """Builds the components of one core.
 
-    design: Design
+    Attributes
+    ----------
+    input_clocks : the clocks from one word of the core's input to the next, at full rate.
+    clocks : the clocks for each word on the core's faster port.
+    paced : inputs that come evenly never have to wait, and a raised rate comes out evenly.
+    parts : the components that it has built for stages that compute something.
+    """
+
+    input_clocks: Fraction
+    clocks: int
     registers: Registers | None
     paced: bool
+    parts: list[Component] = field(default_factory=list)
 
-    def components(self, stages: Sequence[stage.Stage]) -> list[Component]:
-        """The filters stand together among them."""
-        built: list[Component] = []
-        filters = [one for one in stages if isinstance(one, filter.Filter)]
-        for one in stages:
-            if one not in filters:
-                built.append(self._other(one))
-            elif one is filters[0]:
-                built += self._filters(filters)
-        return built
+    def components(self, stages: Sequence[Stage]) -> list[Component]:
+        """Return a component for each stage, and the buffers.
 
-    def _other(self, one: stage.Stage) -> Component:
-        match one:
-            case angles.Unwrap():
-                return Unwrap(one, partial(self._filters, one.filters))
-            case gate.Gate():
-                return Gate(one, self.registers.limit if self.registers else None)
-            case stage.Recode():
-                return Recode(one)
-            case stage.Limit():
-                return Limit(one)
-        raise NotImplementedError(one)
-
-    def _filters(self, filters: Sequence[filter.Filter]) -> list[Component]:
-        """A filter gives a group of channels in a burst if it lowers the rate, and takes one so if it raises it.
-
+        A stage gives a group of channels in a burst if it lowers the rate, and takes one so if it raises it.
         A fractional ratio, or a pace that is no whole number of clocks, also makes words early or late: their `jitter`.
         """
+        computing = [one for one in stages if one in one.parts]
+        # If the core raises the rate, its results must leave evenly.
+        evens, jitter = self.paced and math.prod(one.ratio for one in computing) > 1, 0
         built: list[Component] = []
-        channels, evens, jitter = self.design.channels, self.paced and self.design.ratio > 1, 0
-        for one in filters:
-            paced, ratio = self.paced and one.design.ratio > 1, one.design.ratio
-            component = Filter(one, self.registers, paced=paced)
-            spacing, spacing_out = self._spacing(one.takes), self._spacing(one.gives)
-            uneven = min(ratio.as_integer_ratio()) > 1 or spacing.denominator > 1 or spacing_out.denominator > 1
-            jitter += uneven * math.ceil((channels + 1) * max(spacing, spacing_out))
-            depth = channels * (1 + (paced and channels > 1)) + (jitter and math.ceil(jitter / spacing) + channels)
-            slack = jitter if evens and paced and one is filters[-1] else 0
-            if (built and depth > 2) or (paced and depth > 1):
-                built.append(Queue(one.takes, depth + (paced and channels > 1), grouped=paced, slack=slack))
-            elif built and (depth == 2 or spacing < 2):
-                built.append(SkidBuffer(one.takes, willing=True))
-            elif built or (self.paced and component.idles):
-                built.append(Holder(one.takes))
-            built.append(component)
-        if evens and not paced:
-            # The last filter lowers the rate again, and its results are evened out.
-            slack = jitter + math.ceil(channels * spacing_out)
-            built.append(
-                Queue(one.gives, 2 * math.ceil(slack / spacing_out) + channels, slack=slack, period=self.design.clocks)
-            )
+        for one in stages:
+            component = component_for(one, self)
+            if one not in computing:
+                built.append(component)
+                continue
+            jitter += self._jitter(one)
+            slack = jitter if evens and one.ratio > 1 and one is computing[-1] else 0
+            built += [*self._buffer(one, component, jitter, slack, is_first=one is computing[0]), component]
+            self.parts.append(component)
+            if evens and one is computing[-1] and one.ratio <= 1:
+                built.append(self._pacer(one.gives, jitter))
         return built
 
     def _spacing(self, kind: Stream) -> Fraction:
-        """Clocks from word to word at full rate."""
-        return self.design.input_clocks / kind.rate
+        """The clocks from one word of this stream to the next, at full rate."""
+        return self.input_clocks / kind.rate
+
+    def _jitter(self, one: Stage) -> int:
+        """The clocks by which this stage can make a word late."""
+        spacings = self._spacing(one.takes), self._spacing(one.gives)
+        is_uneven = min(one.ratio.as_integer_ratio()) > 1 or any(spacing.denominator > 1 for spacing in spacings)
+        return is_uneven * math.ceil((one.takes.channels + 1) * max(spacings))
+
+    def _buffer(self, one: Stage, component: Component, jitter: int, slack: int, *, is_first: bool) -> list[Component]:
+        """The buffer before a stage, if it needs one."""
+        channels, spacing, paced = one.takes.channels, self._spacing(one.takes), self.paced and one.ratio > 1
+        depth = channels * (1 + (paced and channels > 1)) + (jitter and math.ceil(jitter / spacing) + channels)
+        if (not is_first and depth > 2) or (paced and depth > 1):
+            return [Queue(one.takes, depth + (paced and channels > 1), grouped=paced, slack=slack)]
+        if not is_first and (depth == 2 or spacing < 2):
+            return [SkidBuffer(one.takes, willing=True)]
+        return [Holder(one.takes)] if not is_first or (self.paced and component.idles) else []
+
+    def _pacer(self, kind: Stream, jitter: int) -> Queue:
+        """The buffer that evens out the results of a last stage which does not raise the rate itself."""
+        spacing = self._spacing(kind)
+        slack = jitter + math.ceil(kind.channels * spacing)
+        return Queue(kind, 2 * math.ceil(slack / spacing) + kind.channels, slack=slack, period=self.clocks)
+
+
+@singledispatch
+def component_for(stage: Stage, assembly: Assembly) -> Component:
+    """Return the gateware of a stage. Each kind of stage registers its own function here."""
+    raise NotImplementedError(f"no component is registered for the stage {type(stage).__name__}")
+
+
+@component_for.register
+def _filter(stage: filter.Filter, assembly: Assembly) -> Component:
+    return Filter(stage, assembly.registers, paced=assembly.paced and stage.ratio > 1)
+
+
+@component_for.register
+def _unwrap(stage: angles.Unwrap, assembly: Assembly) -> Component:
+    # Only the first copy of the filters counts among the core's parts.
+    copies = (assembly if copy == 0 else replace(assembly, parts=[]) for copy in range(stage.copies))
+    return Unwrap(stage, lambda: next(copies).components(stage.filters))
+
+
+@component_for.register
+def _gate(stage: gate.Gate, assembly: Assembly) -> Component:
+    return Gate(stage, assembly.registers.limit if assembly.registers else None)
+
+
+@component_for.register
+def _recode(stage: formats.Recode, assembly: Assembly) -> Component:
+    return Recode(stage)
+
+
+@component_for.register
+def _minimum(stage: formats.Minimum, assembly: Assembly) -> Component:
+    return Minimum(stage)

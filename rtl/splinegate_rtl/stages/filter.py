@@ -9,7 +9,7 @@ from amaranth import Cat, Const, Signal, Value
 from splinegate_golden import cores
 from splinegate_golden.cores.stages import filter as golden
 
-from ..arithmetic.pipeline import Block
+from ..arithmetic.block import Block
 from ..arithmetic.rounding import rounded
 from ..arithmetic.sequencer import Datapath, Source, counter
 from ..prediction.predictor import PredictorDatapath
@@ -47,8 +47,6 @@ class Filter(Component):
     Attributes
     ----------
     datapaths : in the order in which a sample passes them.
-    idles : it takes a word only in some clocks, even if it has nothing to do.
-    clocks_needed : from one word of `i` to the next, at the least.
     """
 
     def __init__(self, stage: golden.Filter, registers: Registers | None, *, paced: bool = False) -> None:
@@ -62,7 +60,7 @@ class Filter(Component):
         build = next(build for kind, build in _DATAPATHS.items() if isinstance(design, kind))
         datapath = build(self, design, self.source, banks)
         self.add(design.core, datapath)
-        datapath.deliver(rounded(datapath, stage, datapath.totals, quick=datapath.hurried), datapath.last)
+        datapath.deliver(rounded(datapath, stage.rounding, datapath.totals, quick=datapath.hurried), datapath.last)
         self.datapaths: list[Datapath[Any]] = [*datapath.before, datapath]
 
         steps = datapath.slots.steps
@@ -81,8 +79,8 @@ class Filter(Component):
 
     @property
     def purpose(self) -> str:
-        design = self.stage.design
-        return f"A {design.core} by {design.ratio} ({design.size_in_words}). It stands still while o_ready is low."
+        stage = self.stage
+        return f"A {stage.core} by {stage.ratio} ({stage.size_in_words}). It stands still while o_ready is low."
 
     def _duty(self, steps: int, period: int) -> Value:
         """High in the first `steps` clocks of every `period`, counted from the first word."""

@@ -2,7 +2,7 @@
 
 from amaranth import Cat, Mux, Signal
 
-from splinegate_golden.cores.stages import stage
+from splinegate_golden.cores.stages import formats
 
 from .stage import Component, Register
 
@@ -10,7 +10,7 @@ from .stage import Component, Register
 class Recode(Component):
     """Between two's complement and offset binary, the top bit turns over. A single bit becomes +1 or -1."""
 
-    def __init__(self, recode: stage.Recode) -> None:
+    def __init__(self, recode: formats.Recode) -> None:
         super().__init__(recode.takes, recode.gives)
         bits, given = recode.takes.format.bits, self.i.payload.as_value()
         samples = [given.word_select(lane, bits) for lane in range(recode.takes.lanes)]
@@ -19,24 +19,23 @@ class Recode(Component):
         self.pass_handshake()
 
 
-class Limit(Register):
+class Minimum(Register):
     """Raises a control that is too small. Its least value is a power of two, so that takes no adder."""
 
-    def __init__(self, limit: stage.Limit) -> None:
-        super().__init__(limit.takes, limit.gives)
-        control = limit.takes.control
-        assert control
+    def __init__(self, stage: formats.Minimum) -> None:
+        super().__init__(stage.takes, stage.gives)
+        control = stage.control
         given, low = self.i.payload[control.name], control.least.bit_length() - 1
         small = given[low:] == 0
         raised = Cat(Mux(small, 0, given[:low]), given[low] | small, given[low + 1 :])
         self.m.d.comb += self.o.payload[control.name].eq(self.taken(control.name, raised))
-        self.carry(["samples", *(field.name for field in limit.takes.without(control).fields)])
+        self.carry(["samples", *(field.name for field in stage.takes.without(control).fields)])
 
 
 class Repack(Component):
     """Makes a word of several samples, or gives a word's samples in turn. It is for a slow link, and may pause."""
 
-    def __init__(self, repack: stage.Repack) -> None:
+    def __init__(self, repack: formats.Repack) -> None:
         super().__init__(repack.takes, repack.gives)
         m, bits, given, made = self.m, repack.takes.format.bits, self.i.payload.samples, self.o.payload.samples
         took, gave = self.i.valid & self.i.ready, self.o.valid & self.o.ready

@@ -6,7 +6,7 @@ from amaranth.lib import data
 from splinegate_golden.cores.stages import gate
 from splinegate_golden.cores.stages.streams import MISSING
 
-from ..arithmetic.pipeline import named
+from ..arithmetic.block import named
 from ..arithmetic.rounding import saturated
 from ..arithmetic.storage import DelayLine
 from .stage import Register

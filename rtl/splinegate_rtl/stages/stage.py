@@ -1,6 +1,7 @@
 """What the stages' components share: a stream `i`, a stream `o`, and a latency."""
 
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 
 from amaranth import Module, Shape, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
@@ -8,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from splinegate_golden.cores.stages.streams import Stream
 
-from ..arithmetic.pipeline import Block
+from ..arithmetic.block import Block
 from ..writer.text import purpose_of
 
 
@@ -32,11 +33,17 @@ class Component(Block, wiring.Component):
     Attributes
     ----------
     latency : clocks from the word on `i` that completes a result to that result on `o`, with no stall.
+    clocks_needed : the fewest clocks from one word of `i` to the next.
+    period : the clocks that it spends on each result or input, whichever are more.
+    idles : it takes a word only in some clocks, even if it has nothing to do.
     """
 
     i: stream.Interface
     o: stream.Interface
     latency = 0
+    clocks_needed = Fraction(1)
+    period = 1
+    idles = False
 
     def __init__(self, takes: Stream, gives: Stream) -> None:
         Block.__init__(self)

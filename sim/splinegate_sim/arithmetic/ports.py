@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from splinegate_golden.errors import InputError
-from splinegate_rtl.ports.roles import INTERFACES, ROLES
+from splinegate_rtl.ports.roles import INTERFACES, roles_with
 
 from .algebra import Inconclusive
 from .netlist import Netlist, Wire
 
+ROLES = roles_with()
 # What may travel beside a sample. The proof follows each of these but `clipped`, which only feeds the flag `saturated`.
 _FIELDS = "missing", "step", "factor", "last", "clipped"
 
@@ -113,10 +114,12 @@ class Top:
         return name if name in (self.netlist.inputs if ROLES[role].is_input else self.netlist.outputs) else None
 
     def wires(self, role: str, bits: int = 1) -> list[Wire]:
-        """Return the wires of a port that must be there, with so many bits."""
-        if not (name := self.name(role)):
-            raise Inconclusive(f"it has no port {getattr(ROLES[role], self.interface)}, as this design's export has")
-        wires = (self.netlist.inputs if ROLES[role].is_input else self.netlist.outputs)[name]
+        """Return the wires of the port with this role, which must be there with so many bits."""
+        return self._port_wires(getattr(ROLES[role], self.interface), ROLES[role].is_input, bits)
+
+    def _port_wires(self, name: str, is_input: bool, bits: int) -> list[Wire]:
+        if (wires := (self.netlist.inputs if is_input else self.netlist.outputs).get(name)) is None:
+            raise Inconclusive(f"it has no port {name}, as this design's export has")
         if len(wires) != bits:
             raise Inconclusive(f"its {name} has {len(wires)} bits, where this design's has {bits}")
         return wires
@@ -140,7 +143,7 @@ class Top:
     @property
     def source(self) -> Port:
         sizes = {"step": 32, "factor": 16}
-        fields = {name: self.wires(name, bits) for name, bits in sizes.items() if name in self.sheet}
+        fields = {name: self._port_wires(name, True, bits) for name, bits in sizes.items() if name in self.sheet}
         fields |= {"missing": self.wires("missing")} if self.sheet["options"].get("missing") else {}
         fields |= {"last": self.wires("in_last")} if self.name("in_last") else {}
         return self._port("in", self.sheet["width"], self.lanes[0], fields, self.sheet["channels"])

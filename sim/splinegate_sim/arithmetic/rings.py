@@ -95,9 +95,7 @@ def _delay_line(circuit: _Circuit, counter: Part) -> Ring | None:
         return None
     size, raised = ram.parameters["SIZE"], [flag.outputs["Q"] for flag in flags]
     read = {wire for part in (*logic, *flags, counter) for wire in part.reads} | {*addresses[0], *addresses[1]}
-    sides: set[Wire] = (
-        {w for w in read if isinstance(w, int)} - wires - {*counter.inputs["CLK"], *itertools.chain(*raised)}
-    )
+    sides: set[Wire] = read - {"0", "1", "x", "z"} - wires - {*counter.inputs["CLK"], *itertools.chain(*raised)}
     escapes = not wires.isdisjoint([*circuit.shown, *ram.inputs["WR_DATA"], *ram.inputs["WR_EN"]])
     if (
         escapes

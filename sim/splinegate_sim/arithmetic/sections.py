@@ -102,7 +102,7 @@ def plans_of(core: Core, sheet: Mapping[str, object], step: int | None) -> list[
     plans = []
     for number, (name, one) in enumerate(found.items()):
         is_alone = len(found) == 1
-        title = f"the {sheet['core']}" if is_alone else f"stage {number + 1} ({core.filters[number].stage.design.core})"
+        title = f"the {sheet['core']}" if is_alone else f"stage {number + 1} ({core.filters[number].stage.core})"
         plans.append(Plan(name, title, one, Formula(sheet, step, None if is_alone else number)))
     return plans
 

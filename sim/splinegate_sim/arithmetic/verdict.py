@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from splinegate_golden.cores import Design, as_design
+from splinegate_golden.cores.stages.filter import Filter
 from splinegate_golden.errors import InputError, one_of
 from splinegate_golden.results import Result
 from splinegate_rtl import Core, datasheet, to_verilog
@@ -84,6 +85,16 @@ def _check_size(core: Core, sheet: Mapping[str, Any]) -> None:
                 raise InputError(f"{plan.title} is too large to prove: {size:,} {what}, and the most is {most:,}")
 
 
+def _without_formula(design: Design) -> str | None:
+    """Why the datasheet gives the prover no formula, if it does not. A resampler has one, though it has no taps."""
+    for number, part in enumerate([] if design.pipeline.is_fir else design.pipeline.parts, 1):
+        if not isinstance(part, Filter):
+            return f"stage {number} ({part.core}) is no FIR filter, and the prover has no formula for it"
+    if len(design.takes.controls) > 1:
+        return "the prover follows one run-time setting, and this design has several"
+    return None
+
+
 def _allowed(sheet: Mapping[str, Any]) -> float:
     """The stated bound. It and the taps are floats, so four roundings of those at full scale come on top."""
     largest = sheet["peak_gain"] * 2.0 ** (sheet["out_width"] - 1)
@@ -138,6 +149,8 @@ def prove_arithmetic(
     design = as_design(design)
     one_of("interface", interface or "stream", INTERFACES)
     sheet, core = datasheet(design), elaborated(design)
+    if reason := _without_formula(design):
+        return ArithmeticProof("inconclusive", None, sheet["error_bound_lsb"], reason)
     _check_size(core, sheet)
     verilog = to_verilog(design, "dut", interface or "stream").text if verilog is None else verilog
     if len(verilog) > MOST_VERILOG_BYTES:
@@ -154,7 +167,7 @@ def prove_arithmetic(
             own,
             sheet,
             (design.lanes_in, design.lanes_out),
-            _packet_in(verilog, design.channels * design.curves),
+            _packet_in(verilog, design.pipeline.group),
         )
         with _fewer_collections():
             return _verdict(top, core, progress)

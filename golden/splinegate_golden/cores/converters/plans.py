@@ -20,8 +20,8 @@ from ...errors import InputError
 from ...options import MAX_CIC_ORDER, MAX_TAPS
 from .. import design_core
 from ..arithmetic.integers import signed_bits
+from ..chain import ChainDesign
 from ..design import Design
-from ..rates.chain import ChainDesign
 from ..rates.cic import CicDesign
 from ..rates.curves import Farrow
 from ..rates.lowpass import MULTIPLIER_BITS, Lowpass
@@ -30,7 +30,7 @@ from ..rates.polyphase import PolyphaseDesign
 from ..rates.rational import Rational, response
 from ..rates.resampler import ResamplerDesign
 from ..rates.variable import VariableCicDesign
-from ..single import SingleDesign
+from ..single import SummingDesign, filter_designs
 from .layouts import Layout
 from .requirements import MAX_LANES, Requirements
 from .sizes import Size, cic_size, polyphase_size, resampler_size, variable_cic_size
@@ -63,7 +63,7 @@ def across_factors(design: Design) -> list[Design]:
 
     A CIC filter's droop and its aliases change steadily with its length, and fastest at the start.
     """
-    first = design.filters[0].design
+    first = filter_designs(design)[0]
     if not isinstance(first, VariableCicDesign):
         return [design]
     middle = min(first.factors, key=lambda factor: abs(factor**2 - first.factors.start * first.factors[-1]))
@@ -74,13 +74,13 @@ def across_factors(design: Design) -> list[Design]:
 def drawn_cascade(design: Design) -> list[Rational]:
     """A resampler with a step has no taps, so here it stands at a nearby exact ratio."""
 
-    def of(stage: SingleDesign) -> Sequence[Rational]:
+    def of(stage: SummingDesign) -> Sequence[Rational]:
         return stage.cascade or stage.resized(exact=True, ratio=stage.ratio.limit_denominator(64)).cascade
 
-    return [own for stage in design.filters for own in of(stage.design)]
+    return [own for stage in filter_designs(design) for own in of(stage)]
 
 
-def size_of(design: SingleDesign) -> Size:
+def size_of(design: SummingDesign) -> Size:
     """Of a stage that a plan has made."""
     shared = design.width, design.channels, design.clocks
     if isinstance(design, VariableCicDesign):
@@ -301,7 +301,7 @@ class Plan:
         if self.whole or len(self.layout) == 1:
             each = [mask.scaled(float(one.ratio / design.ratio)).reached(one.cascade) for one in across_factors(design)]
             return Reached(max(one.ripple_db for one in each), min(one.rejection_db for one in each))
-        stages = [stage.design for stage in design.filters][:: -1 if self.needs.rising else 1]
+        stages = filter_designs(design)[:: -1 if self.needs.rising else 1]
         leaks, gains = [], []
         for k, stage in enumerate(stages):
             rate, slowest = self._as_run(k)[1], k == len(stages) - 1
@@ -320,8 +320,8 @@ class Plan:
 def _with_cheapest_cuts(chain: ChainDesign) -> ChainDesign:
     """Spread the tolerance where bits are cheapest. One bit too many doubles a stage's multipliers."""
     choices = []
-    for cut, later in zip(chain.cuts[:-1], chain.filters[1:], strict=True):
-        design, changes = later.design, range(max(-3, 2 - cut), 5)
+    for cut, design in zip(chain.cuts[:-1], filter_designs(chain)[1:], strict=True):
+        changes = range(max(-3, 2 - cut), 5)
         wider = (design.resized(width=design.width + more, out_width=design.out_width + more) for more in changes)
         choices.append([(size_of(one).score + one.width, cut + more) for one, more in zip(wider, changes, strict=True)])
     ranked = sorted(product(*choices), key=lambda chosen: sum(score for score, _ in chosen))

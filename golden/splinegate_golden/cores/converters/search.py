@@ -18,6 +18,7 @@ from ..rates.masks import Reached
 from ..rates.rational import Rational, response_curve
 from ..rates.resampler import MAX_EXACT_PHASES
 from ..rates.variable import VariableCicDesign
+from ..single import filter_designs
 from .layouts import Layout, layouts, with_a_step, with_a_variable_cic
 from .plans import Plan, Unfit, drawn_cascade, size_of
 from .requirements import MAX_LANES, Frequency, Requirements, in_hertz
@@ -46,8 +47,10 @@ class Candidate(NamedTuple):
             return facts | ({"order": design.options["order"]} if "order" in design.options else {})
 
         return [
-            of(stage.design, own, stage.result.bits)
-            for stage, own in zip(self.design.filters, drawn_cascade(self.design), strict=True)
+            of(design, own, stage.result.bits)
+            for design, stage, own in zip(
+                filter_designs(self.design), self.design.filters, drawn_cascade(self.design), strict=True
+            )
         ]
 
     def __str__(self) -> str:
@@ -129,7 +132,7 @@ def _candidate(plan: Plan) -> Candidate | None:
     for _ in range(3):
         try:
             design = plan.design()
-            size = Size().plus(*(size_of(stage.design) for stage in design.filters))
+            size = Size().plus(*map(size_of, filter_designs(design)))
         except InputError:
             return None
         reached = plan.reached(design)

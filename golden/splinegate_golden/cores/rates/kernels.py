@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ...arrays import Floats
 from ...errors import InputError
 from ..design import option
-from ..single import SingleDesign
+from ..single import SummingDesign
 from .demands import Tones
 from .tones import ToneWeights
 
@@ -33,7 +33,7 @@ def binary_sixth(bits: int) -> Fraction:
 
 
 @dataclass(frozen=True, kw_only=True)
-class KernelDesign(SingleDesign):
+class KernelDesign(SummingDesign):
     """A core that draws a curve through or near its inputs."""
 
     kernel: str = option("kernel")

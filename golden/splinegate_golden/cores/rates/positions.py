@@ -18,7 +18,8 @@ LEAST_STEP = ONE // MAX_RATIO
 
 def step_control(usual: int) -> Control:
     changing = partial(changing_steps, usual)
-    return Control(STEP, STEP_BITS, usual=usual, least=LEAST_STEP, address=CONTROL, changing=changing)
+    meaning = "the distance between results in input samples, times 2^28"
+    return Control(STEP, STEP_BITS, usual=usual, least=LEAST_STEP, address=CONTROL, changing=changing, meaning=meaning)
 
 
 def positions(start: int, steps: Integers) -> tuple[Integers, int]:

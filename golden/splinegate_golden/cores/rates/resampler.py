@@ -167,7 +167,7 @@ class ResamplerDesign(KernelDesign):
         if self.exact:
             return None
         ports = [item for item in self.options.items() if item[0] in PORT_OPTIONS]
-        words = self.filters[0].design.defining_words()
+        words = self.pipeline.parts[0].defining_words()
         return digest(self.core, self.kernel, self.width, self.out_width, self.channels, words, *ports)
 
     @property

@@ -108,7 +108,14 @@ class VariableCicDesign(CicDesign):
         rows = 15 * min(8 * self.factors.start + self.factors[-1], 4000)
         changing, usual = partial(changing_factors, self.factors), self.length * self.multiple
         return Control(
-            FACTOR, MAX_FACTOR.bit_length(), usual=usual, least=0, address=CONTROL, changing=changing, trial_rows=rows
+            FACTOR,
+            MAX_FACTOR.bit_length(),
+            usual=usual,
+            least=0,
+            address=CONTROL,
+            changing=changing,
+            trial_rows=rows,
+            meaning="the input samples for each result; it is read with the first of them",
         )
 
     @property

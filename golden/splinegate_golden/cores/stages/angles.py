@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from ...arrays import Integers
+from ...errors import InputError
 from ..arithmetic.formats import Format
 from ..arithmetic.integers import signed_bits
 from .filter import Filter
@@ -57,9 +58,16 @@ class Unwrap(Stage):
 
     @classmethod
     def around(
-        cls, takes: Stream, filters_for: Callable[[Stream], Sequence[Filter]], span: int, tap_bits: int | None
+        cls, takes: Stream, stages_for: Callable[[Stream], Sequence[Stage]], span: int, tap_bits: int | None
     ) -> Self:
         """The cheaper way. Results depend on `span` inputs; `tap_bits` are the fraction bits of exact taps."""
+
+        def filters_for(stream: Stream) -> list[Filter]:
+            stages = stages_for(stream)
+            if others := [stage for stage in stages if not isinstance(stage, Filter)]:
+                raise InputError(f"wrap is for filters, and the {others[0].core} is none")
+            return [stage for stage in stages if isinstance(stage, Filter)]
+
         bits, span = takes.format.bits, -(-span // takes.lanes) * takes.lanes
         # A count runs for two spans, at up to half a turn a sample.
         both = replace(takes, format=Format(bits + signed_bits([span])), fields=(*takes.fields, COPY))
@@ -100,7 +108,7 @@ class Unwrap(Stage):
         copies = [
             in_turn([*(stage.model(tally) for stage in others), last.unlimited_model()]) for _ in range(self.copies)
         ]
-        return in_turn([self._through(copies), last.limiting(tally)])
+        return in_turn([self._through(copies), last.rounding.limiting(tally)])
 
     def exact(self, flow: Flow) -> Flow:
         """Right but for whole turns. It always restarts its counts, since a float would lose its low bits to them."""

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ...arrays import Integers
 from ..arithmetic.formats import Format
-from .stage import Process, Stage, Tally
+from .stage import Process, Tally, Transparent
 from .streams import MISSING, Flow, Stream
 
 
@@ -65,7 +65,7 @@ class GateModel:
 
 
 @dataclass(frozen=True, eq=False)
-class Gate(Stage):
+class Gate(Transparent):
     """A `GateModel` for each channel. With no `limit`, it replaces only what is flagged as missing.
 
     It has no float model of its own, so a design's taps and its error bound apply to the samples that it gives.

@@ -12,6 +12,9 @@ from ...arrays import Integers
 from ...errors import InputError
 from ..arithmetic.formats import Format
 
+# Values for run-time settings, each one number or one for each row of samples: by name, or just the first setting's.
+Settings = ArrayLike | Mapping[str, ArrayLike] | None
+
 
 @dataclass(frozen=True)
 class Field:
@@ -32,9 +35,10 @@ class Control(Field):
     Attributes
     ----------
     usual : the design's own value.
-    least : a `Limit` stage raises a smaller value to this; 0 if there is none.
+    least : a `Minimum` stage raises a smaller value to this; 0 if there is none.
     address : of the register that holds it on a board.
     changing, trial_rows : for tests: so many values, in runs that cover the whole range; and how many that takes.
+    meaning : of its port, for the datasheet.
     """
 
     usual: int
@@ -42,6 +46,7 @@ class Control(Field):
     address: int
     changing: Callable[[int], Integers] = field(compare=False)
     trial_rows: int = 240
+    meaning: str = "a run-time setting"
 
     def accepted(self, values: Integers) -> Integers:
         """What these values act as."""
@@ -73,8 +78,24 @@ class Stream:
     rate: Fraction = Fraction(1)
 
     @property
+    def controls(self) -> list[Control]:
+        """The run-time settings among its fields."""
+        return [one for one in self.fields if isinstance(one, Control)]
+
+    @property
     def control(self) -> Control | None:
-        return next((one for one in self.fields if isinstance(one, Control)), None)
+        """The first of its run-time settings, or None."""
+        return next(iter(self.controls), None)
+
+    def settings(self, given: Settings, rows: int) -> dict[str, Integers]:
+        """Return each run-time setting's value for each of so many rows: the one `given`, or else its usual one."""
+        names = [control.name for control in self.controls]
+        if given is not None and not names:
+            raise InputError("this core takes neither steps nor factors")
+        values = given if isinstance(given, Mapping) else dict(zip(names, [given], strict=False))
+        if unknown := [name for name in values if name not in names]:
+            raise InputError(f"this core has no setting {unknown[0]!r}; it has {', '.join(names)}")
+        return {control.name: control.checked(values.get(control.name), rows) for control in self.controls}
 
     @property
     def in_words(self) -> str:

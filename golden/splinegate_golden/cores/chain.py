@@ -1,44 +1,34 @@
 """Cores in a row, as one core: with one error bound, one datasheet and one module."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property, reduce
+from functools import cached_property
 from itertools import accumulate
 from operator import mul
 from typing import Any, Self
 
 import numpy as np
 
-from ...arrays import Floats, Integers
-from ...errors import InputError
-from ..arithmetic.formats import Format
-from ..arithmetic.integers import signed_bits
-from ..design import PORT_OPTIONS, Design, digest, option
-from ..single import SingleDesign
-from ..stages.filter import Filter
-from ..stages.streams import Control, Stream
+from ..errors import InputError
+from ..options import OPTIONS
+from .arithmetic.formats import Format
+from .arithmetic.integers import signed_bits
+from .design import PORT_OPTIONS, Design, digest, option
 from .links import MAX_CUT_BITS, Link
-from .rational import Rational, combined
-from .variable import VariableCicDesign
+from .pipeline import span_of
+from .rates.variable import VariableCicDesign
+from .single import SingleDesign
+from .stages.stage import Stage
+from .stages.streams import Control, Stream
 
 MAX_MEMORY = 1 << 24
 _MOST_BITS = 60
-# Written taps may have any gain. The cuts before them are planned for this much.
+# Written taps may have any gain. The word lengths before them are planned for this much.
 _WRITTEN_GAIN = 4.0
-_LONGEST_CYCLE = 1 << 16
 # A stage's facts that the chain states for itself, or leaves out.
 _OF_THE_CHAIN = "stages", "tones", "factor", "factors", "settle"
-
-
-def _range_after(design: SingleDesign, low: int, high: int) -> tuple[int, int]:
-    """The least and the greatest result, for inputs from `low` to `high`."""
-    gain, error = design.peak_gain * 2.0 ** (design.out_width - design.width), design.own_error_lsb
-    # Taps that are never negative keep the range lopsided, which saves a bit.
-    if design.peak_gain > design.dc_gains[0] * (1 + 1e-12):
-        gain, low, high = gain * (1 + 1e-5), -max(-low, high), max(-low, high)
-    return math.ceil(low * gain * (1 + 1e-14) - error), math.floor(high * gain * (1 + 1e-14) + error)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +53,8 @@ class ChainDesign(Design):
             raise InputError(
                 "a chain comes from a design file with a [[stage]] table for each stage; design writes one"
             )
+        OPTIONS["stages"].limits.checked("stages", self.stages, self)
+        object.__setattr__(self, "stages", tuple(Link.of(one, number) for number, one in enumerate(self.stages, 1)))
         super().__post_init__()
 
     def _check(self) -> None:
@@ -75,8 +67,9 @@ class ChainDesign(Design):
             raise InputError(
                 "only a chain's last stage can be reloadable: written taps may clip, and no other stage does"
             )
-        if sum(bool(design.control) for design in designs) > 1:
-            raise InputError("a chain has one port for a setting; make all resamplers but one exact")
+        names = [control.name for control in self._controls()]
+        if len(set(names)) < len(names):
+            raise InputError("a chain has one port for each kind of setting; make all resamplers but one exact")
         if sum(bool(design.rate_scale) for design in designs) > 1:
             raise InputError("only one stage of a chain can give a rate")
         if self.lanes > 1:
@@ -89,8 +82,8 @@ class ChainDesign(Design):
             raise InputError(
                 f"a stage runs faster than the chain's ports, so clocks must be {self.least_clocks} or more"
             )
-        if self.memory > MAX_MEMORY:
-            raise InputError(f"a result would depend on {self.memory:,} inputs, over the limit of {MAX_MEMORY:,}")
+        if (inputs := sum(design.span / rate for design, rate in zip(designs, self.rates, strict=False))) > MAX_MEMORY:
+            raise InputError(f"a result would depend on {int(inputs):,} inputs, over the limit of {MAX_MEMORY:,}")
         assert self.cuts  # a tolerance that cannot be had is refused now
 
     @property
@@ -130,12 +123,20 @@ class ChainDesign(Design):
 
     @property
     def least_clocks(self) -> int:
-        return math.ceil(max(self.rates) / max(Fraction(1), self.ratio))
+        """The fewest clocks for each sample on the faster port that leave every stage one for each of its own."""
+        samples = self._sample_rates
+        return math.ceil(max(samples) / max(samples[0], samples[-1]))
+
+    @property
+    def _sample_rates(self) -> list[Fraction]:
+        """The samples of all channels before each stage and after the last, for each sample of input."""
+        channels = accumulate(self._designs, lambda count, design: design.channels_after(count), initial=self.channels)
+        return [rate * count / self.channels for rate, count in zip(self.rates, channels, strict=True)]
 
     @property
     def stage_clocks(self) -> list[int]:
         """For each word on each stage's faster side."""
-        words = self.as_built.rates
+        words = self.as_built._sample_rates
         words[0 if self.ratio <= 1 else -1] /= self.lanes
         return [
             max(1, self.clocks * max(words[0], words[-1]) // max(words[k : k + 2])) for k in range(len(self.stages))
@@ -167,8 +168,8 @@ class ChainDesign(Design):
                 raise InputError(f"this tolerance would take over {MAX_CUT_BITS} bits between stages; raise it")
         return (*cuts, self.out_width)
 
-    def _filters(self, takes: Stream, result: Format) -> Sequence[Filter]:
-        filters: list[Filter] = []
+    def _stages(self, takes: Stream, result: Format) -> Sequence[Stage]:
+        stages: list[Stage] = []
         form = Format(1) if self.width == 1 else takes.format
         low, high = form.low, form.high
         for k, (before, cut) in enumerate(zip((self.width, *self.cuts), self.cuts, strict=False)):
@@ -176,33 +177,28 @@ class ChainDesign(Design):
                 width=takes.format.bits,
                 out_width=takes.format.bits + cut - before,
                 tolerance=self._tolerances[k],
-                channels=self.channels,
+                channels=takes.channels,
                 clocks=self.stage_clocks[k],
                 lanes=self.lanes if k == self._laned else 1,
             )
             if k == len(self.stages) - 1:
-                return [*filters, Filter(takes, design, result, clips=not result.wraps)]
-            low, high = _range_after(design, low, high)
+                return [*stages, design.stage(takes, result, clips=not result.wraps)]
+            # An inner stage gets the bits that hold its results for any input, so it never clips.
+            low, high = design.stage(takes, Format(_MOST_BITS), clips=False).range_after(low, high)
             if (bits := max(2, signed_bits([low, high]))) > _MOST_BITS:
                 raise InputError(f"stage {k + 1} would give {bits} bits, over the limit of {_MOST_BITS}")
-            filters.append(Filter(takes, design, Format(bits), clips=False))
-            takes = filters[-1].gives
+            stages.append(design.stage(takes, Format(bits), clips=False))
+            takes = stages[-1].gives
         raise AssertionError("a chain has a last stage")
-
-    @cached_property
-    def cascade(self) -> Sequence[Rational]:
-        each = [stage.design.cascade for stage in self.filters]
-        return [own[0] for own in each] if all(each) else ()
-
-    @cached_property
-    def _combined(self) -> Rational | None:
-        return combined(self.cascade)
 
     # What can be set at run time.
 
     @property
     def control(self) -> Control | None:
-        return next((design.control for design in self._designs if design.control), None)
+        return next(iter(self._controls()), None)
+
+    def _controls(self) -> Sequence[Control]:
+        return [control for design in self._designs for control in design._controls()]
 
     @property
     def step(self) -> int | None:
@@ -235,6 +231,7 @@ class ChainDesign(Design):
 
     @property
     def ratio(self) -> Fraction:
+        """The results for each input of a channel. The pipeline's clocks follow from it, so it cannot wait for that."""
         return self.rates[-1]
 
     @property
@@ -248,7 +245,7 @@ class ChainDesign(Design):
         if self._variable:
             factors = self._variable.factors
             return f"gives 1 for every `factor` samples, from {factors[0]} to {factors[-1]}"
-        if self.control:
+        if self.step:
             return f"gives a curve at places `step` apart, in samples of its resampler's input: {stages}"
         return f"gives {up} for every {down} samples, with a delay of {self.delay:g} on the faster side: {stages}"
 
@@ -260,85 +257,24 @@ class ChainDesign(Design):
                 return design.rate_scale * float(max(Fraction(1), self.ratio) / max(rates))  # type: ignore[return-value]
         return None
 
-    def output_count(self, inputs: int) -> int:
-        return (
-            reduce(lambda rows, design: design.output_count(rows), self._designs, inputs // self.channels)
-            * self.channels
-        )
-
-    def instant_of(self, results: Floats) -> Floats:
-        return reduce(lambda places, design: design.instant_of(places), reversed(self._designs), results)
-
     @property
     def delay(self) -> float:
-        """In samples of the faster side, from where one filter at its ratio has its first result."""
-        up, down = self.ratio.as_integer_ratio()
-        return float(((down - 1) / up - self.instant_of(np.zeros(1))[0]) * max(1, up / down))
+        """How far the instant that a result describes lies behind the newest input, in samples of the faster side."""
+        return self.pipeline.delay
 
     @property
     def flush(self) -> int:
         return max(1, math.ceil(self.delay / max(1, float(self.ratio))))
 
-    @cached_property
-    def memory(self) -> int:
-        inputs = sum(math.ceil(design.span / rate) for design, rate in zip(self._designs, self.rates, strict=False))
-        cycle = self.ratio.denominator if self.ratio.denominator <= _LONGEST_CYCLE else 1
-        return -(-inputs // cycle) * cycle
-
-    @property
-    def keeps_level(self) -> bool:
-        return all(design.keeps_level for design in self._designs)
-
-    @property
-    def dc_gains(self) -> Floats:
-        return np.prod([design.dc_gains for design in self._designs], axis=0)
-
-    @cached_property
-    def peak_gain(self) -> float:
-        if self._combined:
-            return float(np.abs(self._combined.phases).sum(axis=0).max())
-        return math.prod(design.peak_gain for design in self._designs)
-
-    def _weights(self) -> Iterator[tuple[Floats, int]]:
-        """For some results in a row: their weights on the inputs, newest first, and that newest input."""
-        first, count = self.output_count(self.span * self.channels) // self.channels, self.ratio.numerator
-        for result in range(first, first + count, -(-count // 32)):
-            weights: Floats = np.ones(1)
-            for stage in reversed(self.cascade):
-                weights, result = stage.weights_on_inputs(weights, result)
-            yield weights, result
-
-    def worst_case(self) -> Integers:
-        """Of up to 32 phases; or with a setting, for the first stage alone."""
-        if not self.cascade:
-            return self.takes.format.rails(self._designs[0].worst_case() > 0)
-        weights, newest = max(self._weights(), key=lambda known: np.abs(known[0]).sum())
-        rising = np.pad(
-            weights[: newest + 1] > 0,
-            (-(newest + 1) % min(self.ratio.denominator, self.span), max(0, newest + 1 - len(weights))),
-        )[::-1]
-        return self.takes.format.rails(np.concatenate([rising, ~rising]))
-
-    @property
-    def float_error_lsb(self) -> float:
-        terms, gain = sum(design.span + 32 for design in self._designs), math.prod(d.peak_gain for d in self._designs)
-        return float(terms * gain * 2.0 ** (self.filters[0].takes.format.bits - self.width + self.out_width - 53))
-
     def facts(self) -> dict[str, Any]:
-        def of(stage: Filter, cut: int) -> dict[str, Any]:
-            design = stage.design
-            formats = {"bits": stage.result.bits, "out_width": cut, "clocks_per_sample": design.clocks}
-            own = {name: value for name, value in design.own_facts().items() if name not in _OF_THE_CHAIN}
-            return {"core": design.core, **formats, **own}
-
-        facts: dict[str, Any] = {"ratio": float(self.ratio), "delay": self.delay, "dc_gain": float(self.dc_gains[0])}
-        if self.cascade:
-            facts["noise_gain"] = float(np.mean([weights @ weights for weights, _ in self._weights()]))
-        if self.control:
-            facts[self.control.name] = self.control.usual
+        facts, parts = super().facts(), self.pipeline.parts
         if self._variable:
-            later = zip(self._designs[1:], self.rates[1:], strict=False)
-            memory = sum((design.span - 1) * self.rates[1] / rate for design, rate in later)
+            later = zip(parts[1:], self.rates[1:], strict=False)
+            memory = sum((span_of(part.memory, part.ratio) - 1) * self.rates[1] / rate for part, rate in later)
             facts |= {"factors": list(self._variable.factors), "settle": self._variable.settling(math.ceil(memory))}
-        facts["stages"] = [of(*pair) for pair in zip(self.filters, self.cuts, strict=True)]
-        return super().facts() | facts | (self._combined.facts() if self._combined else {})
+        facts["stages"] = [
+            {"core": part.core, "bits": part.gives.format.bits, "out_width": cut, "clocks_per_sample": clocks}
+            | {name: value for name, value in part.facts().items() if name not in _OF_THE_CHAIN}
+            for part, cut, clocks in zip(parts, self.cuts, self.stage_clocks, strict=True)
+        ]
+        return facts

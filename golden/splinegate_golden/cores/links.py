@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-from ...errors import InputError, finite, note, whole
-from ..design import PORT_OPTIONS, Design
-from ..single import SingleDesign
+from ..errors import InputError, finite, note, one_of, whole
+from .catalogue import SINGLE_CORES, made, single_kind
+from .design import PORT_OPTIONS, Design
+from .single import SingleDesign
 
 MAX_CUT_BITS = 56
 # A chain settles these for its stages.
@@ -29,10 +30,10 @@ class Link:
 
     @classmethod
     def of(cls, stage: object, number: int) -> Self:
-        from .. import design_core
-
+        """Return the link for a design, or for a table of a `core` and its options. `number` counts from 1."""
         if isinstance(stage, cls):
             return stage
+        kind = type(stage) if isinstance(stage, SingleDesign) else None
         if isinstance(stage, Design):
             stage = {"core": stage.core, **{k: v for k, v in stage.options.items() if k not in _SETTLED}}
         if not isinstance(stage, Mapping) or "core" not in stage:
@@ -46,8 +47,9 @@ class Link:
                 note(f"the clocks of stage {number} are left out: they follow from the chain's")
             if core == "chain":
                 raise InputError("it is a chain itself; list its stages here")
-            design = design_core(core, **options)
-            assert isinstance(design, SingleDesign)
+            if not kind:
+                one_of("core", core, SINGLE_CORES)
+            design = made(kind or single_kind(core, options), options)
             link = cls(
                 design,
                 None if out_width is None else whole("out_width", out_width, 2, MAX_CUT_BITS),
