@@ -13,7 +13,7 @@ from timing import compare, growth, seconds
 
 import splinegate
 import splinegate_golden as golden
-from splinegate_golden.cores.rates.rational import combined
+from splinegate_golden.cores.filter_design.response import combined
 from splinegate_golden.published.papers import multiplications
 from splinegate_rtl import to_verilog
 from splinegate_sim import run_bench

@@ -16,25 +16,25 @@ from splinegate_golden.errors import InputError
 
 
 @contextmanager
-def staged(out: Path) -> Iterator[Path]:
+def drafted(out: Path) -> Iterator[Path]:
     """A scratch folder. If the block ends well, its files move into `out`; else `out` stays as it was."""
     fresh = [folder for folder in (out, *out.parents) if not os.path.lexists(folder)]
     try:
         out.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=".partial-", dir=out))
+        draft = Path(tempfile.mkdtemp(prefix=".partial-", dir=out))
     except OSError as error:
         raise InputError(f"cannot write to {out}: {error.strerror}; choose another --out") from None
     try:
-        yield stage
-        files = [path.relative_to(stage) for path in sorted(stage.rglob("*")) if path.is_file()]
+        yield draft
+        files = [path.relative_to(draft) for path in sorted(draft.rglob("*")) if path.is_file()]
         for file in files:
             if (out / file).is_dir():
                 raise InputError(f"cannot write {out / file}: it is a folder; choose another --out")
         for file in files:
             (out / file).parent.mkdir(exist_ok=True)
-            os.replace(stage / file, out / file)
+            os.replace(draft / file, out / file)
     finally:
-        shutil.rmtree(stage, ignore_errors=True)
+        shutil.rmtree(draft, ignore_errors=True)
         for folder in fresh:
             if not any(folder.iterdir()):
                 folder.rmdir()

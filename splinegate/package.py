@@ -20,7 +20,7 @@ from splinegate_rtl.ports.vhdl import check_vhdl_name, vhdl_package
 from splinegate_rtl.verilog import Verilog, check_module_name, port_meanings
 
 from .design_file import DesignFile, design_file_of
-from .output import staged, write_csv
+from .output import drafted, write_csv
 from .scaling import UNWRAPPED, Scaling
 
 if TYPE_CHECKING:
@@ -118,9 +118,9 @@ def _facts(design: Design, verilog: Verilog, sheet: dict[str, Any]) -> dict[str,
 
 
 def _write(out: str | Path, files: dict[str, str]) -> None:
-    with staged(Path(out)) as stage:
+    with drafted(Path(out)) as draft:
         for file, text in files.items():
-            (stage / file).write_bytes(text.encode())
+            (draft / file).write_bytes(text.encode())
 
 
 def export_witness(design: Design, text: str | None, witness: "Witness", out: Path) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from splinegate_golden.arrays import Floats
 from splinegate_golden.errors import InputError, note
 
-from .output import named_columns, staged, write_csv
+from .output import drafted, named_columns, write_csv
 from .processing import Applied
 from .reading.formats.radio import DATA, META, part_type, sigmf_type
 from .reading.recording import RAW_PAIRS
@@ -78,8 +78,8 @@ def write_signal(path: Path, form: str, result: Applied) -> None:
         raise InputError(f"--knot all gives no even signal for a .{form} file; use csv or npy")
     if form in RAW_PAIRS and result.values.shape[1] != 2:
         raise InputError(f"a .{form} file holds two columns, I and Q, not {result.values.shape[1]}")
-    with staged(path.parent) as stage:
-        target = stage / path.name
+    with drafted(path.parent) as draft:
+        target = draft / path.name
         if form == "csv":
             write_csv(target, table_of(result), dated=result.grid.dated)
         elif form == "npy":

@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from splinegate_golden.arrays import Floats
 from splinegate_golden.cores import Design
-from splinegate_golden.cores.rates.tones import decibels
+from splinegate_golden.cores.filter_design.tone_errors import decibels
 from splinegate_golden.errors import note
 
 from .reading.grid import Grid

@@ -19,10 +19,10 @@ from splinegate_rtl.verilog import Verilog
 from splinegate_sim.job import Progress
 from splinegate_sim.run import OVERRUN, Run, simulate
 
+from .changes import Retuned, in_a_simulator, on_a_board
 from .design_file import DesignFile
 from .processing import Applied, apply, job_of
 from .reading.grid import Grid
-from .retuning import Retuned, in_a_simulator, on_a_board
 
 _FLOODED_ROWS = 4096
 

@@ -5,7 +5,7 @@ from scipy.linalg import solve_discrete_are
 from scipy.signal import dlsim
 
 from splinegate import tune
-from splinegate_golden.cores.tuning import tune_extrapolator
+from splinegate_golden.cores.learning import tune_extrapolator
 
 
 def optimal_errors(y, order, variance, horizon):

@@ -9,7 +9,7 @@ from amaranth.lib.fifo import SyncFIFOBuffered
 from splinegate_golden.cores.rates.positions import LEAST_STEP, ONE, STEP_BITS
 from splinegate_rtl.arithmetic.sequencer import Datapath, Sequencer, counter
 from splinegate_rtl.rates.positions import Positions
-from splinegate_rtl.rates.variable import Spans
+from splinegate_rtl.rates.variable_cic import Spans
 from splinegate_rtl.stages.angles import Unwrap
 from splinegate_rtl.stages.buffers import Holder, Queue, SkidBuffer
 from splinegate_rtl.stages.filter import Filter

@@ -34,16 +34,16 @@ def build(out: Path, board: str, baud: int, load: bool, flash: bool, port: str |
     from splinegate_boards.loader import check_loadable, program
     from splinegate_golden.errors import note
 
-    from ..output import staged
+    from ..output import drafted
 
     loaded = opt.design_of(options)
     if load or flash:
         check_loadable(board)
     elif port:
         raise click.UsageError("--port needs --program or --flash")
-    with staged(out) as stage, working("building") as update:
-        built = build_bitstream(loaded.design, board, stage, baud=baud, fold="clocks" not in loaded.given, step=update)
-    built = replace(built, path=out / built.path.relative_to(stage))
+    with drafted(out) as draft, working("building") as update:
+        built = build_bitstream(loaded.design, board, draft, baud=baud, fold="clocks" not in loaded.given, step=update)
+    built = replace(built, path=out / built.path.relative_to(draft))
     if not built.multipliers_timed:
         note(f"{UNTIMED}. The check against the board's clock allows for that")
     if not options["as_json"]:
@@ -93,7 +93,7 @@ def cost(out: Path, core: str, part: str, seeds: int, scheduler: str | None, int
     from splinegate_golden.errors import note
 
     from ..design_file import load_design
-    from ..output import staged
+    from ..output import drafted
     from ..reports.cost import HEAD, cost_page, cost_rows
     from ..tone_error import common_tone, tone_error_db
 
@@ -120,8 +120,8 @@ def cost(out: Path, core: str, part: str, seeds: int, scheduler: str | None, int
     if any(cost["fmax_mhz"] and not cost["multipliers_timed"] for cost in costs):
         note(UNTIMED)
     if len(designs) > 1:
-        with staged(out) as stage:
-            cost_page(names, costs).write(stage / "report.html", notes)
+        with drafted(out) as draft:
+            cost_page(names, costs).write(draft / "report.html", notes)
     for name, measured in zip(names, costs, strict=True):
         if measured["problem"]:
             click.echo(f"note: {name}: {measured['problem']}", err=True)

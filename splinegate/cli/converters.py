@@ -33,17 +33,17 @@ def design(out: Path, rate_in: str, rate_out: str, ripple_db: float, rejection_d
     """
     from splinegate_golden import design_converter
 
-    from ..output import staged
+    from ..output import drafted
     from ..reports.converter import HEAD, candidate_rows, verdict, write_results
 
     needs = {name: options[name] for name in ("passband", "stopband", "mhz", "lowest", "variable")} | opt.chosen(
         options
     )
-    with staged(out) as stage, working("designing") as update:
+    with drafted(out) as draft, working("designing") as update:
         converter = design_converter(
             rate_in, rate_out, ripple=ripple_db, rejection=rejection_db, progress=update, **needs
         )
-        write_results(converter, stage, notes)
+        write_results(converter, draft, notes)
     if options["as_json"]:
         return print_json({"design": out / "design.toml", **converter.summary(), "report": out / "report.html"})
     print_table(HEAD, candidate_rows(converter))

@@ -35,17 +35,17 @@ def verify(out: Path, **options: Any) -> None:
     Example:
       splinegate verify extrapolator flight.csv --column altitude --n 4
     """
-    from ..output import staged
+    from ..output import drafted
     from ..reports.verification import verdict, write_report
     from ..verification import verify
 
     loaded, grid, scale = opt.job_of(options)
     how = {name: options[name] for name in ("on", "simulator", "board", "port", "baud", "interface")}
     how["built"] = (core := opt.built_of(options)) and core.design
-    with staged(out) as stage, working("verifying") as update:
-        wave = stage / "wave.vcd" if options["wave"] else None
+    with drafted(out) as draft, working("verifying") as update:
+        wave = draft / "wave.vcd" if options["wave"] else None
         result = verify(loaded.design, grid, **scale, **how, wave=wave, progress=update)
-        write_report(result, stage, notes)
+        write_report(result, draft, notes)
     if options["as_json"]:
         print_json({**result.summary(), "report": out / "report.html"})
     else:
@@ -179,7 +179,7 @@ def tune(out: Path, lead: int | None, mhz: float | None, runs: int, drift: float
       splinegate tune flight.csv --column altitude --lead 4 --mhz 100
       splinegate tune later.csv --column altitude --horizon 8 --for built.toml
     """
-    from ..output import staged
+    from ..output import drafted
     from ..reading import even_grid
     from ..reports.tuning import FILES, HEAD, score_rows, verdict, write_results
     from ..tuning import tune
@@ -188,9 +188,9 @@ def tune(out: Path, lead: int | None, mhz: float | None, runs: int, drift: float
     core: dict[str, Any] = {"built": built.design, "limits": built.limits} if built else {}
     period = built.period if built and options["period"] is None else options["period"]
     grid = even_grid(opt.read(options), strict=options["strict"], period=period)
-    with staged(out) as stage, working("tuning"):
+    with drafted(out) as draft, working("tuning"):
         tuned = tune(grid, lead=lead, mhz=mhz, runs=runs, drift=drift, **core, **opt.chosen(options))
-        write_results(tuned, stage, notes)
+        write_results(tuned, draft, notes)
     paths = {name: out / file for name, file in FILES.items()}
     if options["as_json"]:
         summary = {"design": paths["tuned"], "recommended": paths[tuned.choice], **tuned.summary()}
@@ -214,11 +214,11 @@ def demo(out: Path, as_json: bool) -> None:
       splinegate demo
     """
     from ..demo import demonstrate
-    from ..output import staged
+    from ..output import drafted
     from ..reports.verification import verdict
 
-    with staged(out) as stage, working("demo") as update:
-        verdicts, results = demonstrate(stage, update, notes)
+    with drafted(out) as draft, working("demo") as update:
+        verdicts, results = demonstrate(draft, update, notes)
     if as_json:
         print_json({core: {**r.summary(), "report": out / core / "report.html"} for core, r in results.items()})
     else:

@@ -10,7 +10,7 @@ from splinegate_golden.arrays import Floats
 from splinegate_golden.cores.converters import Converter
 from splinegate_golden.cores.converters.plans import drawn_cascade
 from splinegate_golden.cores.converters.requirements import in_hertz
-from splinegate_golden.cores.rates.rational import response
+from splinegate_golden.cores.filter_design.response import response
 from splinegate_golden.errors import counted
 from splinegate_rtl import datasheet
 

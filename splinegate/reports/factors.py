@@ -5,8 +5,8 @@ import numpy as np
 from splinegate_golden.cores import Design
 from splinegate_golden.cores.converters.plans import across_factors
 from splinegate_golden.cores.converters.requirements import in_hertz
-from splinegate_golden.cores.rates.masks import Mask
-from splinegate_golden.cores.rates.rational import response
+from splinegate_golden.cores.filter_design.masks import Mask
+from splinegate_golden.cores.filter_design.response import response
 
 from .page import Page
 from .plots import FORBIDDEN, RED, label, plot

@@ -8,7 +8,7 @@ import numpy as np
 
 from splinegate_golden.arrays import Floats
 from splinegate_golden.cores import Design
-from splinegate_golden.cores.rates.rational import combined, group_delay, response
+from splinegate_golden.cores.filter_design.response import combined, group_delay, response
 from splinegate_golden.errors import counted
 from splinegate_rtl import datasheet
 from splinegate_rtl.facts import lead_text, options_text, warn_of_lead

@@ -8,9 +8,9 @@ import numpy as np
 
 from splinegate_golden.arrays import Floats
 from splinegate_golden.cores import PredictorDesign
-from splinegate_golden.cores.tuning.halves import Halves, spread_of
-from splinegate_golden.cores.tuning.runs import Pilot
-from splinegate_golden.cores.tuning.validation import Lesson
+from splinegate_golden.cores.learning.halves import Halves, spread_of
+from splinegate_golden.cores.learning.runs import Pilot
+from splinegate_golden.cores.learning.validation import Lesson
 
 from ..reading.grid import Grid
 from ..scaling import Scaling

@@ -7,10 +7,10 @@ import numpy as np
 
 from splinegate_golden.arrays import Floats
 from splinegate_golden.cores import Design, FilterDesign, PredictorDesign
-from splinegate_golden.cores.tuning.drift import stretched
-from splinegate_golden.cores.tuning.halves import Halves
-from splinegate_golden.cores.tuning.screening import Screened
-from splinegate_golden.cores.tuning.validation import Lesson, ages_of, known_rms
+from splinegate_golden.cores.learning.drift import stretched
+from splinegate_golden.cores.learning.halves import Halves
+from splinegate_golden.cores.learning.screening import Screened
+from splinegate_golden.cores.learning.validation import Lesson, ages_of, known_rms
 
 from ..processing import Applied, apply_scaled
 from ..reading.grid import Grid

@@ -3,8 +3,8 @@
 import numpy as np
 
 from splinegate_golden.arrays import Flags, runs_in
-from splinegate_golden.cores.tuning.halves import Halves
-from splinegate_golden.cores.tuning.validation import known_rms, rms
+from splinegate_golden.cores.learning.halves import Halves
+from splinegate_golden.cores.learning.validation import known_rms, rms
 from splinegate_golden.errors import counted, note
 from splinegate_rtl.facts import is_late, warn_of_lead
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from splinegate_golden.arrays import Floats, Integers
 from splinegate_golden.cores import Design, ExtrapolatorDesign, PredictorDesign
-from splinegate_golden.cores.tuning.scores import Tuning
-from splinegate_golden.cores.tuning.validation import DesignT, rms
+from splinegate_golden.cores.learning.scores import Tuning
+from splinegate_golden.cores.learning.validation import DesignT, rms
 from splinegate_golden.notebook import Chart
 from splinegate_golden.results import Result
 from splinegate_rtl.facts import arithmetic_of, datasheet

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splinegate_golden.cores import Design, ExtrapolatorDesign, PredictorDesign
-from splinegate_golden.cores.tuning.halves import halves_of
-from splinegate_golden.cores.tuning.runs import learn_predictor, relearn_predictor
-from splinegate_golden.cores.tuning.scores import beside_rivals
-from splinegate_golden.cores.tuning.validation import DesignT, Learned, Lesson, one_thread, rms
-from splinegate_golden.cores.tuning.window import learn_extrapolator, smallest_extrapolator
+from splinegate_golden.cores.learning.halves import halves_of
+from splinegate_golden.cores.learning.runs import learn_predictor, relearn_predictor
+from splinegate_golden.cores.learning.scores import beside_rivals
+from splinegate_golden.cores.learning.validation import DesignT, Learned, Lesson, one_thread, rms
+from splinegate_golden.cores.learning.window import learn_extrapolator, smallest_extrapolator
 from splinegate_golden.errors import InputError, finite, note, whole
 from splinegate_golden.options import MAX_CLOCKS, MAX_EDGE, MAX_RUNS
 from splinegate_golden.results import keeping_notes

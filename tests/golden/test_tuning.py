@@ -10,10 +10,10 @@ from signals import recording
 from splinegate import read_recording
 from splinegate_golden import InputError, Note, design_core
 from splinegate_golden.cores.arithmetic.integers import signed_digits
-from splinegate_golden.cores.tuning import tune_extrapolator
-from splinegate_golden.cores.tuning.runs import learn_predictor
-from splinegate_golden.cores.tuning.spikes import find_spikes
-from splinegate_golden.cores.tuning.validation import Lesson, rms
+from splinegate_golden.cores.learning import tune_extrapolator
+from splinegate_golden.cores.learning.runs import learn_predictor
+from splinegate_golden.cores.learning.spikes import find_spikes
+from splinegate_golden.cores.learning.validation import Lesson, rms
 
 SIGNALS = synthetic()
 

@@ -1,4 +1,4 @@
-"""A stage that is no FIR filter, defined here with no edit to the product. docs/architecture.md follows this example."""
+"""A stage that is no FIR filter, added with no edit to the product. docs/architecture.md follows this example."""
 
 import json
 from dataclasses import dataclass, replace

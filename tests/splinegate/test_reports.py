@@ -17,7 +17,7 @@ from splinegate.reports.page import Page
 from splinegate.reports.plots import plot, trace
 from splinegate.tone_error import common_tone, tone_error_db
 from splinegate_golden import design_core
-from splinegate_golden.cores.rates.rational import Rational, group_delay
+from splinegate_golden.cores.filter_design.response import Rational, group_delay
 
 
 def zoomed(time, values, path, **how):

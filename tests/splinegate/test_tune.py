@@ -10,7 +10,7 @@ from many_signals import free_linear_errors, synthetic
 from signals import case, recording
 from splinegate import apply, even_grid, read_recording, tune
 from splinegate_golden import InputError, design_core
-from splinegate_golden.cores.tuning.validation import rms
+from splinegate_golden.cores.learning.validation import rms
 
 
 def over_the_free_predictor(tuned, horizon):

@@ -12,8 +12,8 @@ from signals import case
 from splinegate import Grid, tune
 from splinegate.tuning import search
 from splinegate_golden import InputError
-from splinegate_golden.cores.tuning.screening import screen
-from splinegate_golden.cores.tuning.validation import rms
+from splinegate_golden.cores.learning.screening import screen
+from splinegate_golden.cores.learning.validation import rms
 
 K = np.arange(1000)
 

@@ -10,12 +10,12 @@ from .design import Design
 from .filters import FilterDesign
 from .links import hoisted
 from .prediction.predictor import PredictorDesign
+from .rates.bspline_approximator import BsplineApproximatorDesign
 from .rates.cic import CicDesign
-from .rates.decimator import BsplineApproximatorDesign
 from .rates.interpolator import InterpolatorDesign
 from .rates.polyphase import PolyphaseDesign
 from .rates.resampler import ResamplerDesign
-from .rates.variable import VariableCicDesign
+from .rates.variable_cic import VariableCicDesign
 from .reloading.banks import ReloadableDesign, fit_into
 from .smoothing.fir import FirDesign
 from .smoothing.window import ApproximatorDesign, ExtrapolatorDesign, WindowDesign

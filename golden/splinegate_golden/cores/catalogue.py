@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 from ..errors import InputError
 from .design import Design
 from .prediction.predictor import PredictorDesign
+from .rates.bspline_approximator import BsplineApproximatorDesign
 from .rates.cic import CicDesign
-from .rates.decimator import BsplineApproximatorDesign
 from .rates.interpolator import InterpolatorDesign
 from .rates.polyphase import PolyphaseDesign
 from .rates.resampler import ResamplerDesign
-from .rates.variable import VariableCicDesign
+from .rates.variable_cic import VariableCicDesign
 from .single import SingleDesign
 from .smoothing.fir import FirDesign
 from .smoothing.window import ApproximatorDesign, ExtrapolatorDesign

@@ -18,7 +18,7 @@ from .arithmetic.integers import signed_bits
 from .design import PORT_OPTIONS, Design, digest, option
 from .links import MAX_CUT_BITS, Link
 from .pipeline import span_of
-from .rates.variable import VariableCicDesign
+from .rates.variable_cic import VariableCicDesign
 from .single import SingleDesign
 from .stages.stage import Stage
 from .stages.streams import Control, Stream

@@ -18,10 +18,10 @@ from ..options import OPTIONS, Rule
 from ..results import brief
 from .arithmetic.formats import Format
 from .display import notebook_view
+from .filter_design.response import Rational
+from .filter_design.tone_errors import ToneWeights
 from .model import BitTrueModel, flow_of
 from .pipeline import Pipeline, span_of
-from .rates.rational import Rational
-from .rates.tones import ToneWeights
 from .reloading.registers import Reloading, Write
 from .stages.angles import Unwrap
 from .stages.filter import Filter

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..notebook import Chart, as_html
+from .filter_design.response import response_curve
+from .filter_design.tone_errors import ToneWeights
 from .model import flow_of
 from .pipeline import Pipeline, span_of
-from .rates.rational import response_curve
-from .rates.tones import ToneWeights
 
 
 def _chart(pipeline: Pipeline, tones: ToneWeights | None) -> Chart:

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from .arithmetic.integers import BLOCK, windowed_product
-from .rates.rational import Rational
-from .rates.tones import ToneWeights
+from .filter_design.response import Rational
+from .filter_design.tone_errors import ToneWeights
 from .single import SummingDesign
 from .stages.stage import Process
 from .stages.streams import Flow

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Integers
-from .rates.rational import Rational, combined
+from .filter_design.response import Rational, combined
 from .stages.stage import Process, Stage, Tally, error_of, in_turn
 from .stages.streams import Flow, Stream
 

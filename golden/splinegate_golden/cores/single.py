@@ -9,7 +9,7 @@ from typing import Any
 from ..arrays import Floats, Integers
 from .arithmetic.formats import Format
 from .design import Design
-from .rates.rational import Rational
+from .filter_design.response import Rational
 from .reloading.registers import Bank
 from .stages.filter import Filter
 from .stages.stage import Process, Stage

@@ -1,4 +1,4 @@
-"""Pipelined arithmetic. Each value knows its stage, so the registers that line values up place themselves."""
+"""Pipelined arithmetic. Each value knows its cycle, so the registers that line values up place themselves."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -21,17 +21,17 @@ class Timed(NamedTuple):
     """A value, and how many clocks it lags the sequencer's counters."""
 
     value: Value
-    stage: int
+    cycle: int
 
     def trimmed(self, bits: int) -> "Timed":
         """The same number in at most `bits` bits. The design has shown that it fits."""
-        return Timed(self.value[:bits].as_signed(), self.stage) if len(self.value) > bits else self
+        return Timed(self.value[:bits].as_signed(), self.cycle) if len(self.value) > bits else self
 
     def split(self, count: int) -> list["Timed"]:
         """The signed words that stand side by side in this one, the lowest first."""
         bits = len(self.value) // count
         words = [self.value.word_select(k, bits).as_signed() for k in range(count)] if count > 1 else [self.value]
-        return [Timed(word, self.stage) for word in words]
+        return [Timed(word, self.cycle) for word in words]
 
 
 def named(m: Module, name: str, value: Value) -> Value:
@@ -50,7 +50,7 @@ class _Addend(NamedTuple):
 
 
 class Block(Elaboratable):
-    """A named piece of a pipeline. It is built on construction, so the stages of its outputs are known at once.
+    """A named piece of a pipeline. It is built on construction, so the cycles of its outputs are known at once.
 
     Attributes
     ----------
@@ -84,58 +84,58 @@ class Block(Elaboratable):
         for suffix, value in (("samples", samples), ("valid", valid), ("ready", ready)):
             self.landmark(f"{name}_{suffix}", value)
 
-    def flag(self, name: str, value: ValueLike, stage: int) -> Timed:
+    def flag(self, name: str, value: ValueLike, cycle: int) -> Timed:
         """A bit that says that something happens. Its delayed copies are reset; those of other values are not."""
         signal = Signal(name=name)
         self.m.d.comb += signal.eq(value)
-        return Timed(signal, stage)
+        return Timed(signal, cycle)
 
-    def register(self, name: str, value: ValueLike, stage: int, init: int = 0) -> Timed:
-        """`value`, which belongs to `stage`, one clock later."""
+    def register(self, name: str, value: ValueLike, cycle: int, init: int = 0) -> Timed:
+        """`value`, which belongs to `cycle`, one clock later."""
         signal = Signal(Value.cast(value).shape(), name=name, reset_less=True, init=init)
         self.m.d.sync += signal.eq(value)
-        return Timed(signal, stage + 1)
+        return Timed(signal, cycle + 1)
 
-    def at(self, word: Timed, stage: int) -> Value:
-        """The word's value, delayed to `stage`."""
-        assert stage >= word.stage
+    def at(self, word: Timed, cycle: int) -> Value:
+        """The word's value, delayed to `cycle`."""
+        assert cycle >= word.cycle
         if isinstance(word.value, Const):
             return word.value
         chain = self._delayed.setdefault(id(word.value), [word.value])
-        while len(chain) <= stage - word.stage:
+        while len(chain) <= cycle - word.cycle:
             # A delayed slice or expression gets no name here. The Verilog calls it after the net that it comes from.
             name = f"{word.value.name}_d{len(chain)}" if isinstance(word.value, Signal) else ""
             chain.append(Signal(word.value.shape(), name=name, reset_less=getattr(word.value, "reset_less", True)))
-        return chain[stage - word.stage]
+        return chain[cycle - word.cycle]
 
     def cut(self, name: str, word: Timed, bits: int) -> Timed:
         """Without these low bits, rounded to odd: the lowest that stays is set if any of them was."""
         if bits <= 0:
-            return Timed(word.value.shift_left(-bits), word.stage)
+            return Timed(word.value.shift_left(-bits), word.cycle)
         value = word.value | Const(0, signed(bits + 2)) if len(word.value) < bits + 2 else word.value
-        return self.register(name, Cat(value[: bits + 1].any(), value[bits + 1 :]).as_signed(), word.stage)
+        return self.register(name, Cat(value[: bits + 1].any(), value[bits + 1 :]).as_signed(), word.cycle)
 
     def combine(self, name: str, *terms: tuple[int, Timed], constant: int = 0) -> Timed:
-        """The sum of constant multiples of words, by shifts and one adder per stage."""
+        """The sum of constant multiples of words, by shifts and one adder per cycle."""
         addends = [_Addend(word, *digit) for factor, word in terms for digit in signed_digits(int(factor))]
         if constant or all(addend.negative for addend in addends):
             zeros = (constant & -constant).bit_length() - 1 if constant else min(a.shift for a in addends)
-            last = max(addend.word.stage for addend in addends)
+            last = max(addend.word.cycle for addend in addends)
             addends.append(_Addend(Timed(Const(constant >> zeros), last), zeros, False))
         while len(addends) > 1:
-            addends.sort(key=lambda addend: addend.word.stage)
+            addends.sort(key=lambda addend: addend.word.cycle)
             addends[:2] = [self._add(name, *addends[:2])]
         word, shift, _ = addends[0]
-        return Timed(word.value.shift_left(shift), word.stage) if shift else word
+        return Timed(word.value.shift_left(shift), word.cycle) if shift else word
 
     def _add(self, name: str, first: _Addend, second: _Addend) -> _Addend:
         """One adder and its register. An addend stands for ±word × 2**shift.
 
         The result has the smaller shift, and one bit more than the two words span. It is negative only if both are.
         """
-        stage = max(first.word.stage, second.word.stage)
+        cycle = max(first.word.cycle, second.word.cycle)
         low, high = sorted((first, second), key=lambda addend: (addend.shift, addend.negative))
-        a, b, gap = self.at(low.word, stage), self.at(high.word, stage), high.shift - low.shift
+        a, b, gap = self.at(low.word, cycle), self.at(high.word, cycle), high.shift - low.shift
         if low.negative and not high.negative:
             total = b.shift_left(gap) - a
         else:
@@ -143,21 +143,21 @@ class Block(Elaboratable):
             a = (a | Const(0, signed(gap + 1))) if len(a) <= gap else a
             upper = a.shift_right(gap) + b if low.negative == high.negative else a.shift_right(gap) - b
             total = Cat(a[:gap], upper).as_signed() if upper.shape().signed else Cat(a[:gap], upper)
-        return _Addend(self.register(name, total, stage), low.shift, low.negative and high.negative)
+        return _Addend(self.register(name, total, cycle), low.shift, low.negative and high.negative)
 
     def multiply(self, name: str, a: Timed, b: Timed) -> Timed:
         """The product of two signed words. Each hard multiplier is followed directly by a register."""
-        stage = max(a.stage, b.stage)
+        cycle = max(a.cycle, b.cycle)
         parts = []
-        for a_shift, x, x_bits in self._limbs(self.at(a, stage)):
-            for b_shift, y, y_bits in self._limbs(self.at(b, stage)):
+        for a_shift, x, x_bits in self._limbs(self.at(a, cycle)):
+            for b_shift, y, y_bits in self._limbs(self.at(b, cycle)):
                 if min(x_bits, y_bits) > 3:
-                    parts.append((1 << a_shift + b_shift, self.register(name, x * y, stage)))
+                    parts.append((1 << a_shift + b_shift, self.register(name, x * y, cycle)))
                     continue
                 narrow, wide, bits = (x, y, x_bits) if x_bits <= y_bits else (y, x, y_bits)
                 for bit in range(bits):
                     weight = (-1 if bit == len(narrow) - 1 else 1) << a_shift + b_shift + bit
-                    parts.append((weight, self.register(name, Mux(narrow[bit], wide, 0), stage)))
+                    parts.append((weight, self.register(name, Mux(narrow[bit], wide, 0), cycle)))
         return self.combine(name, *parts).trimmed(len(a.value) + len(b.value))
 
     @staticmethod
@@ -173,20 +173,20 @@ class Block(Elaboratable):
         """The word with this index; 0 past the end."""
         if isinstance(index.value, Const):
             return words[index.value.value]
-        stage = max(word.stage for word in (index, *words))
-        choices = [self.at(word, stage) for word in words]
+        cycle = max(word.cycle for word in (index, *words))
+        choices = [self.at(word, cycle) for word in words]
         choices += [Const(0)] * ((1 << len(index.value)) - len(choices))
-        for bit in self.at(index, stage):
+        for bit in self.at(index, cycle):
             choices = [Mux(bit, odd, even) for even, odd in zip(choices[::2], choices[1::2], strict=True)]
-        return self.register(name, choices[0], stage)
+        return self.register(name, choices[0], cycle)
 
     def lookup(self, name: str, address: Timed, words: Sequence[int], *, quick: bool = False) -> Timed:
         """A ROM of signed words. If `quick`, it takes one clock however deep it is."""
         words = [int(word) for word in words]
         shape = signed(signed_bits(words))
         if len(set(words)) == 1:
-            return Timed(Const(words[0], shape), address.stage)
+            return Timed(Const(words[0], shape), address.cycle)
         port = self.add(name, Memory(shape=shape, depth=len(words), init=words)).read_port()
         self.m.d.comb += port.addr.eq(address.value)
-        word = Timed(port.data[:].as_signed(), address.stage + 1)
+        word = Timed(port.data[:].as_signed(), address.cycle + 1)
         return word if quick or len(words) <= LOGIC_RAM_DEPTH else self.register(f"{name}_word", *word)

@@ -13,15 +13,15 @@ from .sequencer import Slots
 from .storage import DelayLine, Replay, WindowMemory
 
 Ages = Sequence[int | None]
-# If the ages change from clock to clock, the words come at this stage, wherever they are kept.
-_READ_STAGE = 4
+# If the ages change from clock to clock, the words come at this cycle, wherever they are kept.
+_READ_CYCLE = 4
 
 
 class History(Block):
     """`words`: for each table in `ages`, this channel's sample of the age that the table has at `address`.
 
     A sample from before reset is 0, and so is one of the age None. With `lanes`, each word taken holds so many samples.
-    If `relaxed`, a block RAM's slow output gets a plain register of its own, which takes one more stage.
+    If `relaxed`, a block RAM's slow output gets a plain register of its own, which takes one more cycle.
     """
 
     def __init__(
@@ -48,11 +48,11 @@ class History(Block):
             choices = [len(own) if age is None else own.index(age) for age in table]
             choice = self.lookup(f"choice{number}", self._address, choices)
             if not isinstance(choice.value, Const):
-                choice = Timed(choice.value[:-1], choice.stage)
+                choice = Timed(choice.value[:-1], choice.cycle)
             word = self.select(
-                "word", Timed(self.at(choice, _READ_STAGE - 1), _READ_STAGE - 1), [by_age[age] for age in own]
+                "word", Timed(self.at(choice, _READ_CYCLE - 1), _READ_CYCLE - 1), [by_age[age] for age in own]
             )
-            words.append(Timed(self.at(word, _READ_STAGE), _READ_STAGE))
+            words.append(Timed(self.at(word, _READ_CYCLE), _READ_CYCLE))
         return words
 
     def _from_rams(self, ages: Sequence[Ages], known: list[list[int]]) -> list[Timed]:
@@ -96,8 +96,8 @@ class History(Block):
         ]
         age = self.at(self.lookup(f"age_rom{number}", self._address, ages, quick=True), 1)
         m.d.comb += out.addr.eq(self.register("address", Cat(column, (row - age)[:bits]), 1).value)
-        read = Timed(out.data, _READ_STAGE - 1)
+        read = Timed(out.data, _READ_CYCLE - 1)
         if self._relaxed and ram.depth > LOGIC_RAM_DEPTH:
             read = self.register("read", *read)
-        written = self.at(self.register("written", age < filled, 1), read.stage)
-        return self.register("word", Mux(written, read.value, Const(0, word.shape())), read.stage)
+        written = self.at(self.register("written", age < filled, 1), read.cycle)
+        return self.register("word", Mux(written, read.value, Const(0, word.shape())), read.cycle)

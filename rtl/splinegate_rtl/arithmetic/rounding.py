@@ -25,12 +25,12 @@ def saturated(value: Value, bits: int) -> tuple[Value, Value]:
 class Rounder(Block):
     """Rounds and limits a total that includes `half_lsb`. `result` is Cat(sample, clipped).
 
-    To saturate, it takes three stages and almost no logic; or, if `quick`, one stage and a LUT for each bit.
+    To saturate, it takes three cycles and almost no logic; or, if `quick`, one cycle and a LUT for each bit.
     """
 
     def __init__(self, rounding: Rounding, total: Timed, *, quick: bool = False) -> None:
         super().__init__()
-        width, fraction, at = rounding.result.bits, rounding.fraction, total.stage
+        width, fraction, at = rounding.result.bits, rounding.fraction, total.cycle
         exact = Signal(signed(max(rounding.total_bits, fraction + width)))
         self.m.d.comb += exact.eq(total.value)
         self.landmarks.append(exact)
@@ -47,7 +47,7 @@ class Rounder(Block):
         tie = self.register("tie", exact[:fraction] == 0, at).value if fraction > 0 else Const(0)
         sample = self.register("whole", whole[:width], at).value
         sample = Cat(sample[0] & ~tie, sample[1:])
-        # One rail per stage. Each maps to the flip-flops' own set and reset, if it is their initial value too.
+        # One rail per cycle. Each maps to the flip-flops' own set and reset, if it is their initial value too.
         low, high = (rail % rounding.result.codes for rail in (rounding.result.low, rounding.result.high))
         for name, flag, rail, now in (("floored", under, low, at + 1), ("capped", over, high, at + 2)):
             sample = self.register(name, Mux(self.at(flag, now), rail, sample), now, init=rail).value
@@ -60,6 +60,6 @@ def rounded(parent: Block, rounding: Rounding, totals: Sequence[Timed], *, quick
     if len(totals) == 1:
         return parent.add("rounder", Rounder(rounding, totals[0], quick=quick)).result
     lanes = [parent.add(f"lane{k}_rounder", Rounder(rounding, total)).result for k, total in enumerate(totals)]
-    at = max(lane.stage for lane in lanes)
+    at = max(lane.cycle for lane in lanes)
     words = [parent.at(lane, at) for lane in lanes]
     return parent.register("lanes", Cat(*(word[:-1] for word in words), Cat(word[-1] for word in words).any()), at)

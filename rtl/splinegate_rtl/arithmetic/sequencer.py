@@ -161,7 +161,7 @@ class Datapath(Block, Generic[SlotsT]):
     last : that sum ends a group of channels or knots.
     hurried : its totals are to be rounded in the fewest clocks, and not the fewest LUTs.
     before, queue, waits : the datapaths that feed it, any FIFO after them, and the clocks that a word spends in those.
-    tokens : one bit per stage, high where a result is on its way.
+    tokens : one bit per cycle, high where a result is on its way.
     """
 
     totals: Sequence[Timed]
@@ -184,13 +184,13 @@ class Datapath(Block, Generic[SlotsT]):
 
         `payload` is the result, then the `flags`, and then what came beside that word.
         """
-        self.tokens = Signal(result.stage)
+        self.tokens = Signal(result.cycle)
         self.m.d.sync += self.tokens.eq(Cat(self.slots.done.value, self.tokens))
         self.payload = Cat(
-            self.at(word, result.stage) for word in (result, *flags, self.slots.beside) if len(word.value)
+            self.at(word, result.cycle) for word in (result, *flags, self.slots.beside) if len(word.value)
         )
         self.valid = self.tokens[-1]
-        self.latency = result.stage + (0 if self.slots.eager else self.slots.steps - 1)
+        self.latency = result.cycle + (0 if self.slots.eager else self.slots.steps - 1)
 
     def elaborate(self, platform: Platform | None) -> Elaboratable:
         return EnableInserter(self.advance)(super().elaborate(platform))

@@ -58,7 +58,7 @@ class WindowMemory(Block):
 
     def __init__(self, newest: Timed, write: Timed, length: int, streams: int) -> None:
         super().__init__()
-        enable = self.at(write, newest.stage)
+        enable = self.at(write, newest.cycle)
         window = [Signal(newest.value.shape(), name=f"word{j}") for j in range(length)]
         with self.m.If(enable):
             self.m.d.sync += window[-1].eq(newest.value)
@@ -66,7 +66,7 @@ class WindowMemory(Block):
             waiting = self.add("waiting", DelayLine(Cat(*window[1:]), enable, streams - 1))
             with self.m.If(enable):
                 self.m.d.sync += Cat(*window[:-1]).eq(waiting.q)
-        self.words = [Timed(word, newest.stage + 1) for word in window]
+        self.words = [Timed(word, newest.cycle + 1) for word in window]
 
 
 class Replay(Block):
@@ -74,14 +74,14 @@ class Replay(Block):
 
     def __init__(self, words: Sequence[Timed], slots: Slots) -> None:
         super().__init__()
-        stage = max(word.stage for word in words)
-        fresh = [self.at(word, stage) for word in words]
+        cycle = max(word.cycle for word in words)
+        fresh = [self.at(word, cycle) for word in words]
         held = Signal(len(Cat(*fresh)), reset_less=True)
-        start = self.at(slots.start, stage)
+        start = self.at(slots.start, cycle)
         waiting = self.add("waiting", DelayLine(held, start, slots.channels - 1))
         with self.m.If(start):
-            self.m.d.sync += held.eq(Mux(self.at(slots.first_round, stage), Cat(*fresh), waiting.q))
-        self.words = [Timed(word, stage + 1) for word in split(held, fresh)]
+            self.m.d.sync += held.eq(Mux(self.at(slots.first_round, cycle), Cat(*fresh), waiting.q))
+        self.words = [Timed(word, cycle + 1) for word in split(held, fresh)]
 
 
 class Earlier(Block):
@@ -89,15 +89,15 @@ class Earlier(Block):
 
     def __init__(self, latest: Timed, slots: Slots) -> None:
         super().__init__()
-        line = DelayLine(latest.value, self.at(slots.take, latest.stage), slots.channels)
-        self.word = Timed(self.add("line", line).q, latest.stage)
+        line = DelayLine(latest.value, self.at(slots.take, latest.cycle), slots.channels)
+        self.word = Timed(self.add("line", line).q, latest.cycle)
 
 
 class Accumulator(Block):
     """Running sums of `streams` interleaved streams, modulo 2**bits. Each restarts from `preload` after `last`.
 
-    `word` is signed, of any width, and has the same LSB as `preload` and `total`. `total` is signed(bits), one stage
-    after `word`. Past `_CARRY_CHAIN` bits it is two stages after: the lower half is unsigned, and hands on its carry.
+    `word` is signed, of any width, and has the same LSB as `preload` and `total`. `total` is signed(bits), one cycle
+    after `word`. Past `_CARRY_CHAIN` bits it is two cycles after: the lower half is unsigned, and hands on its carry.
     """
 
     def __init__(self, word: Timed, valid: Timed, last: Timed, *, bits: int, streams: int = 1, preload: int = 0):
@@ -112,10 +112,10 @@ class Accumulator(Block):
         fresh = Signal(init=1)
         self.m.d.sync += fresh.eq(0)
 
-        def part(name: str, start: int, stop: int, stage: int, carry: Value | None) -> Timed:
-            """These bits of the sum, and their carry, one clock after `stage`."""
+        def part(name: str, start: int, stop: int, cycle: int, carry: Value | None) -> Timed:
+            """These bits of the sum, and their carry, one clock after `cycle`."""
             kept, first = Signal(stop - start, name=f"{name}_kept"), (preload >> start) % (1 << stop - start)
-            write, restart = self.at(valid, stage), self.at(last, stage)
+            write, restart = self.at(valid, cycle), self.at(last, cycle)
             if streams > 1:
                 before = self.add(f"{name}_sums", DelayLine(kept, write, streams, first)).q
             else:
@@ -123,18 +123,18 @@ class Accumulator(Block):
                 before, restart = Signal(stop - start, name=f"{name}_sum", init=first, reset_less=True), restart | fresh
                 with self.m.If(write | fresh):
                     self.m.d.sync += before.eq(kept)
-            addend = self.register("addend", extended[start:], word.stage).value if start else extended[:stop]
+            addend = self.register("addend", extended[start:], word.cycle).value if start else extended[:stop]
             # A carry enters the upper half as the lowest bit of both operands, so that it takes no second adder.
             total = named(self.m, f"{name}_next", Cat(1, before) + Cat(carry, addend) if start else before + addend)
             total = total[1:] if start else total
             self.m.d.comb += kept.eq(Mux(restart, first, total))
-            return self.register(name, total, stage)
+            return self.register(name, total, cycle)
 
-        lower = part("lower", 0, low, word.stage, None)
-        self.total = Timed(lower.value[:bits].as_signed(), lower.stage)
+        lower = part("lower", 0, low, word.cycle, None)
+        self.total = Timed(lower.value[:bits].as_signed(), lower.cycle)
         if low < bits:
-            upper = part("upper", low, bits, lower.stage, lower.value[low])
-            self.total = Timed(Cat(self.at(lower, upper.stage)[:low], upper.value[:-1]).as_signed(), upper.stage)
+            upper = part("upper", low, bits, lower.cycle, lower.value[low])
+            self.total = Timed(Cat(self.at(lower, upper.cycle)[:low], upper.value[:-1]).as_signed(), upper.cycle)
 
 
 class ResultAccumulator(Block):

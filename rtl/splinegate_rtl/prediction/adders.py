@@ -19,7 +19,7 @@ from .segments import TappedHistory, sum_register
 
 
 class Lookahead(Block):
-    """Adders, two in a row between registers. Here a value's `stage` is its level: it counts adders, not clocks.
+    """Adders, two in a row between registers. Here a value's `cycle` is its level: it counts adders, not clocks.
 
     Level 0 is the newest sample's register. Older samples are known sooner, so their sums start at levels below 0,
     whose registers move only when a sample comes, and are reset. Those sums cost no latency.
@@ -29,8 +29,8 @@ class Lookahead(Block):
         super().__init__()
         self._arrives = arrives
 
-    def register(self, name: str, value: ValueLike, stage: int, init: int = 0) -> Timed:
-        level = stage + 1
+    def register(self, name: str, value: ValueLike, cycle: int, init: int = 0) -> Timed:
+        level = cycle + 1
         signal = Signal(Value.cast(value).shape(), name=name, reset_less=level > 0)
         if level % 2:
             self.m.d.comb += signal.eq(value)
@@ -39,8 +39,8 @@ class Lookahead(Block):
                 self.m.d.sync += signal.eq(value)
         return Timed(signal, level)
 
-    def at(self, word: Timed, stage: int) -> Value:
-        while word.stage < stage and not isinstance(word.value, Const):
+    def at(self, word: Timed, cycle: int) -> Value:
+        while word.cycle < cycle and not isinstance(word.value, Const):
             word = self.register("held", *word)
         return word.value
 
@@ -81,7 +81,7 @@ class RunAdders(Block):
         if longer:
             terms.append((1, self._accumulated(adders.combine("step", *((run.word, change(run)) for run in longer)))))
         total = adders.combine("sum", *terms, constant=0 if longer else half_lsb(design)).trimmed(design.total_bits)
-        clocks = max(0, -(-total.stage // 2))
+        clocks = max(0, -(-total.cycle // 2))
         self.total = Timed(adders.at(total, 2 * clocks), 1 + clocks)
 
     def _ahead(self, age: int) -> int:
@@ -94,7 +94,7 @@ class RunAdders(Block):
 
     def _accumulated(self, step: Timed) -> Timed:
         """Each channel's running sum of `step`, from the rounding constant. Its adder is the second of a clock."""
-        design, level = self._design, max(1, step.stage | 1)
+        design, level = self._design, max(1, step.cycle | 1)
         valid = self.at(self._slots.valid, 1 + level // 2)
         total = Signal(signed(design.total_bits), name="running_sum", init=half_lsb(design))
         before = self.add("other_channels", DelayLine(total, valid, design.channels - 1, half_lsb(design))).q

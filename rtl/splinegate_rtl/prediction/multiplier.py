@@ -41,12 +41,12 @@ class RunMultiplier(Block):
         total = Signal(signed(design.total_bits), name="total", init=half_lsb(design))
         before = total
         if design.channels > 1:
-            start = self.at(slots.start, product.stage)
+            start = self.at(slots.start, product.cycle)
             waiting = self.add("waiting", DelayLine(total, start, design.channels - 1, half_lsb(design)))
             before = Mux(start, waiting.q, total)
-        with self.m.If(self.at(slots.valid, product.stage)):
+        with self.m.If(self.at(slots.valid, product.cycle)):
             self.m.d.sync += total.eq(before + product.value)
-        self.total = Timed(total, product.stage + 1)
+        self.total = Timed(total, product.cycle + 1)
 
     def _recalled(self, design: PredictorDesign, slots: Sequencer, ages: tuple[int, ...]) -> Timed:
         """The sample of this step's age; 0 if reset came since."""
@@ -73,7 +73,7 @@ class RunMultiplier(Block):
         old = Timed(out.data, 1)
         if ram.depth > LOGIC_RAM_DEPTH:
             old = self.register("old", *old)
-        recalled = Mux(self.at(written, old.stage), old.value, Const(0, signed(design.width)))
+        recalled = Mux(self.at(written, old.cycle), old.value, Const(0, signed(design.width)))
         return self.register(
-            "sample", Mux(self.at(newest, old.stage), self.at(slots.word, old.stage), recalled), old.stage
+            "sample", Mux(self.at(newest, old.cycle), self.at(slots.word, old.cycle), recalled), old.cycle
         )

@@ -27,11 +27,11 @@ class LaneFilter(Block):
 
     def __init__(self, lanes: list[Timed], valid: Timed, factor: int, order: int, *, up: bool) -> None:
         super().__init__()
-        stage, taps = max(lane.stage for lane in lanes), boxcars(factor, order).tolist()
-        by_age = [Timed(self.at(lane, stage), stage) for lane in reversed(lanes)]
+        cycle, taps = max(lane.cycle for lane in lanes), boxcars(factor, order).tolist()
+        by_age = [Timed(self.at(lane, cycle), cycle) for lane in reversed(lanes)]
         for age in range((len(taps) - 1) // factor if up else len(taps) - factor):
-            line = self.add(f"earlier{age}", DelayLine(by_age[age].value, self.at(valid, stage), 1))
-            by_age.append(Timed(line.q, stage))
+            line = self.add(f"earlier{age}", DelayLine(by_age[age].value, self.at(valid, cycle), 1))
+            by_age.append(Timed(line.q, cycle))
         phases = [taps[phase::factor] for phase in range(factor)] if up else [taps]
         bits = len(lanes[0].value) + (sum(phases[0]) - 1).bit_length()
         self.lanes = [
@@ -53,11 +53,11 @@ class Integrator(Block):
 
     def __init__(self, word: Timed, slots: Sequencer, bits: int, init: int = 0) -> None:
         super().__init__()
-        valid, total = self.at(slots.valid, word.stage), Signal(signed(bits), name="total", init=init)
+        valid, total = self.at(slots.valid, word.cycle), Signal(signed(bits), name="total", init=init)
         before = self.add("others", DelayLine(total, valid, slots.channels - 1, init)).q
         with self.m.If(valid):
             self.m.d.sync += total.eq(before + word.value)
-        self.total = Timed(total, word.stage + 1)
+        self.total = Timed(total, word.cycle + 1)
 
 
 class Combs(Block):
@@ -69,8 +69,8 @@ class Combs(Block):
 
     def earlier(self, word: Timed) -> Timed:
         self._lines += 1
-        line = DelayLine(word.value, self.at(self._comes, word.stage), self._channels)
-        return Timed(self.add(f"earlier{self._lines}", line).q, word.stage)
+        line = DelayLine(word.value, self.at(self._comes, word.cycle), self._channels)
+        return Timed(self.add(f"earlier{self._lines}", line).q, word.cycle)
 
     def difference(self, word: Timed) -> Timed:
         return self.combine("difference", (1, word), (-1, self.earlier(word)))
@@ -130,7 +130,7 @@ class CicInterpolator(Datapath[Sequencer]):
         slots, combs = self.slots, self.add("combs", Combs(self.slots.take, design.channels))
         word, count = slots.word, (order - 1) * (rounds > 1)
         if design.divider:
-            word = divided(self, Timed(word.value.shift_left(design.growth), word.stage), design.divider)
+            word = divided(self, Timed(word.value.shift_left(design.growth), word.cycle), design.divider)
         for _ in range(count):
             word = combs.difference(word)
         if rounds > 1:

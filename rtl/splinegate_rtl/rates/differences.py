@@ -20,21 +20,21 @@ class RunningSum(Block):
 
     def __init__(self, name: str, slots: Sequencer, start: Timed, step: Timed, bits: int) -> None:
         super().__init__()
-        stage = max(start.stage, step.stage)
-        valid = self.at(slots.valid, stage)
+        cycle = max(start.cycle, step.cycle)
+        valid = self.at(slots.valid, cycle)
         total = Signal(signed(bits), name=name, reset_less=True)
         before = self.add("memory", DelayLine(total, valid, slots.channels - 1)).q
-        following = Mux(self.at(slots.first_round, stage), self.at(start, stage), before + self.at(step, stage))
+        following = Mux(self.at(slots.first_round, cycle), self.at(start, cycle), before + self.at(step, cycle))
         with self.m.If(valid):
             self.m.d.sync += total.eq(following)
-        self.total, self.before = Timed(total, stage + 1), Timed(before, stage)
+        self.total, self.before = Timed(total, cycle + 1), Timed(before, cycle)
 
 
 def with_half(block: Block, word: Timed, factor: int, half: int) -> Timed:
     """`word` times a power of two, plus the rounding constant, which usually lies below it and takes no adder."""
     scaled = block.combine("start", (factor, word))
     if half < factor:
-        return Timed(scaled.value | half, scaled.stage)
+        return Timed(scaled.value | half, scaled.cycle)
     return block.combine("start", (1, scaled), constant=half)
 
 

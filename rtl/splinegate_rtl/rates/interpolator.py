@@ -115,8 +115,8 @@ class InterpolatorDatapath(Datapath[Sequencer]):
         slots = self.slots
         shapes = shape_functions(self, design.rom, slots.round)
         # The knots wait for the shapes as one word, before the memory fans them out to four.
-        stage = max(1, max(shape.stage for shape in shapes) - (2 if design.channels > 1 else 1))
-        newest = Timed(self.at(slots.word, stage), stage)
+        cycle = max(1, max(shape.cycle for shape in shapes) - (2 if design.channels > 1 else 1))
+        newest = Timed(self.at(slots.word, cycle), cycle)
         memory = WindowMemory(newest, slots.take, design.memory + 1, design.channels)
         knots = self.add("knot_memory", memory).words[: len(shapes)]
         if design.channels > 1:

@@ -82,7 +82,7 @@ class PolyphaseDatapath(Datapath[Sequencer]):
             return 1, self.multiply("product", sample, word)
         words = self._listed(table, lambda one: int(self._design.words[one.tap]), 0)
         # The ROM is read as late as it can be, since its address is narrower than its words.
-        late = max(0, sample.stage - 3)
+        late = max(0, sample.cycle - 3)
         word = self.lookup(f"tap_rom{name}", Timed(self.at(self._address, late), late), words)
         if isinstance(word.value, Const) and len(signed_digits(word.value.value)) <= _MOST_DIGITS:
             return word.value.value, sample

@@ -13,7 +13,7 @@ from ..arithmetic.sequencer import Slots, Source, counter
 class Positions(Slots):
     """A round takes a word for each channel, or gives a result for each, or both.
 
-    If `regular`, slots start only at every `steps`-th clock, so that `step` tells each stage's turn.
+    If `regular`, slots start only at every `steps`-th clock, so that `step` tells each cycle's turn.
     At an `exact` ratio it takes no steps, and its positions are those of the golden model's `exact_positions`.
 
     Attributes

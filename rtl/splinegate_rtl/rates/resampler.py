@@ -23,7 +23,7 @@ _LOOP = 8
 
 
 class SharedMultiplier(Block):
-    """Serves one product in each step of a regular slot, at whichever stage it is asked for."""
+    """Serves one product in each step of a regular slot, at whichever cycle it is asked for."""
 
     def __init__(self, slots: Positions, a_bits: int, b_bits: int) -> None:
         super().__init__()
@@ -34,13 +34,13 @@ class SharedMultiplier(Block):
         self._product = self.multiply("product", Timed(self._a, 1), Timed(self._b, 1))
 
     def __call__(self, a: Timed, b: Timed) -> Timed:
-        stage, steps = max(a.stage, b.stage), self._slots.steps
-        while stage % steps in self._turns:
-            stage += 1
-        self._turns.add(stage % steps)
-        with self.m.If(self._slots.step.value == stage % steps):
-            self.m.d.sync += [self._a.eq(self.at(a, stage)), self._b.eq(self.at(b, stage))]
-        return Timed(self._product.value[: len(a.value) + len(b.value)].as_signed(), stage + self._product.stage)
+        cycle, steps = max(a.cycle, b.cycle), self._slots.steps
+        while cycle % steps in self._turns:
+            cycle += 1
+        self._turns.add(cycle % steps)
+        with self.m.If(self._slots.step.value == cycle % steps):
+            self.m.d.sync += [self._a.eq(self.at(a, cycle)), self._b.eq(self.at(b, cycle))]
+        return Timed(self._product.value[: len(a.value) + len(b.value)].as_signed(), cycle + self._product.cycle)
 
 
 class Coefficients(Block):
@@ -77,8 +77,8 @@ class CubicCurve(Block):
         super().__init__()
         bits, held = curve.phase_bits, curve.knot_fraction
         level, rise, bend, jerk = self.add("coefficients", Coefficients(curve, slots)).words
-        waited = self.at(Timed(phase, 0), jerk.stage)
-        a, a_less_1 = (Timed(Cat(waited, sign).as_signed(), jerk.stage) for sign in (0, 1))
+        waited = self.at(Timed(phase, 0), jerk.cycle)
+        a, a_less_1 = (Timed(Cat(waited, sign).as_signed(), jerk.cycle) for sign in (0, 1))
         inner_bits, arch_bits = curve.width + 2 + curve.extra, curve.arch_fraction - 1
         first: Product = partial(self.multiply, "product")
         second = first
@@ -95,11 +95,11 @@ class CubicCurve(Block):
         start = self.combine("start", (1 << curve.fraction - held, level))
         if half < 1 << curve.fraction - held:
             # The level has no bits there, so the rounding constant takes no adder.
-            start, half = Timed(start.value | half, start.stage), 0
+            start, half = Timed(start.value | half, start.cycle), 0
         self.total = self.combine("total", (1, start), (1, sloped), (1, curved), constant=half)
 
 
-class Folding(NamedTuple):
+class FarrowFolding(NamedTuple):
     """Each of `lanes` multipliers takes `terms` pairs of knots. With one pass, each power has such multipliers."""
 
     lanes: int
@@ -107,7 +107,7 @@ class Folding(NamedTuple):
     passes: int
 
     @classmethod
-    def of(cls, curve: Farrow, clocks: int) -> "Folding":
+    def of(cls, curve: Farrow, clocks: int) -> "FarrowFolding":
         powers, pairs = curve.words.shape
         passes = powers if clocks >= powers * _LOOP else 1
         lanes = -(-pairs // (clocks // passes))
@@ -117,7 +117,7 @@ class Folding(NamedTuple):
 class FarrowCurve(Block):
     """`total`, by Horner's rule: along a pipeline, or in a loop with one pass for each power, the highest first."""
 
-    def __init__(self, curve: Farrow, slots: Positions, phase: Value, half: int, folding: Folding) -> None:
+    def __init__(self, curve: Farrow, slots: Positions, phase: Value, half: int, folding: FarrowFolding) -> None:
         super().__init__()
         self._curve, self._slots, self._terms = curve, slots, folding.terms
         self._x = Timed(Cat(phase[:-1], ~phase[-1]).as_signed(), 0)
@@ -170,22 +170,22 @@ class FarrowCurve(Block):
 
         def by_step(name: str, flags: list[bool]) -> Timed:
             word = self.lookup(name, slots.step, [-int(flag) for flag in flags], quick=True)
-            return Timed(word.value[0], word.stage)
+            return Timed(word.value[0], word.cycle)
 
         odd, first = by_step("odd", [p % 2 == 1 for p in powers]), by_step("first", [p == powers[0] for p in powers])
-        ends, stage = by_step("ends", [(step + 1) % terms == 0 for step in range(slots.steps)]), pairs[0][0].stage
+        ends, cycle = by_step("ends", [(step + 1) % terms == 0 for step in range(slots.steps)]), pairs[0][0].cycle
         operands = [
-            self.register("pair", Mux(self.at(odd, stage), a.value - b.value, a.value + b.value), stage)
+            self.register("pair", Mux(self.at(odd, cycle), a.value - b.value, a.value + b.value), cycle)
             for a, b in pairs
         ]
         term = self._sum("power", operands, powers, ends)
         total = Signal(signed(curve.partial_bits(0)), name="partial", reset_less=True)
         # The total stands still for a whole pass, so its product is ready when the next sum is.
-        scaled = self._times_x(Timed(total, term.stage))
-        assert scaled.stage - term.stage < terms
-        with self.m.If(self.at(ends, term.stage)):
-            self.m.d.sync += total.eq(term.value + Mux(self.at(first, term.stage), 0, scaled.value))
-        return Timed(total, term.stage + 1)
+        scaled = self._times_x(Timed(total, term.cycle))
+        assert scaled.cycle - term.cycle < terms
+        with self.m.If(self.at(ends, term.cycle)):
+            self.m.d.sync += total.eq(term.value + Mux(self.at(first, term.cycle), 0, scaled.value))
+        return Timed(total, term.cycle + 1)
 
 
 class ResamplerDatapath(Datapath[Positions]):
@@ -195,7 +195,7 @@ class ResamplerDatapath(Datapath[Positions]):
         if isinstance(curve, Cubic):
             steps, block = shared_steps(4, design.clocks), partial(CubicCurve, curve)
         else:
-            folding = Folding.of(curve, design.clocks)
+            folding = FarrowFolding.of(curve, design.clocks)
             steps, block = folding.terms * folding.passes, partial(FarrowCurve, curve, folding=folding)
         slots = partial(Positions, source, channels=design.channels, steps=steps, regular=isinstance(curve, Cubic))
         super().__init__(partial(slots, exact=design.ratio if design.exact else None))

@@ -16,7 +16,7 @@ from ..arithmetic.storage import Accumulator, Replay, WindowMemory
 from ..reloading.banks import Banks
 
 
-class Folding(NamedTuple):
+class MatrixFolding(NamedTuple):
     """Each of `lanes` multipliers takes `terms` terms, once for each of `passes` digits of the weights."""
 
     lanes: int
@@ -38,21 +38,21 @@ class Folding(NamedTuple):
         return [digit for one_pass in zip(*digits, strict=True) for digit in one_pass]
 
 
-def fold(design: WindowDesign) -> Folding:
+def fold(design: WindowDesign) -> MatrixFolding:
     """The fewest multipliers that finish each result in the clocks that it has. With many clocks, none."""
     outputs, bits = len(design.delays), signed_bits(design.product.rom.ravel())
     clocks = design.clocks * max(design.stride // design.lanes_in, outputs) // outputs
     if design.reloadable:
         # Written words are not split into digits, so that their addresses do not depend on the folding.
         lanes = -(-design.knots // clocks)
-        return Folding(lanes, -(-design.knots // lanes), 1, design.bank.bits)
+        return MatrixFolding(lanes, -(-design.knots // lanes), 1, design.bank.bits)
     choices = []
     for passes in range(1, min(clocks, bits) + 1):
         lanes = -(-design.knots // (clocks // passes))
         # One bit to spare, since signed digits carry into the top one.
         digit_bits = -(-(bits + (passes > 1)) // passes)
         if digit_bits > 3 or lanes == 1 or passes == 1:
-            choices.append(Folding(lanes, -(-design.knots // lanes), passes, digit_bits))
+            choices.append(MatrixFolding(lanes, -(-design.knots // lanes), passes, digit_bits))
     return min(choices, key=lambda f: (f.lanes * multipliers(design.term_bits, f.digit_bits), 16 < f.digit_bits < 19))
 
 
@@ -64,38 +64,38 @@ class DigitAccumulator(Block):
     So `total` is Cat(lower, the last pass's sum), signed, and no adder is wider than one pass needs.
     """
 
-    def __init__(self, word: Timed, slots: Sequencer, folding: Folding, preload: int, most: int) -> None:
+    def __init__(self, word: Timed, slots: Sequencer, folding: MatrixFolding, preload: int, most: int) -> None:
         """`most` bounds the magnitude of one pass's sum."""
         super().__init__()
         m, size, bits = self.m, folding.digit_bits, signed_bits([most])
         ends = self.lookup("pass_ends", slots.step, [-((step + 1) % folding.terms == 0) for step in range(slots.steps)])
-        ends = Timed(Const(1) if folding.terms == 1 else ends.value[0], ends.stage)
+        ends = Timed(Const(1) if folding.terms == 1 else ends.value[0], ends.cycle)
         one_pass = self.add("pass", Accumulator(word, slots.valid, ends, bits=bits)).total
         carried = Signal(signed(signed_bits([most + abs(preload) + (2 * most >> size) + 2])), init=preload)
         lower = [Signal(size, name=f"digit{number}", reset_less=True) for number in range(folding.passes - 1)]
-        total = Timed((carried + one_pass.value)[: len(carried)].as_signed(), one_pass.stage)
+        total = Timed((carried + one_pass.value)[: len(carried)].as_signed(), one_pass.cycle)
         held = self.register("sum", *total)
         # A pass of two steps or more leaves a clock for the way back, and the adder then feeds one register only.
         back = held if folding.terms > 1 else total
-        with m.If(self.at(slots.valid, back.stage) & self.at(ends, back.stage)):
-            m.d.sync += carried.eq(Mux(self.at(slots.last_step, back.stage), preload, back.value >> size))
-        with m.If(self.at(ends, held.stage)):
+        with m.If(self.at(slots.valid, back.cycle) & self.at(ends, back.cycle)):
+            m.d.sync += carried.eq(Mux(self.at(slots.last_step, back.cycle), preload, back.value >> size))
+        with m.If(self.at(ends, held.cycle)):
             m.d.sync += Cat(*lower).eq(Cat(*lower[1:], held.value[:size]))
-        self.total = Timed(Cat(*lower, held.value).as_signed(), held.stage)
+        self.total = Timed(Cat(*lower, held.value).as_signed(), held.cycle)
 
 
 class MatrixMultiplier(Block):
     """`total`: the weight ROM's row for this round, times the window's terms."""
 
     def __init__(
-        self, design: WindowDesign, slots: Sequencer, folding: Folding, window: list[Timed], banks: Banks | None
+        self, design: WindowDesign, slots: Sequencer, folding: MatrixFolding, window: list[Timed], banks: Banks | None
     ) -> None:
         super().__init__()
         count, products = folding.terms, []
         index = Timed(Const(0), 0)
         if count > 1:
             order = self.lookup("order", slots.step, [step % count for step in range(slots.steps)])
-            index = Timed(order.value[: (count - 1).bit_length()], order.stage)
+            index = Timed(order.value[: (count - 1).bit_length()], order.cycle)
         for lane in range(folding.lanes):
             if banks:
                 weight = banks.word(lane * count, count, slots.step, slots.round)

@@ -34,7 +34,7 @@ class AccumulatorBank(Block):
             accumulator = Accumulator(product, slots.valid, slots.last_round, bits=bits, streams=streams)
             total = self.add(f"accumulator{lane}", accumulator).total
             # Seen from the slot's last step, the sums of earlier steps came out earlier.
-            self.sums += [Timed(total.value, total.stage - (steps - 1 - step)) for step in range(steps)]
+            self.sums += [Timed(total.value, total.cycle - (steps - 1 - step)) for step in range(steps)]
 
 
 class LaneBank(Block):
@@ -58,15 +58,15 @@ class DelayRegisters(Block):
 
     def __init__(self, design: WindowDesign, slots: Sequencer, interval_sums: list[Timed]) -> None:
         super().__init__()
-        stage = max(word.stage for word in interval_sums)
-        streams, done = design.channels * design.n // design.stride, self.at(slots.done, stage)
+        cycle = max(word.cycle for word in interval_sums)
+        streams, done = design.channels * design.n // design.stride, self.at(slots.done, cycle)
         self.sums: list[Timed] = []
         carried: ValueLike = 0
         for j in reversed(range(len(interval_sums))):
             total = Signal(signed(signed_bits(reach(design.open_taps[:, j], design.width))), name=f"knot{j}")
             with self.m.If(done):
-                self.m.d.sync += total.eq(self.at(interval_sums[j], stage) + carried)
-            self.sums.insert(0, Timed(total, stage + 1))
+                self.m.d.sync += total.eq(self.at(interval_sums[j], cycle) + carried)
+            self.sums.insert(0, Timed(total, cycle + 1))
             if j:
                 carried = self.add(f"delay{j}", DelayLine(total, done, streams - 1)).q
 
@@ -80,11 +80,11 @@ class EdgeSwitches(Block):
         cut = design.product.cut
         if design.reloadable:
             mixed, cut = [self.cut("term", word, cut) for word in mixed], 0
-        stage = max(word.stage for word in mixed)
+        cycle = max(word.cycle for word in mixed)
         terms = [Signal(signed(design.term_bits), name=f"term{j}") for j in range(len(mixed))]
         for term, word in zip(terms, mixed, strict=True):
-            self.m.d.comb += term.eq(self.at(word, stage).shift_right(cut))
-        self.terms = Timed(Cat(*terms), stage)
+            self.m.d.comb += term.eq(self.at(word, cycle).shift_right(cut))
+        self.terms = Timed(Cat(*terms), cycle)
 
 
 class IntervalSums(Datapath[Sequencer]):

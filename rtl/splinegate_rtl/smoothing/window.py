@@ -57,11 +57,11 @@ class ReadPort(Block):
         waiting = SyncFIFO(width=len(Cat(*terms)), depth=solver.latency // solver.slots.steps + 4)
         self.m.d.comb += [
             self.add("waiting", waiting).w_data.eq(Cat(*terms)),
-            waiting.w_en.eq(solver.tokens[solver.window[0].stage - 1] & solver.advance),
+            waiting.w_en.eq(solver.tokens[solver.window[0].cycle - 1] & solver.advance),
             waiting.r_en.eq(left),
         ]
         window, (words, fraction) = [Timed(term, 0) for term in split(waiting.r_data, terms)], design.mix_rom
         mix = self.lookup("mix_rom", Timed(index, 0), [*words, *[0] * ((1 << len(index)) - len(words))])
         share = self.multiply("share", window[-1], mix)
-        share = Timed(share.value.shift_right(fraction), share.stage)
+        share = Timed(share.value.shift_right(fraction), share.cycle)
         self.value, self.latency = self.combine("b", (1, self.select("term", Timed(index, 0), window)), (1, share))

@@ -37,7 +37,7 @@ class Turns(Datapath[Sequencer]):
             ]
             gap *= 2
 
-        at = max(one.stage for one in crossings)
+        at = max(one.cycle for one in crossings)
         valid, bits = self.at(slots.valid, at), stage.filters[0].takes.format.bits - kind.format.bits
         rows = stage.span // kind.lanes if stage.copies > 1 else 1
         _, last_row = counter(self.m, "row", rows, valid & self.at(slots.last_channel, at))

@@ -13,12 +13,12 @@ from ..arithmetic.block import Block
 from ..arithmetic.rounding import rounded
 from ..arithmetic.sequencer import Datapath, Source, counter
 from ..prediction.predictor import PredictorDatapath
+from ..rates.bspline_approximator import BsplineDatapath
 from ..rates.cic import cic_datapath
-from ..rates.decimator import DecimatorDatapath
 from ..rates.interpolator import InterpolatorDatapath
 from ..rates.polyphase import PolyphaseDatapath
 from ..rates.resampler import ResamplerDatapath
-from ..rates.variable import VariableCicDatapath
+from ..rates.variable_cic import VariableCicDatapath
 from ..reloading.banks import Banks
 from ..reloading.registers import Registers
 from ..smoothing.fir import FirDatapath
@@ -30,7 +30,7 @@ _DATAPATHS: dict[type, Callable[[Block, Any, Source, Banks | None], Datapath[Any
     cores.InterpolatorDesign: lambda _, design, source, banks: InterpolatorDatapath(design, source),
     cores.FirDesign: lambda _, design, source, banks: FirDatapath(design, source, banks),
     cores.WindowDesign: window_datapaths,
-    cores.BsplineApproximatorDesign: lambda _, design, source, banks: DecimatorDatapath(design, source),
+    cores.BsplineApproximatorDesign: lambda _, design, source, banks: BsplineDatapath(design, source),
     cores.PredictorDesign: lambda _, design, source, banks: PredictorDatapath(design, source, banks),
     cores.ResamplerDesign: lambda _, design, source, banks: ResamplerDatapath(design, source),
     cores.VariableCicDesign: lambda _, design, source, banks: VariableCicDatapath(design, source),

@@ -36,12 +36,12 @@ def reproduce(out: Path, as_json: bool) -> None:
     """
     from splinegate_golden.published import reproduce
 
-    from ...output import staged
+    from ...output import drafted
     from ...reports.claims import HEAD, claims_page, summary_rows
 
-    with staged(out) as stage, working("reproducing"):
+    with drafted(out) as draft, working("reproducing"):
         claims = reproduce()
-        (page := claims_page(claims)).write(stage / "report.html", notes)
+        (page := claims_page(claims)).write(draft / "report.html", notes)
     if as_json:
         return print_json({"claims": [claim._asdict() for claim in claims], "report": out / "report.html"})
     print_table(HEAD, summary_rows(claims))

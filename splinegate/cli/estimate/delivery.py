@@ -69,16 +69,16 @@ def deliver(
     """
     import numpy as np
 
-    from ...output import staged, write_csv
+    from ...output import drafted, write_csv
     from ...reports.page import Page, time_text
 
     name, out = click.get_current_context().command.name, options["out"]
     summary = {**summary, "warnings": list(result.warnings)}
     if out:
-        with staged(out) as stage:
-            write_csv(stage / f"{name}.csv", columns, dated=dated)
+        with drafted(out) as draft:
+            write_csv(draft / f"{name}.csv", columns, dated=dated)
             page(report := Page(f"estimate {name}", verdict, passed))
-            report.write(stage / "report.html", notes)
+            report.write(draft / "report.html", notes)
         summary = {**summary, "csv": out / f"{name}.csv", "report": out / "report.html"}
     if options["as_json"]:
         return print_json(summary)

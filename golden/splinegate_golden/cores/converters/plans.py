@@ -22,14 +22,14 @@ from .. import design_core
 from ..arithmetic.integers import signed_bits
 from ..chain import ChainDesign
 from ..design import Design
+from ..filter_design.lowpass import MULTIPLIER_BITS, Lowpass
+from ..filter_design.masks import Reached, gain_of, spurs
+from ..filter_design.response import Rational, response
 from ..rates.cic import CicDesign
 from ..rates.curves import Farrow
-from ..rates.lowpass import MULTIPLIER_BITS, Lowpass
-from ..rates.masks import Reached, gain_of, spurs
 from ..rates.polyphase import PolyphaseDesign
-from ..rates.rational import Rational, response
 from ..rates.resampler import ResamplerDesign
-from ..rates.variable import VariableCicDesign
+from ..rates.variable_cic import VariableCicDesign
 from ..single import SummingDesign, filter_designs
 from .layouts import Layout
 from .requirements import MAX_LANES, Requirements
@@ -98,11 +98,15 @@ def size_of(design: SummingDesign) -> Size:
 
 @dataclass(frozen=True)
 class Plan:
-    """`ports` is a design with the converter's options. The stages aim for `margin_db` more rejection than is asked."""
+    """Designs the filters of one converter.
+
+    `template` is a design that holds the converter's options, such as its widths and channels. The filters aim for
+    `margin_db` more rejection than `needs` asks for.
+    """
 
     needs: Requirements
     layout: Layout
-    ports: Design
+    template: Design
     margin_db: float = 0.0
 
     @cached_property
@@ -203,7 +207,7 @@ class Plan:
                     break
                 if self._longest:
                     return VariableCicDesign(ratio=self.layout[0].ratio, order=order, longest=self._longest)
-                shifts = not (alone or self.ports.wrap) and length & (length - 1) > 0
+                shifts = not (alone or self.template.wrap) and length & (length - 1) > 0
                 return CicDesign(ratio=self._as_run(0)[0], order=order, shift_only=shifts)
         raise Unfit("no CIC filter will do")
 
@@ -223,7 +227,7 @@ class Plan:
             summed=not self.whole,
             beside=lambda f: np.prod([np.ones(len(f)), *(one(f * rate) for one in faster)], axis=0),
             gain=gain,
-            gain_error=1 if gain == 1 else _CONSTANT_ERROR * 2.0 ** (1 - self.ports.out_width),
+            gain_error=1 if gain == 1 else _CONSTANT_ERROR * 2.0 ** (1 - self.template.out_width),
         )
 
     def _kernel(self, k: int) -> dict[str, Any]:
@@ -235,12 +239,12 @@ class Plan:
     @cached_property
     def rough_size(self) -> Size:
         """From formulas for the filters' lengths."""
-        ports, sizes = self.ports, []
-        inner = ports.out_width + max(1, 3 - math.floor(math.log2(2 * ports.tolerance - 1)))
+        template, sizes = self.template, []
+        inner = template.out_width + max(1, 3 - math.floor(math.log2(2 * template.tolerance - 1)))
         for k, step in enumerate(self.layout):
             outer = k == (len(self.layout) - 1 if self.needs.rising else 0)
             ratio, lanes = self._as_run(k)[0], self.lanes if k == 0 else 1
-            shared = max(2, ports.width) if outer else inner, self.needs.channels, self._clocks(k)
+            shared = max(2, template.width) if outer else inner, self.needs.channels, self._clocks(k)
             if step.core == "cic" and self.cic and self._longest:
                 sizes.append(size_of(self.cic.resized(width=shared[0], out_width=shared[0], channels=shared[1])))
             elif step.core == "cic" and self.cic:
@@ -289,7 +293,7 @@ class Plan:
     def design(self) -> Design:
         """A chain, or its only stage."""
         stages, clocks = self._stages(), max(1, self.needs.clocks)
-        own = {name: value for name, value in self.ports.options.items() if name not in ("ratio", "order")}
+        own = {name: value for name, value in self.template.options.items() if name not in ("ratio", "order")}
         own |= {"clocks": clocks, "lanes": self.lanes}
         if len(stages) == 1:
             return design_core(stages[0].core, **stages[0].options | own)

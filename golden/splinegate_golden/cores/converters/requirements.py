@@ -9,7 +9,7 @@ from typing import Self
 from ...errors import InputError, finite, note
 from ...options import MAX_CLOCKS, MAX_FACTOR, OPTIONS
 from ..design import Design
-from ..rates.masks import Mask
+from ..filter_design.masks import Mask
 
 Frequency = str | int | float | Fraction
 
@@ -66,9 +66,9 @@ class Requirements:
         ripple: float,
         rejection: float,
         mhz: float | None,
-        ports: Design,
+        template: Design,
     ) -> Self:
-        """`ports` is any design with the converter's widths and channels."""
+        """`template` is any design with the converter's widths and channels."""
         rate_in, rate_out = hertz("--from", rates[0]), hertz("--to", rates[1])
         slower, faster = sorted((rate_in, rate_out))
         if faster > MAX_CONVERSION * slower:
@@ -90,18 +90,19 @@ class Requirements:
             raise InputError(f"equal rates need a --stopband under {in_hertz(faster / 2)}")
         for name, value in (("ripple", ripple), ("rejection", rejection)):
             OPTIONS[name].limits.checked(name, value, None)
-        if rejection > (shown := 6.02 * ports.out_width + 1.76):
+        if rejection > (shown := 6.02 * template.out_width + 1.76):
             note(
-                f"the rounding of {ports.out_width} output bits lies {shown:.0f} dB below a full-scale tone, and would "
-                f"hide a rejection of {rejection:g} dB; --out-width {math.ceil((rejection - 1.76) / 6.02)} shows it"
+                f"the rounding of {template.out_width} output bits lies {shown:.0f} dB below a full-scale tone, "
+                f"and would hide a rejection of {rejection:g} dB; "
+                f"--out-width {math.ceil((rejection - 1.76) / 6.02)} shows it"
             )
         if mhz is None:
-            clock = max(Fraction(USUAL_CLOCK), faster * ports.channels)
+            clock = max(Fraction(USUAL_CLOCK), faster * template.channels)
             note(f"a clock of {float(clock) / 1e6:g} MHz is assumed; --mhz gives yours")
         else:
             clock = Fraction(str(finite("mhz", mhz, above=0))) * 10**6
         mask = Mask(passband, stopband if stopband and stopband < faster / 2 else None, ripple, rejection)
-        return cls(rate_in, rate_out, mask, clock, ports.channels)
+        return cls(rate_in, rate_out, mask, clock, template.channels)
 
     def at_run_time(self, lowest: Frequency | None, variable: bool) -> Self:
         if variable and (lowest is not None or not self.rising):

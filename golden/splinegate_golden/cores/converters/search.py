@@ -13,11 +13,11 @@ from ...errors import CheckFailed, InputError
 from ...notebook import Chart
 from ...results import Result
 from ..design import PORT_OPTIONS, Design
+from ..filter_design.masks import Reached
+from ..filter_design.response import Rational, response_curve
 from ..rates.cic import CicDesign
-from ..rates.masks import Reached
-from ..rates.rational import Rational, response_curve
 from ..rates.resampler import MAX_EXACT_PHASES
-from ..rates.variable import VariableCicDesign
+from ..rates.variable_cic import VariableCicDesign
 from ..single import filter_designs
 from .layouts import Layout, layouts, with_a_step, with_a_variable_cic
 from .plans import Plan, Unfit, drawn_cascade, size_of
@@ -103,20 +103,20 @@ class Converter(Result):
         }
 
 
-def _fit(needs: Requirements, ports: Design, tried: Iterable[Layout]) -> Iterator[Plan]:
+def _fit(needs: Requirements, template: Design, tried: Iterable[Layout]) -> Iterator[Plan]:
     for layout in dict.fromkeys(tried):
         with suppress(Unfit):
-            if (plan := Plan(needs, layout, ports)).rough_size:
+            if (plan := Plan(needs, layout, template)).rough_size:
                 yield plan
 
 
-def _plans(needs: Requirements, ports: Design) -> list[Plan]:
+def _plans(needs: Requirements, template: Design) -> list[Plan]:
     """Those that may work. Of those with a factor to set, only the ones with fine steps that end on the greatest."""
     factor = needs.faster / needs.slower
     if not needs.lowest:
-        return list(_fit(needs, ports, with_a_step(factor) if needs.variable else layouts(factor)))
+        return list(_fit(needs, template, with_a_step(factor) if needs.variable else layouts(factor)))
     greatest = needs.faster / needs.lowest
-    plans = list(_fit(needs, ports, with_a_variable_cic(factor.numerator, greatest)))
+    plans = list(_fit(needs, template, with_a_variable_cic(factor.numerator, greatest)))
 
     def flaws(plan: Plan) -> tuple[bool, Fraction]:
         step = plan.rates[1] / plan.rates[-1]
@@ -144,11 +144,11 @@ def _candidate(plan: Plan) -> Candidate | None:
     return None
 
 
-def _refusal(needs: Requirements, ports: Design) -> InputError:
+def _refusal(needs: Requirements, template: Design) -> InputError:
     """Names the nearest requirements that some layout can meet."""
 
     def possible(**changes: Any) -> bool:
-        return any(_plans(replace(needs, **changes), ports))
+        return any(_plans(replace(needs, **changes), template))
 
     words = needs.faster * needs.channels
     for clock in (*(words / lanes for lanes in range(MAX_LANES, 0, -1)), 2 * words, 4 * words):
@@ -210,14 +210,14 @@ def design_converter(
     """
     if strange := [name for name in options if name not in _PORTS]:
         raise InputError(f"design chooses {strange[0]} itself; it takes {', '.join(_PORTS)}")
-    ports = CicDesign(**options)
-    needs = Requirements.checked((rate_in, rate_out), (passband, stopband), ripple, rejection, mhz, ports)
+    template = CicDesign(**options)
+    needs = Requirements.checked((rate_in, rate_out), (passband, stopband), ripple, rejection, mhz, template)
     needs = needs.at_run_time(lowest, variable)
     if needs.lowest:
         VariableCicDesign(longest=32, **options)  # refuses the options that a factor excludes
-    plans = sorted(_plans(needs, ports), key=lambda plan: plan.rough_size.score)
+    plans = sorted(_plans(needs, template), key=lambda plan: plan.rough_size.score)
     if not plans:
-        raise _refusal(needs, ports)
+        raise _refusal(needs, template)
     found: list[Candidate] = []
     effort, best = 0, math.inf
     for plan in plans[:_MOST_TRIED]:

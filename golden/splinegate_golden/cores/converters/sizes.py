@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ..arithmetic.integers import limb_bits, multipliers
-from ..rates.schedule import REGISTER_AGES, Folding
+from ..rates.schedule import REGISTER_AGES, PolyphaseFolding
 
 # What a multiplier and a block RAM are worth, in LUTs.
 _DSP_LUTS, _RAM_LUTS = 200, 150
@@ -79,8 +79,8 @@ def polyphase_size(
     """For symmetric taps."""
     up, down = ratio.as_integer_ratio()
     ages, shared = math.ceil(taps / up), max(1, down // up // lanes)
-    folding = Folding.of(ages, shared, clocks)
-    paired = Folding.of(math.ceil(ages / 2), shared, clocks)
+    folding = PolyphaseFolding.of(ages, shared, clocks)
+    paired = PolyphaseFolding.of(math.ceil(ages / 2), shared, clocks)
     pairs = up <= 2 and paired.multipliers < folding.multipliers
     count, _, steps = paired if pairs else folding
     ports, each = count * (1 + pairs), shared * steps

@@ -11,11 +11,11 @@ from ...errors import InputError
 from ..arithmetic.integers import wide_enough
 from ..design import option
 from .boxcars import BoxcarSums, Divider, boxcars
-from .converter import ConverterDesign
+from .rate_filter import RateFilterDesign
 
 
 @dataclass(frozen=True, kw_only=True)
-class CicDesign(ConverterDesign):
+class CicDesign(RateFilterDesign):
     """`order` boxcars of the ratio's length, up or down, with a gain of 1.
 
     Its sums are exact. If their gain is no power of two, one multiplication on the slower side makes it so.

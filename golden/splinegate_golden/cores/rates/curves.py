@@ -14,8 +14,8 @@ import numpy as np
 from ...arrays import Floats, Integers
 from ..arithmetic.formats import Format
 from ..arithmetic.integers import exactly, round_keeping_sum, round_to_odd, wide_enough
-from .bands import band_kernel, strict_if_cheap
-from .demands import Tones, weights_at
+from ..filter_design.band_kernels import band_kernel, strict_if_cheap
+from ..filter_design.kernel_masks import Tones, weights_at
 from .kernels import CATMULL_ROM, binary_sixth, bspline
 from .positions import STEP_FRACTION
 

@@ -14,13 +14,13 @@ from ...arrays import Floats, Integers
 from ...errors import InputError
 from ..arithmetic.integers import exactly, windowed_product
 from ..design import option
+from ..filter_design.band_kernels import band_kernel
+from ..filter_design.kernel_masks import weights_at
+from ..filter_design.tone_errors import ToneWeights, decibels
 from ..smoothing.shapes import ShapeRom
 from ..smoothing.smoother import SplineDesign
-from .bands import band_kernel
-from .demands import weights_at
 from .kernels import CATMULL_ROM, STRAIGHT, KernelDesign, binary_sixth, bspline
 from .tables import WeightTable, defining_table, rounded_table, shape_table, shortest_rom
-from .tones import ToneWeights, decibels
 
 MAX_WORDS = 1 << 16
 

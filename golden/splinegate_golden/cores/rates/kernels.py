@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from ...arrays import Floats
 from ...errors import InputError
 from ..design import option
+from ..filter_design.kernel_masks import Tones
+from ..filter_design.tone_errors import ToneWeights
 from ..single import SummingDesign
-from .demands import Tones
-from .tones import ToneWeights
 
 Fractions = NDArray[np.object_]
 

@@ -14,14 +14,14 @@ from ...arrays import Floats, Integers
 from ...errors import InputError, counted, note
 from ..arithmetic.integers import BLOCK, Exact, phased_product, windowed_product
 from ..design import option
+from ..filter_design.lowpass import Lowpass
+from ..filter_design.masks import Mask
+from ..filter_design.response import Rational
 from ..reloading.banks import ReloadableDesign
 from ..reloading.taps import DirectFormDesign
 from ..stages.stage import Process
 from ..stages.streams import Flow
-from .converter import ConverterDesign
-from .lowpass import Lowpass
-from .masks import Mask
-from .rational import Rational
+from .rate_filter import RateFilterDesign
 from .schedule import Schedule
 
 MAX_PHASES = 4096
@@ -39,7 +39,7 @@ def _to_a_mask(ratio: Fraction, mask: Mask) -> Floats:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PolyphaseDesign(ConverterDesign, DirectFormDesign):
+class PolyphaseDesign(RateFilterDesign, DirectFormDesign):
     """Its taps are the `coefficients`, as `scipy.signal.upfirdn` means them; or else they are designed to a mask.
 
     >>> PolyphaseDesign(ratio="3/2", coefficients=[0.25, 0.5, 0.75, 1]).model().process([8, 0, 0, 0]).tolist()

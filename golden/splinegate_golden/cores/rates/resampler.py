@@ -16,6 +16,8 @@ from ...errors import InputError
 from ..arithmetic.formats import Format
 from ..arithmetic.integers import BLOCK
 from ..design import PORT_OPTIONS, digest, option
+from ..filter_design.response import Rational
+from ..filter_design.tone_errors import ToneWeights, decibels
 from ..stages.angles import Unwrap
 from ..stages.filter import Filter
 from ..stages.stage import Process
@@ -23,8 +25,6 @@ from ..stages.streams import Control, Flow, Stream
 from .curves import Cubic, Farrow
 from .kernels import KernelDesign
 from .positions import LEAST_STEP, ONE, STEP, STEP_FRACTION, exact_positions, positions, step_control
-from .rational import Rational
-from .tones import ToneWeights, decibels
 
 _PHASES = np.linspace(0, 1, 1025)
 _LONGEST_PRIMING = 4096

@@ -30,7 +30,7 @@ class Product(NamedTuple):
 Table = list[list[Product | None]]
 
 
-class Folding(NamedTuple):
+class PolyphaseFolding(NamedTuple):
     """Each of so many `multipliers` works for some `steps` in each of a result's `rounds`."""
 
     multipliers: int
@@ -38,7 +38,7 @@ class Folding(NamedTuple):
     steps: int
 
     @classmethod
-    def of(cls, products: int, rounds: int, clocks: int, fewest: int = 1) -> "Folding":
+    def of(cls, products: int, rounds: int, clocks: int, fewest: int = 1) -> "PolyphaseFolding":
         multipliers = max(-(-products // (rounds * clocks)), fewest)
         return cls(multipliers, rounds, -(-products // (rounds * multipliers)))
 
@@ -72,7 +72,7 @@ class Schedule:
         choices = []
         for sign in (0,) if every else (0, 1, -1):
             phases = [_products(words, phase, up, sign, every=every) for phase in range(up)]
-            folding = Folding.of(max(map(len, phases)), shared, clocks, lanes if shared > 1 else 1)
+            folding = PolyphaseFolding.of(max(map(len, phases)), shared, clocks, lanes if shared > 1 else 1)
             choices.append((folding, sign, phases))
         self.folding, self.sign, self._phases = min(choices, key=lambda choice: choice[0].multipliers)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...arrays import Floats, Integers
 from ..arithmetic.formats import Format
-from ..rates.rational import Rational
+from ..filter_design.response import Rational
 from ..reloading.registers import Bank
 from .rounding import Rounding
 from .stage import Process, Stage, Tally, in_turn

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Floats
-from ..rates.rational import Rational
+from ..filter_design.response import Rational
 from .streams import Flow, Stream
 
 Process = Callable[[Flow], Flow]

@@ -8,7 +8,7 @@ from numpy.polynomial import polynomial
 
 from ...arrays import Floats
 from ...errors import InputError
-from .demands import Tones, as_real, at_knots, at_places, weights_at
+from .kernel_masks import Tones, as_real, at_knots, at_places, weights_at
 
 MAX_KNOTS, MAX_DEGREE = 128, 9
 # The part of the allowed error that the ideal kernel may use; the rest is for rounded words and phases.

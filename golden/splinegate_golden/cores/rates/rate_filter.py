@@ -8,12 +8,12 @@ from typing import Any
 
 from ...errors import InputError
 from ..design import option
+from ..filter_design.tone_errors import ToneWeights
 from ..filters import FilterDesign
-from .tones import ToneWeights
 
 
 @dataclass(frozen=True, kw_only=True)
-class ConverterDesign(FilterDesign):
+class RateFilterDesign(FilterDesign):
     """Its `delays` count taps."""
 
     ratio: Fraction = option("ratio")

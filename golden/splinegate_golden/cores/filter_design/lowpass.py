@@ -18,7 +18,7 @@ from ...errors import InputError
 from ...options import MAX_TAPS
 from ..arithmetic.integers import round_keeping_sum, signed_bits
 from .masks import Mask, gain_of, near_multiples, spurs
-from .rational import Rational, response
+from .response import Rational, response
 
 LONGEST_EXCHANGE = 700
 MULTIPLIER_BITS = 18

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Floats
-from .rational import Rational, response
+from .response import Rational, response
 
 _POINTS_PER_TAP = 48
 # Past so many times the slower rate only a CIC filter is at work, and its lobes only fall.

@@ -25,10 +25,10 @@ def _padded(taps: Integers, before: int, after: int) -> Integers:
 
 
 @lru_cache(maxsize=64)
-def _corrections(n: int, stages: int) -> tuple[int, int, float]:
+def _corrections(n: int, order: int) -> tuple[int, int, float]:
     """The words p and q of 1 - p δ² + q δ⁴ with the fewest binary digits that are flat enough; and their ripple."""
     f = np.linspace(0, FLAT_BAND, 101)
-    droop, bend = (np.sinc(f) / np.sinc(f / n)) ** stages, 4 * np.sin(np.pi * f) ** 2
+    droop, bend = (np.sinc(f) / np.sinc(f / n)) ** order, 4 * np.sin(np.pi * f) ** 2
     p, q = np.indices((128, 64)).reshape(2, -1, 1)
     ripples = np.abs(20 * np.log10(droop * (1 + (p * bend + q * bend**2) / 2**WEIGHT_BITS))).max(axis=1)
     flat = [(int(p[k, 0]), int(q[k, 0]), float(ripples[k])) for k in np.flatnonzero(ripples <= RIPPLE_DB)]
@@ -37,7 +37,7 @@ def _corrections(n: int, stages: int) -> tuple[int, int, float]:
 
 @dataclass(frozen=True, kw_only=True)
 class BsplineApproximatorDesign(SplineDesign):
-    """Decimates by n, with a flat passband and the rejection of a CIC filter of `degree` + 1 stages.
+    """Decimates by n, with a flat passband and the rejection of a CIC filter of the order `degree` + 1.
 
     Each knot's B-spline sum is exact. It is scaled to a gain of 1 and cut to `knot_fraction` bits below the input's
     LSB, rounding to odd. The weights on five knots are exact again.
@@ -53,8 +53,10 @@ class BsplineApproximatorDesign(SplineDesign):
             raise InputError("the approximator's kernel 'bspline' has degree 3 or 5")
 
     @property
-    def stages(self) -> int:
+    def cic_order(self) -> int:
         return self.degree + 1
+
+    stages = cic_order  # Its name in earlier releases.
 
     @property
     def down(self) -> int:
@@ -62,12 +64,12 @@ class BsplineApproximatorDesign(SplineDesign):
 
     @property
     def delays(self) -> tuple[int, ...]:
-        return (self.stages * (self.n - 1) // 2 + 2 * self.n,)
+        return (self.cic_order * (self.n - 1) // 2 + 2 * self.n,)
 
     @property
     def corrections(self) -> tuple[int, int]:
         """Of the second and the fourth difference of the knots, with `WEIGHT_BITS` fraction bits."""
-        return _corrections(self.n, self.stages)[:2]
+        return _corrections(self.n, self.cic_order)[:2]
 
     @property
     def weights(self) -> Integers:
@@ -76,7 +78,7 @@ class BsplineApproximatorDesign(SplineDesign):
 
     @cached_property
     def _spline(self) -> Integers:
-        return boxcars(self.n, self.stages)
+        return boxcars(self.n, self.cic_order)
 
     @cached_property
     def responses(self) -> Floats:
@@ -89,7 +91,7 @@ class BsplineApproximatorDesign(SplineDesign):
     @property
     def gain(self) -> int:
         """Of a knot's sum."""
-        return int(self.n**self.stages)
+        return int(self.n**self.cic_order)
 
     @property
     def sum_bits(self) -> int:
@@ -123,14 +125,14 @@ class BsplineApproximatorDesign(SplineDesign):
         return 0.5 + self._error(self.knot_fraction)
 
     def own_facts(self) -> dict[str, Any]:
-        return {"ripple_db": round(_corrections(self.n, self.stages)[2], 3), **super().own_facts()}
+        return {"ripple_db": round(_corrections(self.n, self.cic_order)[2], 3), **super().own_facts()}
 
     def defining_words(self) -> object:
         return self.corrections, self.knot_fraction
 
     @cached_property
     def _sums(self) -> BoxcarSums:
-        return BoxcarSums(self.n, self.stages, self.width, up=False)
+        return BoxcarSums(self.n, self.cic_order, self.width, up=False)
 
     def totals(self, samples: Integers) -> Integers:
         knots = self.divider(self._sums(samples), WEIGHT_BITS)

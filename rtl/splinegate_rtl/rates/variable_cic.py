@@ -51,25 +51,25 @@ class VariableCicDatapath(Decimating):
         super().__init__(partial(Spans, design, source), design.order, design.sum_bits, 1)
         lengths = [max(length, design.shortest) for length in range(design.longest + 1)]
         shifted = self._shifted(design, [design.shift_for(length) for length in lengths])
-        word = self._from_rom("gain_rom", [design.word_for(length) for length in lengths], shifted.stage)
+        word = self._from_rom("gain_rom", [design.word_for(length) for length in lengths], shifted.cycle)
         total = self.combine("total", (1, self.multiply("scaled", shifted, word)), constant=half_lsb(design))
         self.totals = [self._held(design, total.trimmed(design.total_bits))]
 
-    def _from_rom(self, name: str, words: list[int], stage: int) -> Timed:
-        """The length's word, by about this stage."""
-        read = max(0, stage - 3)
+    def _from_rom(self, name: str, words: list[int], cycle: int) -> Timed:
+        """The length's word, by about this cycle."""
+        read = max(0, cycle - 3)
         return self.lookup(name, Timed(self.at(self.slots.length, read), read), words)
 
     def _shifted(self, design: VariableCicDesign, shifts: list[int]) -> Timed:
-        """Rounded to odd, by a stage for each bit of the shift. Each keeps only the bits that can still come out."""
+        """Rounded to odd, by a cycle for each bit of the shift. Each keeps only the bits that can still come out."""
         bits, more = design.width + design.shifted_fraction, [shift - shifts[0] for shift in shifts]
         word = self.cut("least_shift", self.sum, shifts[0] - design.shifted_fraction)
-        shift = self._from_rom("shift_rom", more, word.stage)
+        shift = self._from_rom("shift_rom", more, word.cycle)
         for bit in reversed(range(max(more).bit_length())):
-            stage, size = max(word.stage, shift.stage), 1 << bit
-            value: Value = self.at(word, stage) | Const(0, signed(size + 2))
+            cycle, size = max(word.cycle, shift.cycle), 1 << bit
+            value: Value = self.at(word, cycle) | Const(0, signed(size + 2))
             moved = Cat(value[: size + 1].any(), value[size + 1 :]).as_signed()
-            word = self.register("shifted", Mux(self.at(shift, stage)[bit], moved, value), stage).trimmed(
+            word = self.register("shifted", Mux(self.at(shift, cycle)[bit], moved, value), cycle).trimmed(
                 bits + size - 1
             )
         return word.trimmed(bits)
@@ -90,8 +90,8 @@ class VariableCicDatapath(Decimating):
             self.register("good", to_hide == 0, 1),
             Signal(total.value.shape(), name="given", init=half_lsb(design)),
         )
-        comes = self.at(slots.done, total.stage)
+        comes = self.at(slots.done, total.cycle)
         last_good = self.add("last_good", DelayLine(given, comes, design.channels - 1, half_lsb(design))).q
         with m.If(comes):
-            m.d.sync += given.eq(Mux(self.at(good, total.stage), total.value, last_good))
-        return Timed(given, total.stage + 1)
+            m.d.sync += given.eq(Mux(self.at(good, total.cycle), total.value, last_good))
+        return Timed(given, total.cycle + 1)

@@ -1,0 +1,1 @@
+"""The design of filters: masks, frequency responses, and the taps and kernels that meet them."""
