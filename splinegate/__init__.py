@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from splinegate_sim import prove_arithmetic
 
     from .design_file import load_design, save_design
-    from .package import export, weights_of
+    from .package.core import export
+    from .package.weights import weights_of
     from .problem_file import load_problem
     from .processing import apply
     from .reading import Dialect, Grid, even_grid, read_recording
@@ -56,7 +57,8 @@ __getattr__, __dir__ = lazy_names(
         "splinegate_rtl": "build_core datasheet to_verilog",
         "splinegate_sim": "prove_arithmetic",
         "design_file": "load_design save_design",
-        "package": "export weights_of",
+        "package.core": "export",
+        "package.weights": "weights_of",
         "problem_file": "load_problem",
         "processing": "apply",
         "reading": "Dialect Grid even_grid read_recording",

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from signals import in_turn, stress
-from splinegate.package import export_witness
+from splinegate.package.bench import export_witness
 from splinegate_golden import InputError, ToolError, design_core
 from splinegate_rtl import datasheet, to_verilog
 from splinegate_rtl.programs import run_tool

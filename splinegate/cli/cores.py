@@ -131,7 +131,7 @@ def export(out: Path, name: str | None, interface: str, packet: int, align: bool
     """
     from splinegate_rtl.facts import lead_text
 
-    from ..package import export
+    from ..package.core import export
 
     loaded = opt.design_of(options)
     name = f"spline_{loaded.design.core}" if name is None else name

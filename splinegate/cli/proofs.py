@@ -24,7 +24,7 @@ def _verilog_in(path: Path) -> str:
 def _prove_arithmetic(options: opt.Options, interface: str | None) -> NoReturn:
     from splinegate_sim import prove_arithmetic
 
-    from ..package import export_witness
+    from ..package.bench import export_witness
 
     design, text = opt.design_of(options).design, options["verilog"] and _verilog_in(options["verilog"])
     with working("proving") as update:

@@ -21,7 +21,7 @@ def weights(name: str | None, out: Path | None, **options: Any) -> None:
     Example:
       splinegate weights build/design.toml --for built.toml --out firmware
     """
-    from ..package import export_weights, weights_of
+    from ..package.weights import export_weights, weights_of
 
     if not (built := opt.built_of(options)):
         raise click.UsageError("weights needs --for BUILT, the design file of the reloadable core")

@@ -90,34 +90,48 @@ def _axis(
     return Time(seconds), True, step
 
 
+def _every_column(table: Table, named: list[str], time: list[int], values: list[int]) -> list[int]:
+    """Return the columns to load when the user named none, and note those that are left out."""
+    # A column that is empty in the first rows may fill later.
+    values = sorted(values + [i for i, column in enumerate(table.columns) if column.kind == "empty" and column.name])
+    others = [named[i] for i, column in enumerate(table.columns) if column.kind != "empty" and i not in time + values]
+    if others and table.own_time is None:
+        note(f"{listed(others)}: left out, as text or as further dates")
+    return values
+
+
+def _buses(table: Table, chosen: dict[str, Series], dialect: Dialect) -> list[Bus]:
+    """Return each chosen column's bus, or nothing unless all of them are buses. Note how their signs are read."""
+    buses = {label: one.bus for label, one in chosen.items() if one.bus}
+    if dialect.signed and not buses:
+        raise InputError("--signed needs a bus, with a radix or with a width in its name such as adc[11:0]")
+    if not table.together:
+        _say_signs(buses)
+    return list(buses.values()) if len(buses) == len(chosen) else []
+
+
+def _time_name(table: Table, names: list[str], axis: Time, dialect: Dialect) -> str | None:
+    """Return the name of the time axis, whose columns have these `names`. A mere count of rows has none."""
+    if name := " ".join(names):
+        return name
+    return "time" if axis.unit and (table.rate or dialect.sample_rate) else None
+
+
 def assemble(table: Table, name: str, request: Request, dialect: Dialect) -> Recording:
+    """Load the columns that `request` asks for, and return them as a recording called `name`."""
     named, (time, values) = labels([column.short or column.name for column in table.columns]), choose(table, request)
-    everything = not request.columns and request.count_wanted is None
-    if everything:
-        # A column that is empty in the first rows may fill later.
-        values = sorted(
-            values + [i for i, column in enumerate(table.columns) if column.kind == "empty" and column.name]
-        )
-        others = [named[i] for i, c in enumerate(table.columns) if c.kind != "empty" and i not in time + values]
-        if others and table.own_time is None:
-            note(f"{listed(others)}: left out, as text or as further dates")
+    if not request.columns and request.count_wanted is None:
+        values = _every_column(table, named, time, values)
     series, place = table.load(time, values)
     axis, held, step = _axis(table, time, series, request, dialect)
-    time_column = " ".join(named[i] for i in time) or (
-        "time" if axis.unit and (table.rate or dialect.sample_rate) else None
-    )
+    time_column = _time_name(table, [named[i] for i in time], axis, dialect)
 
     # A column that is named but never filled, like the Start of an index, is no column of values.
     values = [i for i in values if request.columns or not np.isnan(series[i].values).all()]
     if not values:
         raise InputError("every cell beside the time is empty")
     chosen = {named[i]: _with_its_sign(named[i], series[i], dialect.signed) for i in values}
-    buses = {label: one.bus for label, one in chosen.items() if one.bus}
-    if dialect.signed and not buses:
-        raise InputError("--signed needs a bus, with a radix or with a width in its name such as adc[11:0]")
-    if not table.together:
-        _say_signs(buses)
-    whole = list(buses.values()) if len(buses) == len(chosen) else []
+    whole = _buses(table, chosen, dialect)
     return Recording(
         name,
         axis.values,

@@ -1,7 +1,6 @@
 """A channel's earlier samples, read by age: from registers if each reader takes few in turn, and else from RAMs."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 from amaranth import Cat, Const, Mux, Signal, Value
 from amaranth.lib.memory import Memory
@@ -10,7 +9,7 @@ from splinegate_golden.cores.rates.schedule import REGISTER_AGES
 
 from .block import LOGIC_RAM_DEPTH, Block, Timed
 from .sequencer import Slots
-from .storage import DelayLine, Replay, WindowMemory
+from .storage import Replay, TappedDelayLine, WindowMemory
 
 Ages = Sequence[int | None]
 # If the ages change from clock to clock, the words come at this cycle, wherever they are kept.
@@ -59,11 +58,7 @@ class History(Block):
         """Each reader has a RAM. If there are many, samples reach each through a delay line, which keeps it small."""
         m, slots, take = self.m, self._slots, self.at(self._slots.take, 1)
         youngest = [own[0] if len(ages) > 2 else 0 for own in known]
-        arriving = {0: slots.word.value}
-        for earlier, later in pairwise(sorted({0, *youngest})):
-            arriving[later] = self.add(
-                f"delay{later}", DelayLine(arriving[earlier], take, (later - earlier) * slots.channels)
-            ).q
+        arriving = self.add("delays", TappedDelayLine(slots.word.value, take, youngest, slots.channels)).words
         length = 1 + max(own[-1] - least for own, least in zip(known, youngest, strict=True))
         row, filled = Signal(length.bit_length(), name="row"), Signal(range(length + 1), name="filled")
         with m.If(slots.take.value & (slots.channel.value == 0)):

@@ -1,6 +1,7 @@
 """State that channels and grids share in time: delay lines, window memories and accumulators."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 from amaranth import Cat, Const, Mux, Signal, Value, signed
 from amaranth.lib.memory import Memory
@@ -42,6 +43,22 @@ class DelayLine(Block):
                 m.d.sync += held.eq(word)
             word = held
         self.q = word
+
+
+class TappedDelayLine(Block):
+    """A delay line with several outputs. `words[n]` is the word that was written n * `streams` writes ago.
+
+    There is an output for 0 and for each of the `delays`. `registers` means what it does for a `DelayLine`.
+    """
+
+    def __init__(
+        self, newest: Value, write: Value, delays: Iterable[int], streams: int = 1, *, registers: int = _REGISTER_DEPTH
+    ) -> None:
+        super().__init__()
+        self.words = {0: newest}
+        for earlier, later in pairwise(sorted({0, *delays})):
+            line = DelayLine(self.words[earlier], write, (later - earlier) * streams, registers=registers)
+            self.words[later] = self.add(f"delay{later}", line).q
 
 
 def split(packed: Value, like: Sequence[Value]) -> list[Value]:
@@ -138,15 +155,23 @@ class Accumulator(Block):
 
 
 class ResultAccumulator(Block):
-    """`total`: each channel's sum over the steps of all its slots, up to the last round; else as `Accumulator`."""
+    """Sums the products of one result, over all its steps and rounds, for each channel.
 
-    def __init__(self, word: Timed, slots: Sequencer, bits: int, preload: int) -> None:
+    `total` is signed(bits), starts from `preload`, and has the LSB of `word`. Several channels need two accumulators:
+    one for the steps of a slot, and one that keeps each channel's sum from round to round. With `two_levels`, the
+    steps are always summed apart from the rounds, and the second accumulator is there only if there are several rounds.
+    """
+
+    def __init__(self, word: Timed, slots: Sequencer, bits: int, preload: int, *, two_levels: bool = False) -> None:
         super().__init__()
-        if slots.channels == 1:
+        if slots.rounds == 1 and two_levels:
+            whole = Accumulator(word, slots.valid, slots.last_step, bits=bits, preload=preload)
+            self.total = self.add("steps", whole).total
+        elif slots.channels == 1 and not two_levels:
             last = Timed(named(self.m, "last_product", slots.last_step.value & slots.last_round.value), 0)
             self.total = self.add("rounds", Accumulator(word, slots.valid, last, bits=bits, preload=preload)).total
-            return
-        word = self.add("steps", Accumulator(word, slots.valid, slots.last_step, bits=bits)).total
-        ends = self.flag("slot_ends", slots.valid.value & slots.last_step.value, 0)
-        rounds = Accumulator(word, ends, slots.last_round, bits=bits, streams=slots.channels, preload=preload)
-        self.total = self.add("rounds", rounds).total
+        else:
+            word = self.add("steps", Accumulator(word, slots.valid, slots.last_step, bits=bits)).total
+            ends = self.flag("slot_ends", slots.valid.value & slots.last_step.value, 0)
+            rounds = Accumulator(word, ends, slots.last_round, bits=bits, streams=slots.channels, preload=preload)
+            self.total = self.add("rounds", rounds).total

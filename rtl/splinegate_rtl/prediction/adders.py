@@ -14,8 +14,8 @@ from splinegate_golden.cores.prediction.predictor import Run
 from ..arithmetic.block import Block, Timed
 from ..arithmetic.rounding import half_lsb
 from ..arithmetic.sequencer import Sequencer
-from ..arithmetic.storage import DelayLine
-from .segments import TappedHistory, sum_register
+from ..arithmetic.storage import DelayLine, TappedDelayLine
+from .segments import REGISTER_DEPTH, sum_register
 
 
 class Lookahead(Block):
@@ -63,7 +63,9 @@ class RunAdders(Block):
         ends = {run: [(age + 1, self._ahead(run.after + 1)) for age in (run.after, run.edge)] for run in longer}
         reads = [(age, self._ahead(age)) for age in singles] + [read for pair in ends.values() for read in pair]
         delays = (age * design.channels - ahead for age, ahead in reads)
-        self._history = self.add("history", TappedHistory(slots.word.value, self._arrives, delays)).words
+        self._history = self.add(
+            "history", TappedDelayLine(slots.word.value, self._arrives, delays, registers=REGISTER_DEPTH)
+        ).words
 
         def change(run: Run) -> Timed:
             entering, leaving = (self._sample(*read) for read in ends[run])

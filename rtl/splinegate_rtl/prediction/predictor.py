@@ -8,11 +8,11 @@ from splinegate_golden.cores import PredictorDesign
 from ..arithmetic.block import Block, Timed
 from ..arithmetic.rounding import half_lsb
 from ..arithmetic.sequencer import Datapath, Sequencer, Source
-from ..arithmetic.storage import Accumulator, DelayLine
+from ..arithmetic.storage import Accumulator, DelayLine, TappedDelayLine
 from ..reloading.banks import Banks
 from .adders import RunAdders
 from .multiplier import RunMultiplier, products
-from .segments import TappedHistory, sum_register
+from .segments import REGISTER_DEPTH, sum_register
 
 
 class LoadedRuns(Block):
@@ -25,7 +25,7 @@ class LoadedRuns(Block):
         super().__init__()
         start, channels, terms = self.at(slots.start, 1), design.channels, [slots.word]
         delays = [(age + 1) * channels for run in design.all_runs for age in (run.after, run.edge)]
-        history = self.add("history", TappedHistory(slots.word.value, start, delays)).words
+        history = self.add("history", TappedDelayLine(slots.word.value, start, delays, registers=REGISTER_DEPTH)).words
         for run in design.all_runs:
             total = sum_register(f"run{run.edge}", design.width, run.length)
             before = self.add(f"run{run.edge}_sums", DelayLine(total, start, channels - 1)).q

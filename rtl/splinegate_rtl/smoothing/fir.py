@@ -10,7 +10,7 @@ from splinegate_golden.cores import FirDesign
 from ..arithmetic.block import Block, Timed
 from ..arithmetic.rounding import half_lsb
 from ..arithmetic.sequencer import Datapath, Sequencer, Source, counter
-from ..arithmetic.storage import Accumulator, DelayLine
+from ..arithmetic.storage import DelayLine, ResultAccumulator
 from ..reloading.banks import Banks
 
 
@@ -88,13 +88,5 @@ class FirDatapath(Datapath[Sequencer]):
         bank = self.add("multiplier_bank", Block())
         word = bank.combine("sum", *((1, bank.multiply("product", *pair)) for pair in zip(samples, taps, strict=True)))
 
-        if design.stride == 1:
-            accumulator = Accumulator(word, slots.valid, slots.last_step, bits=bits, preload=half_lsb(design))
-        else:
-            word = self.add("step_accumulator", Accumulator(word, slots.valid, slots.last_step, bits=bits)).total
-            ends = self.flag("slot_ends", slots.valid.value & slots.last_step.value, 0)
-            accumulator = Accumulator(
-                word, ends, slots.last_round, bits=bits, streams=design.channels, preload=half_lsb(design)
-            )
-        total = self.add("accumulator", accumulator).total
-        self.totals = [total]
+        accumulator = ResultAccumulator(word, slots, bits, half_lsb(design), two_levels=True)
+        self.totals = [self.add("accumulator", accumulator).total]

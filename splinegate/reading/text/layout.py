@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from statistics import median
 
@@ -129,11 +129,110 @@ def _beside_the_data(kinds: list[str], late_kinds: list[str]) -> list[str]:
     return ["empty"] * aside + kinds[aside:]
 
 
-def _try(lines: list[str], delimiter: str, header: int | None, wanted: set[str]) -> tuple[float, Layout] | None:
-    """The table that this delimiter gives, and a score: minus the characters of a row that it leaves unexplained."""
-    rows = {
-        i: split(line, delimiter) for i, line in enumerate(lines) if i >= (header or 0) and not _COMMENT.match(line)
-    }
+@dataclass
+class _Candidate:
+    """The first lines of a file, split by one delimiter. Rows are known by their line's number, from 0.
+
+    `kinds` is what each column holds in `tail`, the last rows that have values.
+    """
+
+    lines: list[str]
+    delimiter: str
+    rows: dict[int, list[str]]
+    tail: list[list[str]]
+    kinds: list[str]
+
+    @cached_property
+    def used(self) -> int:
+        """The number of columns, up to the last one that holds values."""
+        return max((i + 1 for i, kind in enumerate(self.kinds) if kind in _VALUES), default=0)
+
+    @cached_property
+    def data(self) -> list[int]:
+        """The rows that have values, and no text, where values belong."""
+        return [
+            i
+            for i, row in self.rows.items()
+            if _fit(row, self.kinds) == (True, False) and self.used <= len(row) and not any(row[len(self.kinds) :])
+        ]
+
+    def _has_a_value(self, i: int) -> bool:
+        return _fit(self.rows[i], self.kinds)[0]
+
+    def _all_names(self, i: int) -> bool:
+        seen = [cell_kind(cell) for cell, kind in zip(self.rows[i], self.kinds, strict=False) if kind in _VALUES]
+        return len(self.rows[i]) >= self.used and set(seen) == {"text"}
+
+    def _past_the_preamble(self) -> int:
+        """Return the first row of data. A preamble can look like data, but then a row of names follows it."""
+        rows, data, start = self.rows, self.data, self.data[0]
+        for i in list(rows)[: 60 * (len(self.kinds) > 1)]:
+            before = sum(k < i for k in data)
+            repeated = any(rows[k] == rows[i] for k in rows if k < i)
+            varied = len(set(rows[i][: self.used])) > 1
+            if self._all_names(i) and 0 < before < len(data) - before and not repeated and varied:
+                start = data[before]
+        return start
+
+    def _with_faulty_rows(self, start: int) -> int:
+        """Return `start`, moved up over faulty rows straight under the names. They are data, and must not vanish."""
+        order = list(self.rows)
+        at = order.index(start)
+        while at and self._has_a_value(order[at - 1]):
+            at -= 1
+        if at and self._all_names(order[at - 1]) and _header_score(self.rows[order[at - 1]], self.kinds, set()) > -1.5:
+            return order[at]
+        return start
+
+    def _header_above(self, start: int, wanted: set[str]) -> int | None:
+        """Return the line that names the columns best, of the three above `start`, or None if none does."""
+        above = [i for i in range(start) if self.lines[i].strip(" \t,;|")][-3:]
+        scores = {}
+        for place, i in enumerate(above):
+            cells = _header_cells(self.lines[i], self.delimiter, self.kinds)
+            # A remark is not a header, and neither is a title padded with separators.
+            remark = self.delimiter != ";" and self.lines[i].startswith("; ")
+            if cells and not remark and 2 * sum(map(bool, cells)) >= self.used + (i != above[-1]):
+                scores[i] = _header_score(cells, self.kinds, wanted) + 0.1 * place
+        return max(scores, key=scores.__getitem__, default=None)
+
+    def header_and_start(self, given: int | None, wanted: set[str]) -> tuple[int | None, int]:
+        """Return the header's line, if there is one, and the data's first line. `given` is the value of --header."""
+        if given is not None:
+            start = next(i for i in self.rows if not given or self._has_a_value(i))
+            return given - 1 if given else None, start
+        start = self._with_faulty_rows(self._past_the_preamble())
+        header, body = self._header_above(start, wanted), [i for i in self.rows if i >= start]
+        if header is None and _numbers_as_names([self.rows[i] for i in body], wanted):
+            return start, body[1]
+        return header, start
+
+    def layout(self, header: int | None, start: int) -> Layout:
+        body, names = [row for i, row in self.rows.items() if i >= start], []
+        if header is not None:
+            line = self.lines[header]
+            names = _header_cells(line, self.delimiter, self.kinds) or split(line, self.delimiter)
+        # Columns that are empty in the first rows may fill later.
+        size = max(len(self.kinds), max((i + 1 for i, name in enumerate(names) if name), default=0))
+        names = [*names, *[""] * size][:size]
+        kinds = kinds_of(body, size) if any(names) else _beside_the_data(kinds_of(body, size), self.kinds)
+        return Layout(self.delimiter, start, header, names, kinds, body, _grid(self.lines[:start], self.delimiter))
+
+    def score(self, has_header: bool) -> float:
+        """Return minus the characters of a row that this delimiter leaves unexplained, and a bonus for a header."""
+        # With the median, a row of totals or a line cut short decides nothing.
+        explained = median(
+            sum(len(cell) + 1 for cell in self.rows[i] if cell_kind(cell) in _VALUES) - len(self.lines[i])
+            for i in self.data[-len(self.tail) :]
+        )
+        if len(self.kinds) > 1:
+            return explained + 3 * has_header
+        return explained + 0.5 * has_header - 0.25 * (self.delimiter != " ")
+
+
+def _candidate(lines: list[str], delimiter: str, first: int) -> _Candidate | None:
+    """Split the lines from line `first` on. Return None if this delimiter gives no row of data."""
+    rows = {i: split(line, delimiter) for i, line in enumerate(lines) if i >= first and not _COMMENT.match(line)}
     rows = {i: row for i, row in rows.items() if any(row)}
     valued = [row for row in rows.values() if any(cell_kind(cell) in _VALUES for cell in row)]
     if not valued:
@@ -143,60 +242,16 @@ def _try(lines: list[str], delimiter: str, header: int | None, wanted: set[str])
     if width > MAX_COLUMNS:
         raise InputError(f"it has {width:,} columns, over the limit of {MAX_COLUMNS:,}")
     tail = [row for row in tail if len(row) >= width]
-    kinds = kinds_of(tail, width)
-    used = max((i + 1 for i, kind in enumerate(kinds) if kind in _VALUES), default=0)
-    order = list(rows)
-    fits = {i: _fit(rows[i], kinds) for i in order}
-    data = [i for i in order if fits[i] == (True, False) and used <= len(rows[i]) and not any(rows[i][width:])]
-    if not data:
+    candidate = _Candidate(lines, delimiter, rows, tail, kinds_of(tail, width))
+    return candidate if candidate.data else None
+
+
+def _try(lines: list[str], delimiter: str, header: int | None, wanted: set[str]) -> tuple[float, Layout] | None:
+    """Return a score and the table that this delimiter gives, or None if it gives no table."""
+    if not (candidate := _candidate(lines, delimiter, header or 0)):
         return None
-
-    def all_names(i: int) -> bool:
-        seen = [cell_kind(cell) for cell, kind in zip(rows[i], kinds, strict=False) if kind in _VALUES]
-        return len(rows[i]) >= used and set(seen) == {"text"}
-
-    start = order[0] if header is not None else data[0]
-    if header is None:
-        # Lines of a preamble can look like data. A row of names after a few of them gives that away.
-        for i in order[: 60 * (width > 1)]:
-            before = sum(k < i for k in data)
-            repeated = any(rows[k] == rows[i] for k in order if k < i)
-            if all_names(i) and 0 < before < len(data) - before and not repeated and len(set(rows[i][:used])) > 1:
-                start = data[before]
-        # Faulty rows straight under the names are data too, and must not vanish.
-        at = order.index(start)
-        while at and fits[order[at - 1]][0]:
-            at -= 1
-        if at and all_names(order[at - 1]) and _header_score(rows[order[at - 1]], kinds, set()) > -1.5:
-            start = order[at]
-        above = [i for i in range(start) if lines[i].strip(" \t,;|")][-3:]
-        options = {i: cells for i in above if (cells := _header_cells(lines[i], delimiter, kinds))}
-        options = {i: cells for i, cells in options.items() if delimiter == ";" or not lines[i].startswith("; ")}
-        # A remark is not a header, and neither is a title padded with separators.
-        options = {i: cells for i, cells in options.items() if 2 * sum(map(bool, cells)) >= used + (i != above[-1])}
-        found = max(
-            options, key=lambda i: _header_score(options[i], kinds, wanted) + 0.1 * above.index(i), default=None
-        )
-        if found is None and _numbers_as_names([rows[i] for i in order if i >= start], wanted):
-            found, start = start, order[order.index(start) + 1]
-    else:
-        found = header - 1 if header else None
-        while header and not fits[start][0]:
-            start = order[order.index(start) + 1]
-
-    body = [rows[i] for i in order if i >= start]
-    names = [] if found is None else _header_cells(lines[found], delimiter, kinds) or split(lines[found], delimiter)
-    # Columns that are empty in the first rows may fill later.
-    size = max(width, max((i + 1 for i, name in enumerate(names) if name), default=0))
-    names = [*names, *[""] * size][:size]
-    all_kinds = kinds_of(body, size) if any(names) else _beside_the_data(kinds_of(body, size), kinds)
-    layout = Layout(delimiter, start, found, names, all_kinds, body, _grid(lines[:start], delimiter))
-    # The median, so that a row of totals or a line cut short decides nothing.
-    explained = median(
-        sum(len(cell) + 1 for cell in rows[i] if cell_kind(cell) in _VALUES) - len(lines[i]) for i in data[-len(tail) :]
-    )
-    named = (found is not None) * (3 if width > 1 else 0.5)
-    return explained + named - 0.25 * (width == 1 and delimiter != " "), layout
+    found, start = candidate.header_and_start(header, wanted)
+    return candidate.score(found is not None), candidate.layout(found, start)
 
 
 def find_layout(lines: list[str], dialect: Dialect, wanted: set[str]) -> Layout:

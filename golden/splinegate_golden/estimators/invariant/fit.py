@@ -200,6 +200,56 @@ def _edges_and_memory(
     return edges, None
 
 
+def _signal_matrix(matrix: Floats, count: int, rows: Integers | slice) -> tuple[Floats, list[str]]:
+    """Return the usable `rows` of a signal that was given as a matrix for `count` samples, and its columns' names."""
+    if matrix.ndim != 2 or len(matrix) != count or not np.isfinite(matrix[rows]).all():
+        raise InputError("a signal matrix needs one finite row for each sample")
+    return matrix.astype(float)[rows], [f"column {j + 1}" for j in range(matrix.shape[1])]
+
+
+def _distinct_columns(families: Sequence[Curves], t: Floats) -> tuple[list[Floats], list[Integers]]:
+    """Return the bases' functions at the times `t`, each only once, and the numbers of those that each basis has."""
+    distinct: dict[bytes, int] = {}
+    picks = [
+        np.array([distinct.setdefault(c.tobytes(), len(distinct)) for c in family(t).T], int) for family in families
+    ]
+    return [np.frombuffer(column) for column in distinct], picks
+
+
+def _structure(judge: Judge, given: Sequence[int] | None, intervals: int, bases: int) -> tuple[int, ...]:
+    """Return the number of each interval's basis: as given, or else the best."""
+    if given is None:
+        return judge.best(intervals, bases)
+    if len(given) != intervals:
+        raise InputError(f"the structure needs a basis for each of the {intervals} intervals")
+    return tuple(whole("a basis", g, 0, bases - 1) for g in given)
+
+
+def _noise_level(known: float | None, squares: float, dof: int) -> float:
+    """Return the standard deviation of a sample of weight 1: as known, or else from the sum of squared residuals."""
+    if known is None and dof < 1:
+        note("there are as many unknowns as samples, so the noise and the standard errors are unknown")
+    return known or (float(np.sqrt(squares / dof)) if dof > 0 else np.inf)
+
+
+def _rivals(judge: Judge, chosen: Trial) -> list[Trial]:
+    """Return the eight best structures that were tried, and note a second best that fits as well but disagrees."""
+    rivals = [judge.trial(tried) for tried in sorted(judge.scored, key=judge.score)[:8]]
+    for rival in rivals[1:2]:
+        level_with = judge.score(rival.structure)[:2] == judge.score(chosen.structure)[:2]
+        if level_with and not np.allclose(other := rival.coefficients, chosen.coefficients, rtol=1e-6, atol=0):
+            note(f"the structure {rival.structure} fits just as well, and makes the signal's coefficients {other}")
+    return [rival for rival in rivals if not rival.lost]
+
+
+def _check_residuals(t: Floats, y: Floats, residuals: Floats, errors: Noise, *, weighted: bool) -> None:
+    """Warn if the residuals, in the unit of `y`, show that an assumption fails."""
+    residuals = residuals * errors.scale
+    warn_of(t, residuals, 1e-9 * np.abs(y * errors.scale).max(), _CURES)
+    if residuals.var() < 2 * rounding_variance(y) and not weighted:
+        note(f"the values are rounded to steps of {quantum(y):.3g}, which hides their noise; the errors may be larger")
+
+
 @keeping_notes
 def fit_invariant(
     t: ArrayLike,
@@ -250,16 +300,9 @@ def fit_invariant(
     curves, families = None if isinstance(signal, np.ndarray) else Curves(signal), [Curves(basis) for basis in bases]
     if len(t) * (sum(map(len, families)) + len(curves or ())) > MAX_ENTRIES:
         raise InputError(f"samples times functions must not pass {MAX_ENTRIES:,}")
-    if curves is None and (np.ndim(signal) != 2 or len(signal) != count or not np.isfinite(signal[rows]).all()):  # type: ignore[index,arg-type]
-        raise InputError("a signal matrix needs one finite row for each sample")
-    design: Floats = np.asarray(signal, float)[rows] if curves is None else curves(t)
-    names = [f"column {j + 1}" for j in range(design.shape[1])] if curves is None else curves.names
-    # Bases often share functions, and each is kept once.
-    distinct: dict[bytes, int] = {}
-    picks = [
-        np.array([distinct.setdefault(c.tobytes(), len(distinct)) for c in family(t).T], int) for family in families
-    ]
-    table, width = np.column_stack([*map(np.frombuffer, distinct), design, y]), len(distinct)
+    design, names = (curves(t), curves.names) if curves is not None else _signal_matrix(np.asarray(signal), count, rows)
+    columns, picks = _distinct_columns(families, t)
+    table, width = np.column_stack([*columns, design, y]), len(columns)
 
     estimated = correlation is None and covariance is None
     edges, memory = _edges_and_memory(t, table, width, breaks, errors, estimated=estimated, use=known is None)
@@ -268,35 +311,20 @@ def fit_invariant(
     parts = blocks(table, edges, picks, width, errors)
     quiet = np.outer(np.diff(edges), [not len(basis) for basis in picks])
     judge = Judge(parts, len(t), criterion, None if known is None else known**2, quiet)
-    if structure is not None and len(structure) != len(edges) - 1:
-        raise InputError(f"the structure needs a basis for each of the {len(edges) - 1} intervals")
-    chosen = (
-        judge.best(len(edges) - 1, len(bases))
-        if structure is None
-        else tuple(whole("a basis", g, 0, len(bases) - 1) for g in structure)
-    )
+    chosen = _structure(judge, structure, len(edges) - 1, len(bases))
     if (trial := judge.trial(chosen)).lost:
         _refuse_imitation(trial, names, judge.lengths, np.vstack([block.rest[:, :-1] for block in parts]))
 
     sizes, dof, coefficients = [len(picks[g]) for g in chosen], len(t) - trial.unknowns, trial.coefficients
     if trial.unknowns < sum(sizes) + len(names):
         note("some interval cannot tell its basis's functions apart, so only their sum is determined there")
-    if known is None and dof < 1:
-        note("there are as many unknowns as samples, so the noise and the standard errors are unknown")
-    level = known or (float(np.sqrt(trial.squares / dof)) if dof > 0 else np.inf)
+    level, rivals = _noise_level(known, trial.squares, dof), _rivals(judge, trial)
     mixes, gains = _interference(parts, trial, coefficients, sizes)
-    rivals = [judge.trial(tried) for tried in sorted(judge.scored, key=judge.score)[:8]]
-    for rival in rivals[1:2]:
-        level_with = judge.score(rival.structure)[:2] == judge.score(chosen)[:2]
-        if level_with and not np.allclose(other := rival.coefficients, coefficients, rtol=1e-6, atol=0):
-            note(f"the structure {rival.structure} fits just as well, and makes the signal's coefficients {other}")
     interference = np.concatenate(
         [table[a:b, picks[g]] @ mix for (a, b), g, mix in zip(pairwise(edges), chosen, mixes, strict=True)]
     )
-    residuals = (y - design @ coefficients - interference) * errors.scale
-    warn_of(t, residuals, 1e-9 * np.abs(y * errors.scale).max(), _CURES)
-    if residuals.var() < 2 * rounding_variance(y) and samples.weights is None and covariance is None:
-        note(f"the values are rounded to steps of {quantum(y):.3g}, which hides their noise; the errors may be larger")
+    weighted = samples.weights is not None or covariance is not None
+    _check_residuals(t, y, y - design @ coefficients - interference, errors, weighted=weighted)
     return InvariantFit(
         names=names,
         coefficients=coefficients,
@@ -307,7 +335,7 @@ def fit_invariant(
         dof=dof,
         interference_coefficients=mixes,
         interference_sigma=[level * gain for gain in gains],
-        rivals=[(r.structure, r.coefficients, r.squares / (known or 1) ** 2) for r in rivals if not r.lost],
+        rivals=[(r.structure, r.coefficients, r.squares / (known or 1) ** 2) for r in rivals],
         time=t,
         y=y,
         signal=design @ coefficients,
