@@ -1,4 +1,4 @@
-"""A second run for `verify`, in which the step or the weights change in mid-stream."""
+"""A second run for `verify`, in which a run-time setting or the coefficients change in mid-stream."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,12 +14,12 @@ from splinegate_golden.cores.stages.streams import Control
 from splinegate_sim.job import Order
 from splinegate_sim.run import Run
 
-# A change takes a board several frames, so there a control has only so many values.
+# A change takes several frames on a board's link, so there a run-time setting takes only this many values.
 _BOARD_VALUES = 15
 
 
 class Retuned(NamedTuple):
-    """`what` changed so many times."""
+    """The outcome of the second run: `what` was changed, and how many times."""
 
     what: str
     changes: int
@@ -40,7 +40,10 @@ def _controlled(
 
 
 def _reloaded(design: Design, reloading: Reloading, codes: Integers, outputs: Integers, fault: str | None) -> Retuned:
-    """The results must be the design's up to some point, and from there on those of its negated words."""
+    """Judge a coefficient reload.
+
+    The results must be the design's up to some point, and from there on those of its negated coefficients.
+    """
     shape = -1, design.pipeline.group
     old, new = (design.model_with(sign * reloading.bank.words).process(codes).reshape(shape) for sign in (1, -1))
     faults = [fault] if fault else []
@@ -54,7 +57,10 @@ def _reloaded(design: Design, reloading: Reloading, codes: Integers, outputs: In
 
 
 def _stimulus(design: Design, recording: Integers) -> Integers:
-    """The recording's start. For a reload it is long enough for the commit to pass what waits inside the core."""
+    """Return the recording's start.
+
+    For a reload, it is long enough for the commit to pass the samples that wait inside the core.
+    """
     rows = design.control.trial_rows if design.control else 2 * design.span + 128 * math.ceil(1 / design.ratio)
     return np.resize(np.asarray(recording), (rows, design.channels))
 
@@ -62,7 +68,10 @@ def _stimulus(design: Design, recording: Integers) -> Integers:
 def in_a_simulator(
     design: Design, recording: Integers, first: Sequence[Write], run: Callable[..., Run], *, strobed: bool
 ) -> Retuned | None:
-    """`run` is `simulate` for the hardware, and `first` makes that run the design."""
+    """Make the second run in a simulator.
+
+    `run` is `simulate` for the hardware, and `first` loads the design into it.
+    """
     if control := design.control:
         codes = _stimulus(design, recording)
         # Strobes come at the design's own rate, which leaves no time for more results than its own.

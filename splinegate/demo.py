@@ -20,7 +20,7 @@ _BIT_RATE = 3_072_000
 
 
 def sigma_delta(signal: Floats) -> Integers:
-    """The bits, as -1 and +1, of a second-order modulator such as a PDM microphone has."""
+    """Return the bits, as -1 and +1, of a second-order modulator such as a PDM microphone has."""
     first, second, bits = 0.0, 0.0, []
     for value in signal.tolist():
         bits.append(bit := 1 if second >= 0 else -1)
@@ -30,7 +30,7 @@ def sigma_delta(signal: Floats) -> Integers:
 
 
 def microphone(samples: int = 1 << 17) -> dict[str, Floats]:
-    """Two tones, as a bit stream at 3.072 MHz."""
+    """Return two tones as a bit stream at 3.072 MHz."""
     time = np.arange(samples) / _BIT_RATE
     sound = 0.4 * np.sin(2 * np.pi * 1000 * time) + 0.1 * np.sin(2 * np.pi * 7000 * time)
     return {"time_s": time, "bit": (sigma_delta(sound) > 0) * 1.0}
@@ -39,7 +39,10 @@ def microphone(samples: int = 1 << 17) -> dict[str, Floats]:
 def demonstrate(
     folder: Path, step: Callable[[str], object], notes: Sequence[str]
 ) -> tuple[dict[str, str], dict[str, Verification]]:
-    """Write the recordings, and a folder for each job. Returns the verdicts of design and tune, and each core's run."""
+    """Write the recordings, and a folder for each job.
+
+    Return the verdicts of `design` and `tune`, and each core's run.
+    """
 
     def made(name: str) -> Path:
         step(name)

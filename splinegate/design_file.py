@@ -19,7 +19,7 @@ _LINE = 110
 
 
 class DesignFile(NamedTuple):
-    """`given` holds the options that were set, and not left to their defaults."""
+    """The contents of a design file. `given` holds the options that were set, and not left to their defaults."""
 
     design: Design
     given: dict[str, Any]
@@ -31,13 +31,13 @@ class DesignFile(NamedTuple):
 
 
 def _overruled(name: str, core: str, overrides: dict[str, Any]) -> bool:
-    """Whether the overrides take its meaning from an option in the file."""
+    """Whether the overrides make an option in the file meaningless."""
     needs = OPTIONS[name].of(core).needs
     return needs is not None and needs.other in overrides and not needs.test(overrides[needs.other])
 
 
 def _core_in(written: object, path: Path, where: str) -> tuple[str, dict[str, Any]]:
-    """A table's core and its options. Taps may stand in a file of their own, beside the one at `path`."""
+    """Return a table's core and its options. Taps may stand in a file of their own, beside the one at `path`."""
     if not isinstance(written, dict):
         raise InputError(f"{where} must be a table")
     table = {key.replace("-", "_"): value for key, value in written.items()}
@@ -59,7 +59,7 @@ def _core_in(written: object, path: Path, where: str) -> tuple[str, dict[str, An
 
 
 def _key(core: str, name: str) -> str:
-    """An option's name in a file."""
+    """Return an option's name as a design file spells it."""
     return "taps" if (core, name) == ("polyphase", "coefficients") else "stage" if name == "stages" else name
 
 
@@ -74,7 +74,7 @@ def _line(core: str, name: str, value: object) -> str:
 
 
 def load_design(source: str | Path, **options: Any) -> DesignFile:
-    """A design from a core's name or from a design file. `options` override the file's."""
+    """Return the design of a core's name or of a design file. `options` override the file's."""
     if source in CORES:
         return DesignFile(design_core(str(source), **options), options)
     path = Path(source)
@@ -128,7 +128,10 @@ def save_design(
 
 
 def design_file_of(given: Design | DesignFile | str | Path, **implied: Any) -> DesignFile:
-    """A design, a core's name or a design file, as the commands take them. `implied` fills in a core's options."""
+    """Return a `DesignFile` for a design, a core's name or a file's path.
+
+    `implied` fills in the options of a core's name.
+    """
     if isinstance(given, DesignFile):
         return given
     if isinstance(given, str | Path):

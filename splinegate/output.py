@@ -17,7 +17,7 @@ from splinegate_golden.errors import InputError
 
 @contextmanager
 def drafted(out: Path) -> Iterator[Path]:
-    """A scratch folder. If the block ends well, its files move into `out`; else `out` stays as it was."""
+    """Yield a scratch folder. If the block succeeds, its files move into `out`, and otherwise `out` stays as it was."""
     fresh = [folder for folder in (out, *out.parents) if not os.path.lexists(folder)]
     try:
         out.mkdir(parents=True, exist_ok=True)
@@ -55,7 +55,10 @@ def _iso(seconds: Floats, whole: bool) -> Any:
 
 
 def write_csv(target: Path | BinaryIO, columns: Mapping[str, Any], *, dated: bool = False) -> None:
-    """Columns of numbers, with NaN as an empty cell. If `dated`, the first holds Unix seconds, written as ISO 8601."""
+    """Write columns of numbers, with NaN as an empty cell.
+
+    If `dated`, the first holds Unix seconds, and is written as ISO 8601.
+    """
     import pyarrow as pa
     from pyarrow import csv
 
@@ -76,7 +79,7 @@ def write_csv(target: Path | BinaryIO, columns: Mapping[str, Any], *, dated: boo
 
 
 def named_columns(names: tuple[str, ...], **tables: Any) -> dict[str, Any]:
-    """The tables' columns under the tables' names; with several channels, each after its channel's name."""
+    """Return the tables' columns by name. With several channels, each name starts with its channel's name."""
     if len(names) == 1:
         return {title: table[:, 0] for title, table in tables.items()}
     return {f"{name} {title}": table[:, i] for i, name in enumerate(names) for title, table in tables.items()}

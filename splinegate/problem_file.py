@@ -37,7 +37,10 @@ def _flag(entry: dict[str, Any], key: str, where: str) -> bool:
 
 
 def _entries(table: dict[str, Any], section: str) -> dict[str, dict[str, Any]]:
-    """A section's entries. A bare parameter is a known value, a bare measurement its model, a bare input its column."""
+    """Return a section's entries.
+
+    A bare parameter is a known value, a bare measurement is its model, and a bare input is its column.
+    """
     if not isinstance(entries := table.get(section, {}), dict) or (
         not entries and section not in ("parameters", "inputs")
     ):
@@ -91,7 +94,10 @@ def _measurement(name: str, entry: dict[str, Any], data: Recording, column: str)
 def load_problem(
     path: str | Path, recording: str | Path | Callable[[list[str]], Recording]
 ) -> tuple[OdeProblem, Recording]:
-    """A problem for `fit_ode`, and its measurements. `recording` is their file, or reads named columns."""
+    """Return a problem for `fit_ode`, and its measurements.
+
+    `recording` is their file, or a function that reads named columns.
+    """
     table = read_toml(Path(path), FORMAT, format_optional=True)
     check_keys(table, ("start", "tikhonov", "tolerance", "definitions", *_KEYS), str(path))
     try:

@@ -66,7 +66,7 @@ class Applied(Result):
 
     @property
     def warmup(self) -> int:
-        """The rows of `codes_out` that belong to the priming."""
+        """The number of rows of `codes_out` that belong to the priming."""
         return len(self.codes_out) - len(self.position)
 
     @cached_property
@@ -86,11 +86,11 @@ class Applied(Result):
 
     @property
     def lsb(self) -> Floats:
-        """The output's LSB in the file's units; for a rate, per unit of its time."""
+        """The output's LSB in the file's units. For a rate output, it is per unit of the file's time."""
         return self.scaling.lsb * 2.0 ** (self.design.width - self.design.out_width) * self._per_time
 
     def in_units(self, codes: Any) -> Floats:
-        """Results, from the first after the priming, in the file's units. An angle stays unwrapped."""
+        """Convert results, from the first after the priming, to the file's units. An angle stays unwrapped."""
         gains = self.design.dc_gains.round(12)
         gain = np.resize(gains, len(codes))[:, None] if self.design.curves > 1 else gains[0]
         values = np.asarray(codes * self.lsb + gain * self.scaling.offset * self._per_time)
@@ -110,13 +110,16 @@ class Applied(Result):
 
     @property
     def clipped_share(self) -> float:
-        """Of the inputs or of the results, whichever is greater."""
+        """The fraction of the inputs or of the results that clipped, whichever is greater."""
         return max(
             self.inputs_clipped / self.grid.values.size, self.clipped / max(1, self.codes_out[self.warmup :].size)
         )
 
     def summary(self) -> dict[str, Any]:
-        """Entries that belong to a channel are lists if there are several."""
+        """Return the run's figures for JSON.
+
+        Entries that belong to a channel are lists if there are several channels.
+        """
         return {
             "lsb": per_channel(self.lsb),
             "input_lsb": per_channel(self.scaling.lsb),
@@ -136,7 +139,7 @@ def per_channel(array: Floats) -> Any:
 
 
 def as_grid(samples: Grid | ArrayLike, *, missing: bool = False) -> Grid:
-    """With `missing`, a NaN or a masked entry is a missing sample."""
+    """Return the samples as a `Grid`. With `missing`, a NaN or a masked entry is a missing sample."""
     values = numbers("the samples", samples.values if isinstance(samples, Grid) else samples)
     if isinstance(samples, Grid):
         return samples
@@ -158,7 +161,7 @@ def apply_scaled(design: Design, grid: Grid, scaling: Scaling, flushed: int = 0)
     codes, outside = scaling.encode(grid.values, design.width, wraps=design.wrap)
     codes = np.pad(codes, ((design.priming, flushed), (0, 0)), "edge")
     if design.width == 1:
-        # One bit held would be full scale. Bits that alternate are silence.
+        # A bit stream that holds one value is at full scale, so the padding alternates, which is silence.
         for pad in (codes[: design.priming], codes[len(codes) - flushed :]):
             pad[::2], pad[1::2] = 1, -1
     if design.takes_missing and grid.missing is not None:
@@ -171,7 +174,7 @@ def apply_scaled(design: Design, grid: Grid, scaling: Scaling, flushed: int = 0)
 
 
 def fit_range(design: Design, grid: Grid, headroom: float = 1.02) -> Applied:
-    """The run with the finest scaling at which nothing clips."""
+    """Return the run with the finest scaling at which nothing clips."""
     if design.wrap and grid.wrap:
         return apply_scaled(design, grid, Scaling.turn(design, grid.wrap[1]))
     scaling = Scaling.around(design, grid.values.min(axis=0), grid.values.max(axis=0), headroom)
@@ -217,7 +220,7 @@ def _scaled(design: Design, grid: Grid, limits: tuple[float, float] | None, raw:
 
 
 def _warn_of_rounding(run: Applied) -> None:
-    """A `Note` if a predictor's weights amplify the rounding of its input until it spoils the prediction."""
+    """Issue a `Note` if a predictor's weights amplify the rounding of its input until it spoils the prediction."""
     design, values, scaling = run.design, run.grid.values, run.scaling
     if not (isinstance(design, FilterDesign) and design.predicts and len(values) > design.predicts):
         return
@@ -235,7 +238,10 @@ def _warn_of_rounding(run: Applied) -> None:
 def job_of(
     design: Design | DesignFile | str | Path, samples: Grid | ArrayLike, limits: tuple[float, float] | None, raw: bool
 ) -> tuple[Design, tuple[float, float] | None]:
-    """The design and its range. A core's name takes its channels from the samples, and a file may give the range."""
+    """Return the design and its input range.
+
+    A core's name takes its channels from the samples, and a file may give the range.
+    """
     shape = numbers("the samples", samples.values if isinstance(samples, Grid) else samples).shape
     loaded = design_file_of(design, channels=shape[1] if len(shape) == 2 else 1)
     return loaded.design, limits or (None if raw else loaded.limits)

@@ -1,4 +1,4 @@
-"""Between a file's units and a core's integers."""
+"""Conversion between a file's units and a core's integers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class Scaling:
 
     @classmethod
     def from_range(cls, design: Design, low: float, high: float) -> "Scaling":
-        """`low` becomes the lowest code, and `high` the highest."""
+        """Return the scaling in which `low` becomes the lowest code, and `high` the highest."""
         if not finite("the range's low end", low) < finite("the range's high end", high):
             raise InputError(f"the range must run from low to high, not from {low:g} to {high:g}")
         form = design.takes.format
@@ -34,13 +34,19 @@ class Scaling:
 
     @classmethod
     def turn(cls, design: Design, period: float) -> "Scaling":
-        """One period is full scale. The wires carry 0 for the angle 0, as an encoder's do."""
+        """Return the scaling in which one period is full scale.
+
+        The wires carry 0 for the angle 0, as an encoder's do.
+        """
         form = design.takes.format
         return cls(np.full(design.channels, period / 2 * form.offset), np.full(design.channels, period / form.codes))
 
     @classmethod
     def raw(cls, design: Design, values: Floats, bits: int | None = None, middles: Sequence[int] = ()) -> "Scaling":
-        """Integers as they are, less their `middles`. Those with more `bits` than the core has lose their lowest."""
+        """Return the scaling that takes integers as they are, less their `middles`.
+
+        Integers with more `bits` than the core has lose their lowest bits.
+        """
         form, offset = design.takes.format, np.zeros(design.channels) + (middles or 0)
         if form.offset and not offset.any() and values.min() >= 0:
             offset += Format(max(bits or 0, form.bits)).full_scale
@@ -57,7 +63,7 @@ class Scaling:
 
     @classmethod
     def around(cls, design: Design, low: Floats, high: Floats, headroom: float) -> "Scaling":
-        """The finest power-of-two LSB that holds each channel's range, so that whole numbers stay exact."""
+        """Return the finest power-of-two LSB that holds each channel's range, so that whole numbers stay exact."""
         with np.errstate(over="ignore"):
             reach = np.where(high > low, (high - low) / 2, np.where(high == 0, 1, np.abs(high))) * headroom
         if not (reach.min() > 1e-290 and reach.max() < 1e290):
@@ -69,14 +75,16 @@ class Scaling:
         return self.offset + self.lsb * Format(width).low, self.offset + self.lsb * Format(width).high
 
     def encode(self, values: Floats, width: int, *, wraps: bool = False) -> tuple[Integers, int]:
-        """The codes, and how many values were clipped."""
+        """Return the codes of these values, and how many values were clipped."""
         codes = np.rint((values - self.offset) / self.lsb)
         limited = Format(width, wraps=wraps).limited(codes)
         return limited.astype(np.int64), 0 if wraps else int(np.count_nonzero(limited != codes))
 
 
 def period_of(design: Design, values: Floats, limits: tuple[float, float] | None, bits: int | None) -> float:
-    """One turn of a design that wraps, if nobody has named it: the range and one more LSB, or else all counts."""
+    """Return one turn of a design that wraps, if the user gave none: the range plus one LSB, or else the number of
+    codes.
+    """
     if limits:
         return float(Scaling.from_range(design, *limits).lsb[0] * design.takes.format.codes)
     form, known = Format(bits or design.width), values[np.isfinite(values)]
@@ -90,7 +98,7 @@ def period_of(design: Design, values: Floats, limits: tuple[float, float] | None
 
 
 def as_signs(values: Floats) -> Floats:
-    """A bit stream's two levels, such as 0 and 1, as -1 and +1."""
+    """Return a bit stream's two levels, such as 0 and 1, as -1 and +1."""
     low, high = values.min(), values.max()
     if (others := values[(values != low) & (values != high)]).size:
         raise InputError(

@@ -14,7 +14,7 @@ from .processing import Applied
 from .reading.formats.radio import DATA, META, part_type, sigmf_type
 from .reading.recording import RAW_PAIRS
 
-# These hold no times, so their results must be even, and start with the input.
+# These formats hold no times, so their results must be evenly spaced and start with the input.
 EVEN_FORMS = "wav", *RAW_PAIRS, DATA, META
 
 
@@ -23,13 +23,13 @@ def table_of(result: Applied) -> dict[str, Any]:
 
 
 def _centred(result: Applied) -> tuple[Floats, int | None]:
-    """The values about 0; and their bits, if they are a converter's integers."""
+    """Return the values centred on 0, and their width in bits if they are a converter's integers."""
     grid, bits = result.grid, None if result.design.rate_scale else result.grid.bits
     return result.values - (grid.middles if bits and grid.middles else 0), bits
 
 
 def _write_wav(path: Path, result: Applied, rate: float) -> None:
-    """Integers, in the least whole bytes that hold the source's; or else floats."""
+    """Write a WAV file of integers, in the fewest whole bytes that hold the source's bits, or else of floats."""
     import soundfile
 
     if not 1 <= round(rate) < 2**31 or abs(round(rate) / rate - 1) > 1e-3:
@@ -40,12 +40,16 @@ def _write_wav(path: Path, result: Applied, rate: float) -> None:
         data = np.clip(np.rint(values), -(1 << bits - 1), (1 << bits - 1) - 1).astype(np.int32) << 32 - bits
     subtype = {None: "FLOAT", 8: "PCM_U8"}.get(bits, f"PCM_{bits}")
     with path.open("wb") as file:
-        # By its descriptor: given a file object, libsndfile calls back into Python, and Ctrl-C is lost there.
+        # The file is passed by its descriptor. Given a file object, libsndfile calls back into Python, and Ctrl-C is
+        # lost there.
         soundfile.write(file.fileno(), data if bits else values, round(rate), subtype, format="WAV", closefd=False)
 
 
 def _write_raw(path: Path, result: Applied, part: np.dtype[Any]) -> None:
-    """Integers keep their size if they fit the type. Wider ones, and floats within ±1, keep their full scale."""
+    """Write raw I/Q pairs.
+
+    Integers keep their value if they fit the type. Wider ones, and floats within ±1, keep their full scale.
+    """
     values, bits = _centred(result)
     if part.kind != "f":
         half = 1 << 8 * part.itemsize - 1
@@ -72,7 +76,7 @@ def _write_sigmf(path: Path, result: Applied, rate: float) -> None:
 
 
 def write_signal(path: Path, form: str, result: Applied) -> None:
-    """`form` is ``csv``, ``npy``, or one of `EVEN_FORMS`. SigMF is two files."""
+    """Write the results in the format `form`: ``csv``, ``npy``, or one of `EVEN_FORMS`. SigMF takes two files."""
     rate = float(result.design.ratio) * result.grid.rate
     if form in EVEN_FORMS and result.design.curves > 1:
         raise InputError(f"--knot all gives no even signal for a .{form} file; use csv or npy")

@@ -17,7 +17,10 @@ _SHAPE = 19
 
 
 def spectrum(values: Floats, length: int = 2048) -> tuple[Floats, Floats]:
-    """Cycles per sample, and the power for each unit of that, by Welch's method; without each segment's mean."""
+    """Return frequencies in cycles per sample, and the power density at each by Welch's method.
+
+    Each segment's mean is removed.
+    """
     length = min(length, len(values))
     segments = sliding_window_view(values, length)[:: max(1, length // 4, (len(values) - length) // _MOST_SEGMENTS)]
     window = np.kaiser(length, _SHAPE)
@@ -27,7 +30,8 @@ def spectrum(values: Floats, length: int = 2048) -> tuple[Floats, Floats]:
 
 
 def warn_of_tones(design: Design, grid: Grid) -> None:
-    """A `Note` if the recording has tones that the core bends, or folds, by more than its user would expect."""
+    """Issue a `Note` if the recording has tones that the core attenuates or aliases by more than its user would expect.
+    """
     if not (tones := design.tone_weights) or len(grid.values) < FEWEST_SAMPLES:
         return
     for name, column in zip(grid.names, grid.values.T, strict=True):

@@ -30,7 +30,7 @@ def _text(path: Path, data: bytes) -> str:
 
 
 def _from_memory(path: Path, text: str) -> Floats | None:
-    """Words in hex or binary are two's complement."""
+    """Read taps from a memory file. Words in hex or binary are two's complement."""
     suffix = path.suffix[1:].lower()
     try:
         memory = (kind := kind_of(text, suffix)) and read_memory(text, kind, suffix, Dialect())
@@ -47,7 +47,9 @@ def _from_memory(path: Path, text: str) -> Floats | None:
 
 
 def _decimal_commas(lines: list[str]) -> bool:
-    """A comma is a decimal mark where semicolons or tabs part the cells, or where each line is one such number."""
+    """Whether commas are decimal marks here: where semicolons or tabs separate the cells, or where each line is one
+    such number.
+    """
     if any("." in line for line in lines):
         return False
     if any(re.search(r"\d[;\t] *[+-]?\d", line) for line in lines):
@@ -64,7 +66,7 @@ def _beside_an_index(rows: list[list[str]]) -> list[str] | None:
 
 
 def _from_text(path: Path, text: str) -> list[float]:
-    """A column or a row, perhaps under a heading or in brackets; or a column beside its index."""
+    """Read taps from text: a column or a row, perhaps under a heading or in brackets, or a column beside its index."""
     text = re.sub(r"/\*.*?\*/|(#(?![A-Z/]+[!?0]|N/A)|%|//).*?$", "", text, flags=re.S | re.M)
     if listed := re.fullmatch(r"(?:[^=]*=)?[\sa-z.]*[\[{(]+([^\[\]{}()]*)[\]})][\s\]});]*", text):
         text = " ".join(listed[1].split())
@@ -98,7 +100,10 @@ def _from_npy(path: Path) -> Floats:
 
 
 def read_taps(path: str | Path) -> Floats:
-    """The taps in a text or CSV file, as a column or a row; in a NumPy `.npy` file; or in a memory file."""
+    """Return the taps in a file.
+
+    It is a text or CSV file with a column or a row, a NumPy `.npy` file, or a memory file.
+    """
     path = Path(path)
     try:
         with path.open("rb") as file:

@@ -12,7 +12,7 @@ MAX_BYTES = 1 << 20
 
 
 def read_toml(path: Path, newest_format: int, *, format_optional: bool = False) -> dict[str, Any]:
-    """The file's tables, without `format`."""
+    """Return the file's tables, without the key `format`."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)

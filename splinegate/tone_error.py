@@ -10,13 +10,15 @@ from splinegate_golden.errors import InputError, Note, finite
 
 from .processing import apply
 
-# Of full scale, so that no overshoot clips.
+# The tone's amplitude, as a fraction of full scale. It is low enough that no overshoot clips.
 _AMPLITUDE = 0.5
 _CYCLES, _FEWEST_RESULTS, _MOST_SAMPLES = 4, 256, 1 << 22
 
 
 def common_tone(designs: Iterable[Design]) -> float:
-    """In cycles per input sample: a tenth of the slowest rate among the designs' ports, knots and horizons."""
+    """Return a frequency in cycles per input sample: a tenth of the slowest rate among the designs' ports, knots and
+    horizons.
+    """
 
     def slowest(design: Design) -> float:
         knots = max(1, float(design.ratio)) / (design.knot_spacing or 1)
@@ -27,9 +29,9 @@ def common_tone(designs: Iterable[Design]) -> float:
 
 
 def tone_error_db(design: Design, tone: float) -> float:
-    """The RMS distance from a `tone` of half scale at the instants described, over the tone's own RMS.
+    """Return the RMS error on a `tone` of half scale, in dB relative to the tone's own RMS.
 
-    For a rate, both are the slope's. That takes in the kernel's error, the tone's images, and all rounding.
+    For a rate output, both are those of the slope. The error includes the kernel's error, the tone's images, and all rounding.
     """
     if finite("--tone", tone, above=0) >= 0.5:
         raise InputError(f"--tone counts cycles per input sample, and must be under 0.5, not {tone:g}")
@@ -40,7 +42,7 @@ def tone_error_db(design: Design, tone: float) -> float:
     omega, count = 2 * np.pi * tone, 2 * design.span + int(min(wanted, most / design.channels))
     samples = _AMPLITUDE * np.sin(omega * np.arange(count))
     if design.width == 1:
-        # A modulator of the first order.
+        # A first-order sigma-delta modulator makes the bit stream.
         samples = 2 * np.diff(np.floor(np.cumsum((samples + 1) / 2)), prepend=0) - 1
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", Note)

@@ -22,14 +22,17 @@ _CONTENTS = "contents.json"
 
 
 def cache_folder() -> Path:
-    """SPLINEGATE_CACHE, else in the user's cache folder, else among the temporary files. It is safe to delete."""
+    """Return SPLINEGATE_CACHE, or a folder in the user's cache, or one among the temporary files.
+
+    It is safe to delete.
+    """
     if chosen := os.getenv("SPLINEGATE_CACHE"):
         return Path(chosen).absolute()
     return (_users_cache() or _spare_folder()) / "splinegate"
 
 
 def _users_cache() -> Path | None:
-    """None if it cannot be written, as in many containers."""
+    """Return the user's cache folder, or None if it cannot be written, as in many containers."""
     try:
         folder = Path(os.getenv("XDG_CACHE_HOME") or Path.home() / ".cache")
         folder.mkdir(parents=True, exist_ok=True)
@@ -41,7 +44,7 @@ def _users_cache() -> Path | None:
 
 @cache
 def _spare_folder() -> Path:
-    """Among the temporary files. Programs are run from it, so it must be this user's alone."""
+    """Return a folder among the temporary files. Programs are run from it, so it must belong to this user alone."""
     with suppress(OSError, AttributeError):
         folder = Path(tempfile.gettempdir(), f"splinegate-cache-{os.getuid()}")
         folder.mkdir(0o700, exist_ok=True)
@@ -54,7 +57,8 @@ def _spare_folder() -> Path:
 
 
 def tools_caches() -> dict[str, str]:
-    """Variables that send other programs' caches beside ours, if the user's own folder cannot be written."""
+    """Return environment variables that put other programs' caches beside ours, if the user's cache cannot be written.
+    """
     if _users_cache():
         return {}
     folder = cache_folder() / "tools"
@@ -64,7 +68,7 @@ def tools_caches() -> dict[str, str]:
 
 
 def _whole(folder: Path) -> bool:
-    """A cleaner of old files may have taken some, and left the folder."""
+    """Whether a cached folder is complete. A cleaner of old files may have deleted some files and left the folder."""
     try:
         return all((folder / name).exists() for name in json.loads((folder / _CONTENTS).read_text()))
     except (OSError, ValueError):
@@ -72,7 +76,7 @@ def _whole(folder: Path) -> bool:
 
 
 def cached(kind: str, key: object, build: Callable[[Path], object]) -> Path:
-    """The folder that `build` fills for this key. It appears whole or not at all, and is built once."""
+    """Return the folder that `build` fills for this key. It appears whole or not at all, and is built once."""
     root = cache_folder()
     folder = root / f"{kind}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
     if _whole(folder):

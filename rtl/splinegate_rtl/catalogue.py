@@ -81,7 +81,7 @@ _CLASSES: dict[type[Design], type[Core]] = {
 
 
 def build_core(design: Design | str, *, paced: bool = False) -> Core:
-    """The Amaranth component for a design. `Core` explains `paced`.
+    """Return the Amaranth component for a design. `Core` explains `paced`.
 
     >>> from amaranth.back import rtlil
     >>> from splinegate_golden import design_core

@@ -94,7 +94,7 @@ class Core(wiring.Component):
         self.latency = sum(stage.latency for stage in self.stages)
 
     def facts(self) -> dict[str, object]:
-        """The datasheet's entries on ports that only this core has."""
+        """Return the datasheet's entries for the ports that only this core has."""
         return {}
 
     def elaborate(self, platform: Platform | None) -> Module:

@@ -34,7 +34,9 @@ def latency_of(design: Design) -> int:
 
 
 def arithmetic_of(design: Design) -> dict[str, int]:
-    """A core's size, without synthesis: ``multipliers`` of 18 bits, and ``adder_bits``, of about a LUT each."""
+    """Return a core's size without synthesis: its 18-bit ``multipliers``, and its ``adder_bits``, which take about a
+    LUT each.
+    """
     size = {"multipliers": 0, "adder_bits": 0}
     for kind, cell in re.findall(r"cell \$(mul|add|sub) (.*?)\n *end\n", rtlil.convert(build_core(design)), re.S):
         bits = {port: int(width) for port, width in re.findall(r"([ABY])_WIDTH (\d+)", cell)}
@@ -46,7 +48,7 @@ def arithmetic_of(design: Design) -> dict[str, int]:
 
 
 def options_text(design: Design) -> str:
-    """For people. Long lists are only counted."""
+    """Return a design's options as text for people. A long list is shown only by its length."""
 
     def shown(value: object) -> object:
         return (
@@ -65,12 +67,15 @@ def latency_text(least: int, most: int) -> str:
 
 
 def is_late(sheet: dict[str, Any]) -> bool:
-    """Whether a prediction comes too late at the pace that it was given. One clock a sample is only the default."""
+    """Whether a prediction comes too late at the clocks per sample that the user gave.
+
+    The default of one clock does not count.
+    """
     return bool(sheet.get("lead", 1) <= 0 and sheet["clocks_per_sample"] > 1)
 
 
 def lead_text(sheet: dict[str, Any]) -> str:
-    """A prediction's lead, to follow the words "its lead is"."""
+    """Return a prediction's lead as text that follows the words "its lead is"."""
     text, horizon, latency = f"{sheet['lead']:.3g} samples", sheet["options"]["horizon"], sheet["latency"]
     if sheet["lead"] > 0:
         return f"{text} at full rate"
@@ -79,7 +84,7 @@ def lead_text(sheet: dict[str, Any]) -> str:
 
 
 def warn_of_lead(sheet: dict[str, Any]) -> None:
-    """A `Note` if this datasheet is of a prediction that comes too late, or may."""
+    """Issue a `Note` if this datasheet describes a prediction that comes too late, or may do so."""
     if sheet.get("lead", 1) <= 0:
         core, horizon, latency = sheet["core"], sheet["options"]["horizon"], sheet["latency"]
         facts = f"looks {horizon} ahead and takes {latency} clocks, so its lead is {lead_text(sheet)}"
@@ -90,7 +95,7 @@ def warn_of_lead(sheet: dict[str, Any]) -> None:
 
 
 def datasheet(design: Design | str, *, waits: int = 0, paced: bool = False) -> dict[str, Any]:
-    """The facts about a core, as JSON types. Per-knot entries are lists for ``knot="all"``.
+    """Return the facts about a core, as JSON types. Per-knot entries are lists for ``knot="all"``.
 
     `waits` are the clocks that a sample spends before it reaches the core. `Core` explains `paced`.
     """

@@ -77,7 +77,7 @@ def component_to_verilog(top: Elaboratable, name: str, ports: Sequence[Signal] |
 
 
 def _signals(m: Module, core: Core, interface: str, packet: int, align: bool, intel: bool) -> dict[str, Value]:
-    """The core's, by role, with what the options put around it."""
+    """Return the core's signals by their port's role, after adding the blocks that the options put around the core."""
     design, own = core.design, core.signature.members
     found: dict[str, Value] = {role: getattr(core, role) for role in roles_with(design.takes.controls) if role in own}
     found |= {"in_data": core.i.payload, "in_valid": core.i.valid, "in_ready": core.i.ready}

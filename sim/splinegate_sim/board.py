@@ -18,13 +18,13 @@ from splinegate_rtl.verilog import component_to_verilog
 from .harness import render
 from .simulators import SIMULATORS, build, choose_simulator
 
-# Few, since every clock of a bit costs simulation time.
+# The clocks for each UART bit. They are few, since every clock costs simulation time.
 _DIVISOR = 8
 
 
 @contextmanager
 def virtual_board(design: Design, simulator: str | None = None) -> Iterator[str]:
-    """The name of a serial device with a simulated board behind it, at the level of UART bits."""
+    """Yield the name of a serial device with a simulated board behind it, at the level of UART bits."""
     if not hasattr(os, "openpty"):
         raise ToolError("the virtual board needs pseudo-terminals, which this system lacks")
     sources = {
@@ -44,7 +44,9 @@ def virtual_board(design: Design, simulator: str | None = None) -> Iterator[str]
 
 @contextmanager
 def linked(built: Design, port: str, baud: int = BAUD, simulator: str | None = None) -> Iterator[tuple[BoardLink, str]]:
-    """The link to the serial device `port`, or for ``virtual`` to a simulated board of `built`; and the simulator."""
+    """Yield a link to the serial device `port`, or for ``virtual`` to a simulated board of `built`, and the simulator's
+    name.
+    """
     with ExitStack() as stack:
         if port == "virtual":
             simulator = choose_simulator(simulator, SIMULATORS[:2])

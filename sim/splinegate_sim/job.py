@@ -58,7 +58,10 @@ class Job(NamedTuple):
         return cls(words, [Order(*write) for write in writes], settings)
 
     def strobed(self, design: Design, *, flood: bool, steady: bool) -> "Job":
-        """With inputs at full rate, or with `flood` in every clock. If all is `steady`, results must come evenly."""
+        """Return the job for the strobe interface, with inputs at full rate, or with `flood` in every clock.
+
+        If `steady`, results must come evenly.
+        """
         spacing = Fraction(1) if flood else design.input_clocks.limit_denominator(10**7)
         even = steady and not flood and not self.settings["stalls"] and design.ratio > 1
         timing = {"spacing": spacing.numerator, "spacing_unit": spacing.denominator, "pace": design.clocks * even}
@@ -68,7 +71,7 @@ class Job(NamedTuple):
 
 
 def _input_words(design: Design, samples: ArrayLike, steps: Settings) -> tuple[Integers, int]:
-    """The words, and how many outputs they give."""
+    """Return the input words, and how many outputs they give."""
     model, takes = design.model(), design.takes
     words = model.port_words(samples)
     whole = len(words) // design.lanes_in * design.lanes_in

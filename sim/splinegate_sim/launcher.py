@@ -10,7 +10,7 @@ import sys
 import threading
 import time
 
-# The user's settings for their own benches, which the runner would prefer to our arguments.
+# These variables are the user's settings for their own benches. The runner would prefer them to our arguments.
 _FOREIGN = ("COCOTB_", "WAVES", "GUI", "PYTEST_CURRENT_TEST", "SIM_CMD_")
 
 

@@ -1,4 +1,6 @@
-"""For each kind of stage: that it gives exactly what its inputs have earned, and what makes that inductive."""
+"""Assertions that each kind of stage gives exactly the results that its inputs complete, and the invariants that make
+them inductive.
+"""
 
 from typing import Any, NamedTuple
 
@@ -17,7 +19,7 @@ from splinegate_rtl.stages.stage import Component, Register
 
 
 class Ledger(NamedTuple):
-    """For a filter, whether it is `owing` a result with no further input; and the clocks that it may take for that."""
+    """Whether a filter is `owing` a result that needs no further input, and the clocks that it may take to give it."""
 
     owing: Value | None = None
     patience: int = 0
@@ -34,17 +36,17 @@ def _balance(m: Module, earned: Value, gave: Value) -> Signal:
 
 
 def _begun(slots: Sequencer) -> Value:
-    """The slots of this round that are under way or done."""
+    """Return how many slots of this round are under way or done."""
     return slots.channel.value + (slots.step.value != 0)
 
 
 def _rounds_left(slots: Sequencer, round_: Value) -> Value:
-    """From this round up to the next last one."""
+    """Return the number of rounds from this one up to the next round that gives a result."""
     return (slots.rounds - 1 - round_).as_unsigned() // slots.stride + 1
 
 
 def _held(m: Module, datapath: Datapath[Sequencer]) -> Value:
-    """How many results a datapath has yet to give for the words that it has taken."""
+    """Return how many results a datapath has yet to give for the words that it has taken."""
     slots, on_the_way = datapath.slots, sum(datapath.tokens, Const(0))
     step, channel, round_ = slots.step.value, slots.channel.value, slots.round.value
     m.d.comb += Assert((step < slots.steps) & (channel < slots.channels) & (round_ < slots.rounds))
@@ -69,7 +71,9 @@ def _all_come_out(m: Module, stage: Filter, datapath: Datapath[Any]) -> Ledger:
 
 
 def _by_positions(m: Module, stage: Filter, datapath: Datapath[Positions]) -> Ledger:
-    """A result is made exactly while the position lies at the newest input, and each one that is made comes out."""
+    """Assert that a resampler makes a result exactly while the position lies at the newest input, and that each result
+    comes out.
+    """
     slots, given = datapath.slots, stage.source.control
     if slots.exact:
         m.d.comb += Assert((slots.step.value < slots.steps) & (slots.channel.value < slots.channels))
@@ -93,7 +97,9 @@ def _by_positions(m: Module, stage: Filter, datapath: Datapath[Positions]) -> Le
 
 
 def _by_ratio(m: Module, stage: Filter) -> Ledger:
-    """Each input adds `up` to its channel's credit, and earns a result for every `down` of that."""
+    """Assert the ratio: each input adds `up` to its channel's credit, and a result is due for every `down` of that
+    credit.
+    """
     first, last, took = stage.datapaths[0], stage.datapaths[-1], _passes(stage.i)
     curves = stage.stage.curves
     up, down = (stage.gives.rate / stage.takes.rate / curves).as_integer_ratio()
@@ -108,7 +114,7 @@ def _by_ratio(m: Module, stage: Filter) -> Ledger:
     if last.before:
         between = _held(m, first) + (_level(m, last.queue) if last.queue else 0)
         inside += curves * between
-        # Both halves agree on whose turn it is.
+        # Both halves of a window core agree on which channel's turn it is.
         made = Mux(slots.last_round.value, _begun(slots), 0)
         used = Mux(last.slots.first_round.value, _begun(last.slots), 0)
         m.d.comb += Assert((used + between + channels - made).as_unsigned() % channels == 0)
@@ -131,7 +137,7 @@ def ledger(m: Module, stage: Component) -> Ledger:
         case Filter():
             last = stage.datapaths[-1]
             if isinstance(last.slots, Spans):
-                # It never waits for anything but its output, whatever the factor is.
+                # This stage waits for nothing but its output, whatever the factor is.
                 m.d.comb += Assert(stage.i.ready == stage.o.ready)
                 m.d.comb += Assert(last.slots.wants & (last.slots.step.value == 0))
                 return _all_come_out(m, stage, last)

@@ -28,7 +28,7 @@ def cell_models(family: Family) -> str:
 
 
 def synthesised(design: Design, board: str, interface: str = "axis") -> Verilog:
-    """The core after the synthesis that `build` runs for this board."""
+    """Return the core's netlist after the synthesis that `build` runs for this board."""
     part = find_board(board).part
     if part is None or part.family not in (ICE40, ECP5):
         raise InputError(f"netlists are simulated for iCE40 and ECP5 boards, not the {board}; try icebreaker or ulx3s")

@@ -47,7 +47,10 @@ top.il
 
 
 class Proof(NamedTuple):
-    """`method` is induction, which holds for ever, or bounded, which holds for `depth` clocks from reset."""
+    """The outcome of one proof.
+
+    `method` is induction, which holds for ever, or bounded, which holds for `depth` clocks from reset.
+    """
 
     design: Design
     claim: str
@@ -97,7 +100,7 @@ class Job(NamedTuple):
 
 
 def small_designs() -> Iterator[tuple[Design, str]]:
-    """Each core and architecture at small parameters. Induction also covers channels, folding and strides."""
+    """Return each core and architecture at small parameters. Induction also covers channels, folding and strides."""
     for core in ("interpolator", "fir", "approximator", "extrapolator"):
         small: dict[str, Any] = {"width": 4, "n": 2} | ({} if core == "interpolator" else {"knots": 4})
         for arch in ("rom", "adders")[: 1 + (core != "fir")]:
@@ -111,7 +114,7 @@ def small_designs() -> Iterator[tuple[Design, str]]:
     runs: dict[str, Any] = {"width": 4, "edges": (1, 3), "coefficients": (-0.75, 0.125)}
     for more in ({}, {"channels": 5, "clocks": 4, "gate": 2, "missing": True}):
         yield design_core("predictor", **runs, **more), "induction"
-    # Comparing two copies of a sum is hard for the solver, so these have one short run.
+    # Comparing two copies of a sum is hard for the solver, so these predictors have one short segment.
     for edge, more in ((2, {}), (2, {"clocks": 3}), (1, {"gate": 2})):
         yield design_core("predictor", width=4, edges=[edge], coefficients=[1 / edge], **more), "bounded"
     yield design_core("extrapolator", width=4, n=2, knots=4, gate=2), "induction"

@@ -11,12 +11,12 @@ from splinegate_rtl import build_core
 
 from .ledgers import ledger
 
-# The module, its free inputs, and the depth of the proof.
+# A harness is the module, its free inputs, and the depth of the proof.
 Harness = tuple[Module, list[Any], int]
 
 
 def stream_rules(design: Design) -> Harness:
-    """The handshake, the ratio and progress, for induction."""
+    """Return a harness that asserts the handshake, the ratio and progress, for induction."""
     m = Module()
     m.domains.sync = sync = ClockDomain()
     m.submodules.core = core = build_core(design)
@@ -42,7 +42,9 @@ def stream_rules(design: Design) -> Harness:
 
 
 def stalls_change_nothing(design: Design, slack: int) -> Harness:
-    """One core never stalls and another may at any clock. On the same samples, their outputs agree.
+    """Return a harness with two copies of the core.
+
+    One never stalls, the other may at any clock, and their outputs must agree.
 
     The depth is `slack` clocks past the first output. The samples are free; for a window core, a resampler or
     several lanes each is one of the two rails, since the solver takes many minutes over more.
@@ -55,7 +57,8 @@ def stalls_change_nothing(design: Design, slack: int) -> Harness:
     offers = Signal()
 
     def recorded(stream: Any, follower: Any) -> tuple[Any, Any]:
-        """The word that crossed `stream` in the place that `follower` has reached, and whether there is one yet."""
+        """Return the word that crossed `stream` at the place that `follower` has reached, and whether there is one yet.
+        """
         words = Array(Signal.like(stream.payload) for _ in range(depth))
         ahead, behind = Signal(range(depth + 1)), Signal(range(depth + 1))
         with m.If(stream.valid & stream.ready):
@@ -70,7 +73,7 @@ def stalls_change_nothing(design: Design, slack: int) -> Harness:
     too_hard = len(steady.datapaths) > 1 or design.control or design.lanes_out > 1
     m.d.comb += steady.i.payload.eq(rails if too_hard else free)
     if control := design.control:
-        # A sample's sign chooses its control's value, so both get the same ones, and junk between them.
+        # A sample's sign chooses its run-time setting, so both copies get the same settings, and junk between samples.
         choices = control.usual // 2, 3 * control.usual // 2
         m.d.comb += [getattr(one, control.name).eq(Mux(one.i.payload[-1], *choices)) for one in (steady, stalling)]
     m.d.comb += [steady.i.valid.eq(1), steady.o.ready.eq(1), stalling.i.valid.eq(offers & known)]
@@ -84,9 +87,7 @@ def stalls_change_nothing(design: Design, slack: int) -> Harness:
 
 
 def strobes_keep_pace(design: Design, periods: int) -> Harness:
-    """Samples that come no faster than the datasheet says are all taken. While they come at full rate, a core that
-    raises the rate gives a result in every `clocks`. The depth is its latency and so many `periods` of all channels.
-    """
+    """Return a harness which asserts that samples are all taken if they come no faster than the datasheet says."""
     m = Module()
     m.domains.sync = sync = ClockDomain()
     m.submodules.core = core = build_core(design, paced=True)

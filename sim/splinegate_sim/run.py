@@ -64,13 +64,13 @@ class Run(Result):
 
 
 def generator_source() -> list[bytes]:
-    """All the code that decides what Verilog a design gives."""
+    """Return all the source code that decides what Verilog a design gives."""
     folders = Path(splinegate_rtl.__path__[0]), Path(splinegate_golden.cores.__path__[0])
     return [path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py"))]
 
 
 def _exported(design: Design, interface: str) -> Verilog:
-    """`to_verilog`, remembered for as long as the design and the generator stay the same."""
+    """Return `to_verilog` of the design, cached for as long as the design and the generator stay the same."""
 
     def export(folder: Path) -> None:
         (folder / "core.json").write_text(json.dumps(to_verilog(design, "spline_core", interface)))
@@ -136,7 +136,7 @@ def simulate(
 
 
 def _connections(design: Design, verilog: Verilog, word_bits: int) -> str:
-    """The harness's net for each port. Other inputs are held low."""
+    """Return the harness's net for each port. Other inputs are held low."""
     ports = verilog.ports
     lane_bits = ports["in_data"].width // design.lanes_in
     lanes = (f"in_data[{lane * word_bits} +: {lane_bits}]" for lane in reversed(range(design.lanes_in)))

@@ -19,7 +19,7 @@ class Stream(NamedTuple):
 
     @classmethod
     def of(cls, dut: Any, prefix: str) -> "Stream":
-        """The port ``i``, ``o``, ``s_axis`` or ``m_axis`` of an exported core."""
+        """Return the port ``i``, ``o``, ``s_axis`` or ``m_axis`` of an exported core."""
         axis = hasattr(dut, f"{prefix}_tdata")
         names = ("_tdata", "_tvalid", "_tready") if axis else ("__payload", "__valid", "__ready")
         return cls(dut.aclk if axis else dut.clk, *(getattr(dut, prefix + name) for name in names))

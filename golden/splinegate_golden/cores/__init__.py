@@ -1,4 +1,4 @@
-"""The cores as frozen designs. Both models, the gateware and the error bound derive from these."""
+"""The cores as frozen designs. The bit-true and float models, the gateware and the error bound derive from a design."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -52,7 +52,7 @@ def kind_of(core: str, options: Mapping[str, object]) -> type[Design]:
 
 
 def design_core(core: str, **options: Any) -> Design:
-    """The design of the core with this name. A polyphase filter's `coefficients` may be given as `taps`.
+    """Return the design of the core with this name. A polyphase filter's `coefficients` may be given as `taps`.
 
     >>> design_core("extrapolator", n=4, horizon=8).delay
     -8
@@ -62,7 +62,7 @@ def design_core(core: str, **options: Any) -> Design:
 
 
 def as_design(given: Design | str) -> Design:
-    """A design itself, or the default one of the core with this name."""
+    """Return a design unchanged, or the default design of the core with this name."""
     if isinstance(given, str):
         return design_core(given)
     if not isinstance(given, Design):

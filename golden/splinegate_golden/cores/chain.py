@@ -27,15 +27,16 @@ MAX_MEMORY = 1 << 24
 _MOST_BITS = 60
 # Written taps may have any gain. The word lengths before them are planned for this much.
 _WRITTEN_GAIN = 4.0
-# A stage's facts that the chain states for itself, or leaves out.
+# These keys of a stage's datasheet are stated once for the whole chain, or left out.
 _OF_THE_CHAIN = "stages", "tones", "factor", "factors", "settle"
 
 
 @dataclass(frozen=True, kw_only=True)
 class ChainDesign(Design):
-    """Its `stages` are designs, or tables of a `core` and its options. It settles their widths and their clocks.
+    """Cores in a row. `stages` are designs, or tables of a `core` and its options.
 
-    Only the last stage clips. Each cut between two stages adds its error times the peak gain of all that follows.
+    The chain chooses the stages' widths and clocks. Only the last stage clips. The rounding between two stages adds its
+    error times the peak gain of all later stages.
 
     >>> from splinegate_golden import design_core
     >>> chain = design_core("chain", stages=[{"core": "cic", "ratio": "1/8"}, {"core": "polyphase", "ratio": "1/2"}])
@@ -94,7 +95,7 @@ class ChainDesign(Design):
 
     @cached_property
     def _designs(self) -> list[SingleDesign]:
-        """At their default widths."""
+        """The stages' designs at their default widths."""
         first, *later = (link.design.resized(wrap=True) if self.wrap else link.design for link in self.stages)
         if isinstance(first, VariableCicDesign):
             if any(design.ratio.numerator > 1 for design in later):
@@ -118,7 +119,7 @@ class ChainDesign(Design):
 
     @property
     def rates(self) -> list[Fraction]:
-        """Before each stage and after the last, in samples for each input."""
+        """The sample rate before each stage and after the last, relative to the input's rate."""
         return list(accumulate((design.ratio for design in self._designs), mul, initial=Fraction(1)))
 
     @property
@@ -135,7 +136,7 @@ class ChainDesign(Design):
 
     @property
     def stage_clocks(self) -> list[int]:
-        """For each word on each stage's faster side."""
+        """The clocks that each stage has for one word on its faster side."""
         words = self.as_built._sample_rates
         words[0 if self.ratio <= 1 else -1] /= self.lanes
         return [
@@ -144,23 +145,31 @@ class ChainDesign(Design):
 
     @cached_property
     def _tolerances(self) -> list[float]:
-        """Of each stage's own arithmetic. An inexact last stage gets half of what the rounding leaves."""
+        """Each stage's tolerance for its own arithmetic.
+
+        An inexact last stage gets half of what the rounding leaves.
+        """
         last = self.tolerance if len(self.stages) == 1 else (self.tolerance + 0.5) / 2
         chosen = [link.tolerance or 1.0 for link in self.stages[:-1]] + [min(self.stages[-1].tolerance or last, last)]
         return [0.5 if design.tap_bits is not None else own for design, own in zip(self._designs, chosen, strict=True)]
 
     def cut_errors(self, cuts: Sequence[int]) -> list[float]:
-        """What each stage adds to the error, in output LSB, if all but the last have these `out_width`s."""
+        """Return what each stage adds to the error, in output LSB, if all stages but the last have these output widths.
+        """
         gains = [_WRITTEN_GAIN if design.written_bank else design.peak_gain for design in self._designs]
         stages = enumerate(zip(self._tolerances, [*cuts, self.out_width], strict=True))
         return [own * math.prod(gains[k + 1 :]) * 2.0 ** (self.out_width - bits) for k, (own, bits) in stages]
 
     @cached_property
     def cuts(self) -> tuple[int, ...]:
-        """Each stage's `out_width`. From those given, the cut that errs most gets a bit until the tolerance holds."""
+        """Each stage's output width in bits.
+
+        The stage whose rounding errs most gets one more bit until the tolerance holds.
+        """
         cuts = [link.out_width or 2 for link in self.stages[:-1]]
         if self._variable and cuts:
-            # Only a cut that keeps all the input's bits gives a constant the same code at every factor.
+            # A constant gives the same code at every decimation factor only if the first stage keeps all the input's
+            # bits.
             cuts[0] = max(cuts[0], self.width)
         while sum(errors := self.cut_errors(cuts)) > self.tolerance:
             cuts[int(np.argmax(errors[:-1]))] += 1
@@ -251,7 +260,10 @@ class ChainDesign(Design):
 
     @property
     def rate_scale(self) -> int | None:
-        """A stage's slope is per sample of its own faster side. So here this need be no power of two, nor whole."""
+        """The scale of a rate output.
+
+        A stage's slope is per sample of its own faster side, so this need not be a power of two.
+        """
         for design, *rates in zip(self._designs, self.rates, self.rates[1:], strict=False):
             if design.rate_scale:
                 return design.rate_scale * float(max(Fraction(1), self.ratio) / max(rates))  # type: ignore[return-value]

@@ -49,7 +49,7 @@ def option(name: str) -> Any:
     return None if varies else entry.default
 
 
-# Those that put stages around the core's own.
+# Options that add stages before or after the filter.
 PORT_OPTIONS = "gate", "misses", "missing", "wrap", "offset_binary"
 
 
@@ -61,9 +61,9 @@ class Design(ABC):
     """
 
     core: ClassVar[str]
-    # Options of the first release that this core has gained since.
+    # The options that existed in the first release, but that this core got later.
     gained: ClassVar[tuple[str, ...]] = ()
-    # Why it cannot have lanes, unless it can.
+    # The reason why this core cannot take several samples in each clock, or None if it can.
     single_lane: ClassVar[str | None] = None
 
     width: int = option("width")
@@ -79,7 +79,7 @@ class Design(ABC):
     offset_binary: str | None = option("offset_binary")
 
     def __init_subclass__(cls) -> None:
-        # A dataclass writes its own, with every tap, unless its class has one.
+        # A dataclass would generate a repr that prints every tap, unless its class defines one.
         cls.__repr__ = Design.__repr__  # type: ignore[method-assign]
 
     def __post_init__(self) -> None:
@@ -92,7 +92,7 @@ class Design(ABC):
         self._check_ports()
 
     def _check(self) -> None:  # noqa: B027
-        """Refuse the core's own options, if they are within their limits but do not go together."""
+        """Refuse options of this core that are each within their limits but do not go together."""
 
     def _settle(self) -> None:  # noqa: B027
         """Fill in the options that follow from the checked ones."""
@@ -135,7 +135,10 @@ class Design(ABC):
         }
 
     def resized(self, **changes: Any) -> Self:
-        """A copy for a stage. It is not checked again, since a stage may be wider or narrower than any port."""
+        """Return a copy with other widths, for use as a stage.
+
+        It is not checked again, since a stage may be wider or narrower than any port.
+        """
         other = object.__new__(type(self))
         vars(other).update({field.name: getattr(self, field.name) for field in fields(self)}, **changes)
         return other
@@ -144,14 +147,14 @@ class Design(ABC):
 
     @cached_property
     def takes(self) -> Stream:
-        """The input port's type."""
+        """The type of the input stream."""
         form = Format(self.width, self.offset_binary in ("in", "both"), self.wrap)
         beside = (*[MISSING] * self.missing, *self._controls())
         return Stream(form, self.channels, self.lanes_in, beside)
 
     @property
     def gives(self) -> Stream:
-        """The output port's type."""
+        """The type of the output stream."""
         return self.pipeline.gives
 
     @cached_property
@@ -178,7 +181,10 @@ class Design(ABC):
 
     @abstractmethod
     def _stages(self, takes: Stream, result: Format) -> Sequence[Stage]:
-        """The core's own stages. The bits that `takes` has beyond `width` are headroom."""
+        """Return the core's own stages for the input stream `takes`.
+
+        Any bits of that stream beyond `width` are headroom.
+        """
 
     def _unwrapping(self, takes: Stream, result: Format) -> Unwrap:
         tap_bits = self.tap_bits if result.wraps else None
@@ -191,13 +197,13 @@ class Design(ABC):
         return [part for part in self.pipeline.parts if isinstance(part, Filter)]
 
     def model(self) -> BitTrueModel:
-        """A bit-true model, fresh from reset."""
+        """Return a bit-true model in its state after reset."""
         return BitTrueModel(self.pipeline)
 
     def float_model(self, samples: ArrayLike, *, clip: bool = True, steps: Settings = None) -> Floats:
-        """The exact results from zero history, in output LSB, in the order that they leave the core.
+        """Return the exact results from zero history, in output LSB, in the order in which they leave the core.
 
-        A gate rounds the samples to integers. Without `clip`, an angle is right but for whole turns.
+        Outlier rejection rounds the samples to integers first. Without `clip`, an angle may be off by whole turns.
         """
         given = np.asarray(np.ma.filled(samples, 0) if self.missing else samples, float)
         results = self.pipeline.exact(flow_of(self.takes, given, samples, steps)).samples
@@ -206,7 +212,7 @@ class Design(ABC):
 
     @property
     def error_bound_lsb(self) -> float:
-        """The most that any output can differ from the float model's exact result, for any input."""
+        """The most that any output can differ from the float model's exact result, for any input, in output LSB."""
         return self.pipeline.error_bound_lsb
 
     # What names it.
@@ -223,7 +229,7 @@ class Design(ABC):
         return f"{self.core} width={self.width}"
 
     def _shown(self) -> dict[str, str]:
-        """Its options in a few words each; of a chain's stages, only the cores and their ratios."""
+        """The design's options, in a few words each. A chain's stages show only their cores and ratios."""
         shown = {name: brief(value) for name, value in self.options.items()}
         if "stages" in shown:
             shown["stages"] = f"<{', '.join(f'{part.core} by {part.ratio}' for part in self.pipeline.parts)}>"
@@ -239,7 +245,7 @@ class Design(ABC):
     @property
     @abstractmethod
     def description(self) -> str:
-        """What it does, to follow its name in a sentence."""
+        """What the core does, as words that follow its name in a sentence."""
 
     def facts(self) -> dict[str, Any]:
         """Return the datasheet's entries that depend on the kind of core, as JSON types."""
@@ -263,35 +269,37 @@ class Design(ABC):
 
     @property
     def as_built(self) -> Self:
-        """The design of its gateware, which is the same whatever factor this one describes."""
+        """The design from which the gateware is built. It is the same for every run-time factor."""
         return self
 
     @cached_property
     def reloading(self) -> Reloading | None:
-        """How its coefficients are written, if they can be."""
+        """How the core's coefficients are reloaded, or None if they are fixed."""
         bank = next((stage.design.written_bank for stage in self.filters if stage.design.written_bank), None)
         return Reloading(bank, self.gate_limit) if bank else None
 
     @property
     def structure(self) -> bytes | None:
-        """If the core can be set at run time: eight bytes that the designs which one core can run have in common."""
+        """Eight bytes that are the same for all designs that one built core can run, or None if nothing can be set at
+        run time.
+        """
         return None
 
     @property
     def settings(self) -> list[Write]:
-        """The writes that make a board of its structure run it."""
+        """The register writes that make a board with the same `structure` run this design."""
         held = [(control.address, control.usual) for control in self.takes.controls]
         return held + (self.reloading.writes() if self.reloading else [])
 
     def inside(self, built: Self) -> Self:
-        """This design as the core `built` runs it. Raises `InputError` if it does not fit."""
+        """Return this design as the core `built` runs it. Raise `InputError` if it does not fit."""
         loaded = replace(self, **{name: getattr(built, name) for name in ("clocks", *PORT_OPTIONS)})
         if loaded.structure != built.structure:
             raise InputError(f"it does not fit: the built {built.core} has another kernel, width or number of channels")
         return loaded
 
     def model_with(self, words: Integers) -> BitTrueModel:
-        """The bit-true model of a reloadable core with other words."""
+        """Return the bit-true model of a reloadable core that has been loaded with other coefficient words."""
         assert self.reloading
         other = self.resized()
         vars(other.filters[-1].design)["bank"] = self.reloading.bank._replace(words=words)
@@ -301,12 +309,15 @@ class Design(ABC):
 
     @property
     def predicts(self) -> int | None:
-        """How many samples after the newest input the result lies, if the core is there to predict."""
+        """How many samples after the newest input the result lies, or None unless the core is a predictor."""
         return None
 
     @property
     def rate_scale(self) -> int | None:
-        """A rate output is the slope per sample of the faster side, times this power of two. None for other outputs."""
+        """The power of two by which a rate output exceeds the slope per sample of the faster side.
+
+        None for other outputs.
+        """
         return None
 
     @property
@@ -315,7 +326,7 @@ class Design(ABC):
 
     @property
     def gate_limit(self) -> int | None:
-        """No two samples are further apart than the largest."""
+        """The outlier threshold in input LSB, clamped to the input's range."""
         return None if self.gate is None else min(self.gate, self.takes.format.codes - 1)
 
     def gates(self, channels: int) -> list[GateModel]:
@@ -328,7 +339,7 @@ class Design(ABC):
 
     @property
     def step(self) -> int | None:
-        """If each sample comes with the distance between outputs: the one for the design's ratio."""
+        """The value of the step port that gives the design's ratio, or None if the core has no such port."""
         return None
 
     @property
@@ -343,7 +354,7 @@ class Design(ABC):
 
     @property
     def tone_weights(self) -> ToneWeights | None:
-        """If the core is there to change the rate: what it does to tones."""
+        """The weights from which a rate converter's error on pure tones follows, or None for other cores."""
         return None
 
     @property
@@ -353,12 +364,12 @@ class Design(ABC):
 
     @property
     def word_bits(self) -> int:
-        """Bits of a sample with its flag."""
+        """The bits of one input word: the sample, and its missing flag if it has one."""
         return self.width + self.missing
 
     @property
     def knot_spacing(self) -> int | None:
-        """Samples of the faster side between knots, if they are evenly spaced."""
+        """The distance between knots in samples of the faster side, if they are evenly spaced."""
         return None
 
     @property
@@ -385,7 +396,10 @@ class Design(ABC):
 
     @property
     def priming(self) -> int:
-        """How many times a recording's first sample is sent ahead of it: `memory` or more."""
+        """How many copies of a recording's first sample are sent ahead of it, to fill the history.
+
+        At least `memory`.
+        """
         return self.memory
 
     @property
@@ -428,7 +442,7 @@ class Design(ABC):
 
     @property
     def keeps_level(self) -> bool:
-        """Whether a constant that is added to the input is added to every result; or for a slope, changes none."""
+        """Whether a constant added to the input is added to every result, or for a slope, changes no result."""
         return self.pipeline.keeps_level
 
     @property
@@ -443,7 +457,7 @@ class Design(ABC):
 
     @property
     def peak_gain(self) -> float:
-        """The most that any input can be amplified."""
+        """The greatest ratio of an output's magnitude to the input's peak magnitude."""
         return self.pipeline.peak_gain
 
     def worst_case(self) -> Integers:

@@ -58,7 +58,7 @@ class FilterDesign(SummingDesign):
 
     @property
     def results(self) -> int:
-        """Outputs for every `down` inputs."""
+        """The number of outputs for every `down` inputs."""
         return self.up * len(self.delays)
 
     def output_count(self, inputs: int) -> int:
@@ -156,7 +156,7 @@ class FilterDesign(SummingDesign):
         }
 
     def _newest(self, first: int, stop: int) -> Integers:
-        """The input that completes each of these results of one channel."""
+        """Return the index of the input that completes each of these results of one channel."""
         return (np.arange(first, stop) // self.curves * self.down + self.down - 1) // self.up
 
     def filtering(self, rounded: Callable[[Integers], Integers]) -> Process:

@@ -10,7 +10,7 @@ from .design import PORT_OPTIONS, Design
 from .single import SingleDesign
 
 MAX_CUT_BITS = 56
-# A chain settles these for its stages.
+# A chain chooses these options for its stages.
 _SETTLED = "width", "out_width", "tolerance", "channels", "clocks"
 
 
@@ -63,14 +63,14 @@ class Link:
 
     @property
     def options(self) -> dict[str, Any]:
-        """The table that gives this link again."""
+        """The table of options from which this link can be built again."""
         own = {name: value for name, value in self.design.options.items() if name not in _SETTLED}
         widths = {"out_width": self.out_width, "tolerance": self.tolerance}
         return {"core": self.design.core, **own, **{name: value for name, value in widths.items() if value}}
 
 
 def hoisted(options: Mapping[str, Any]) -> dict[str, Any]:
-    """A chain's options, with those that its stages give for its ports. The chain's own win."""
+    """Return a chain's options, with the port options that its stages give. The chain's own values win."""
     stages = options.get("stages")
     if not isinstance(stages, Sequence) or not stages or not all(isinstance(stage, Mapping) for stage in stages):
         return dict(options)

@@ -17,7 +17,10 @@ def missing_flags(samples: ArrayLike) -> NDArray[np.bool_]:
 
 
 def flow_of(stream: Stream, samples: NDArray[Any], given: ArrayLike, settings: Settings) -> Flow:
-    """The `samples` with this stream's fields. Missing ones are masked in `given`; `settings` are its control's."""
+    """Return the `samples` with this stream's fields.
+
+    Missing samples are masked in `given`, and `settings` are the run-time settings.
+    """
     samples = samples if samples.ndim == 2 else samples[:, None]
     beside: dict[str, NDArray[Any]] = {**stream.settings(settings, len(samples))}
     if MISSING in stream.fields:
@@ -40,16 +43,16 @@ class BitTrueModel(Tally):
         self._process = self._pipeline.model(self)
 
     def process(self, samples: ArrayLike, steps: Settings = None, *, factors: ArrayLike | None = None) -> Integers:
-        """Take samples, one column per channel, and return the results that they complete, likewise.
+        """Take samples with one column per channel, and return the results that they complete, in the same shape.
 
-        Masked samples are missing ones. `steps`, or `factors`, are its control's values, one for each row.
+        Masked samples count as missing. `steps` or `factors` give the run-time setting, one value for each row.
         """
         checked = self.checked(samples)
         results = self._process(flow_of(self._takes, checked, samples, steps if factors is None else factors)).samples
         return results if checked.ndim == 2 or results.shape[1] > 1 else results[:, 0]
 
     def checked(self, samples: ArrayLike) -> Integers:
-        """The samples as a plain array, if the core can take them."""
+        """Return the samples as a plain array. Raise `InputError` if the core cannot take them."""
         if np.ma.is_masked(samples) and MISSING not in self._takes.fields:
             raise InputError(
                 "some samples are masked, and this design takes no missing samples; set its option missing"

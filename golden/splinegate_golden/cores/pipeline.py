@@ -130,7 +130,7 @@ class Pipeline(tuple[Stage, ...]):
 
     @property
     def keeps_level(self) -> bool:
-        """Whether a constant that is added to the input is added to every result; or for a slope, changes none."""
+        """Whether a constant added to the input is added to every result, or for a slope, changes no result."""
         return all(part.keeps_level for part in self.parts)
 
     @property

@@ -24,11 +24,11 @@ class Timed(NamedTuple):
     cycle: int
 
     def trimmed(self, bits: int) -> "Timed":
-        """The same number in at most `bits` bits. The design has shown that it fits."""
+        """Return the same number in at most `bits` bits. The design has shown that it fits."""
         return Timed(self.value[:bits].as_signed(), self.cycle) if len(self.value) > bits else self
 
     def split(self, count: int) -> list["Timed"]:
-        """The signed words that stand side by side in this one, the lowest first."""
+        """Return the signed words that stand side by side in this one, the lowest first."""
         bits = len(self.value) // count
         words = [self.value.word_select(k, bits).as_signed() for k in range(count)] if count > 1 else [self.value]
         return [Timed(word, self.cycle) for word in words]
@@ -63,7 +63,7 @@ class Block(Elaboratable):
         self._delayed: dict[int, list[Value]] = {}
 
     def elaborate(self, platform: Platform | None) -> Elaboratable:
-        # Made here, so that a delay never falls under the condition of the statement that asked for it.
+        # The delay registers are made here, so that none falls under the condition of the statement that asked for it.
         while self._delayed:
             _, chain = self._delayed.popitem()
             self.m.d.sync += [later.eq(earlier) for earlier, later in pairwise(chain)]
@@ -85,7 +85,7 @@ class Block(Elaboratable):
             self.landmark(f"{name}_{suffix}", value)
 
     def flag(self, name: str, value: ValueLike, cycle: int) -> Timed:
-        """A bit that says that something happens. Its delayed copies are reset; those of other values are not."""
+        """Return a control bit that marks an event. Its delayed copies have a reset, unlike those of data."""
         signal = Signal(name=name)
         self.m.d.comb += signal.eq(value)
         return Timed(signal, cycle)
@@ -109,14 +109,16 @@ class Block(Elaboratable):
         return chain[cycle - word.cycle]
 
     def cut(self, name: str, word: Timed, bits: int) -> Timed:
-        """Without these low bits, rounded to odd: the lowest that stays is set if any of them was."""
+        """Return the word without these low bits, rounded to odd: the lowest remaining bit is set if any dropped bit
+        was.
+        """
         if bits <= 0:
             return Timed(word.value.shift_left(-bits), word.cycle)
         value = word.value | Const(0, signed(bits + 2)) if len(word.value) < bits + 2 else word.value
         return self.register(name, Cat(value[: bits + 1].any(), value[bits + 1 :]).as_signed(), word.cycle)
 
     def combine(self, name: str, *terms: tuple[int, Timed], constant: int = 0) -> Timed:
-        """The sum of constant multiples of words, by shifts and one adder per cycle."""
+        """Return the sum of constant multiples of words. It uses shifts, and one level of adders in each cycle."""
         addends = [_Addend(word, *digit) for factor, word in terms for digit in signed_digits(int(factor))]
         if constant or all(addend.negative for addend in addends):
             zeros = (constant & -constant).bit_length() - 1 if constant else min(a.shift for a in addends)
@@ -146,7 +148,7 @@ class Block(Elaboratable):
         return _Addend(self.register(name, total, cycle), low.shift, low.negative and high.negative)
 
     def multiply(self, name: str, a: Timed, b: Timed) -> Timed:
-        """The product of two signed words. Each hard multiplier is followed directly by a register."""
+        """Return the product of two signed words. Each hard multiplier is followed directly by a register."""
         cycle = max(a.cycle, b.cycle)
         parts = []
         for a_shift, x, x_bits in self._limbs(self.at(a, cycle)):
@@ -170,7 +172,7 @@ class Block(Elaboratable):
         return limbs
 
     def select(self, name: str, index: Timed, words: Sequence[Timed]) -> Timed:
-        """The word with this index; 0 past the end."""
+        """Return the word with this index, one clock later. An index past the end gives 0."""
         if isinstance(index.value, Const):
             return words[index.value.value]
         cycle = max(word.cycle for word in (index, *words))
@@ -181,7 +183,7 @@ class Block(Elaboratable):
         return self.register(name, choices[0], cycle)
 
     def lookup(self, name: str, address: Timed, words: Sequence[int], *, quick: bool = False) -> Timed:
-        """A ROM of signed words. If `quick`, it takes one clock however deep it is."""
+        """Return the output of a ROM of signed words. If `quick`, the read takes one clock however deep the ROM is."""
         words = [int(word) for word in words]
         shape = signed(signed_bits(words))
         if len(set(words)) == 1:

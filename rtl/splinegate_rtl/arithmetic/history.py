@@ -12,14 +12,15 @@ from .sequencer import Slots
 from .storage import Replay, TappedDelayLine, WindowMemory
 
 Ages = Sequence[int | None]
-# If the ages change from clock to clock, the words come at this cycle, wherever they are kept.
+# If the ages change from clock to clock, the samples arrive at this cycle, from registers and from RAMs alike.
 _READ_CYCLE = 4
 
 
 class History(Block):
-    """`words`: for each table in `ages`, this channel's sample of the age that the table has at `address`.
+    """Stores each channel's earlier samples, and reads them by their age.
 
-    A sample from before reset is 0, and so is one of the age None. With `lanes`, each word taken holds so many samples.
+    `words` has one sample for each table in `ages`: the current channel's sample of the age that the table holds at
+    `address`. A sample from before reset is 0, and so is one whose age is None. Each input word holds `lanes` samples.
     If `relaxed`, a block RAM's slow output gets a plain register of its own, which takes one more cycle.
     """
 
@@ -55,7 +56,10 @@ class History(Block):
         return words
 
     def _from_rams(self, ages: Sequence[Ages], known: list[list[int]]) -> list[Timed]:
-        """Each reader has a RAM. If there are many, samples reach each through a delay line, which keeps it small."""
+        """Give each reader a RAM.
+
+        With many readers, samples reach each RAM through a delay line, which keeps the RAM small.
+        """
         m, slots, take = self.m, self._slots, self.at(self._slots.take, 1)
         youngest = [own[0] if len(ages) > 2 else 0 for own in known]
         arriving = self.add("delays", TappedDelayLine(slots.word.value, take, youngest, slots.channels)).words
@@ -80,7 +84,7 @@ class History(Block):
     def _reader(
         self, number: int, ages: list[int], word: Value, row: Value, filled: Value, column: Value, oldest: int
     ) -> Timed:
-        # One row to spare, so that the next word is never written where this slot still reads.
+        # The RAM has one spare row, so that the next sample is never written where this slot still reads.
         m, bits = self.m, (oldest + 1).bit_length()
         ram = self.add(f"ram{number}", Memory(shape=word.shape(), depth=1 << bits + len(column), init=[]))
         into, out = ram.write_port(), ram.read_port()

@@ -11,19 +11,21 @@ from .block import Block, Timed
 
 
 def half_lsb(sums: Arithmetic | Rounding) -> int:
-    """The rounding constant, which a datapath adds to its total where that is cheapest."""
+    """Return the rounding constant, half an output LSB. A datapath adds it to its total where that is cheapest."""
     return 1 << sums.fraction - 1 if sums.fraction > 0 else 0
 
 
 def saturated(value: Value, bits: int) -> tuple[Value, Value]:
-    """A signed value in so many bits, and whether it lay outside them."""
+    """Return a signed value saturated to `bits` bits, and a flag that is high if it lay outside their range."""
     sign, spill = value[-1], value[bits - 1 :]
     outside = spill.any() & ~spill.all()
     return Mux(outside, Cat((~sign).replicate(bits - 1), sign), value[:bits]), outside
 
 
 class Rounder(Block):
-    """Rounds and limits a total that includes `half_lsb`. `result` is Cat(sample, clipped).
+    """Rounds a sum half to even, and saturates or wraps it.
+
+    The sum includes `half_lsb`, and `result` is Cat(sample, clipped).
 
     To saturate, it takes three cycles and almost no logic; or, if `quick`, one cycle and a LUT for each bit.
     """
@@ -56,7 +58,10 @@ class Rounder(Block):
 
 
 def rounded(parent: Block, rounding: Rounding, totals: Sequence[Timed], *, quick: bool) -> Timed:
-    """Add a `Rounder` for each lane to `parent`. Returns Cat(the lanes' samples, any clipped)."""
+    """Add a `Rounder` for each lane to `parent`.
+
+    Return the lanes' samples, and above them a bit that is high if any clipped.
+    """
     if len(totals) == 1:
         return parent.add("rounder", Rounder(rounding, totals[0], quick=quick)).result
     lanes = [parent.add(f"lane{k}_rounder", Rounder(rounding, total)).result for k, total in enumerate(totals)]

@@ -14,7 +14,10 @@ EntryT = TypeVar("EntryT")
 
 
 def counter(m: Module, name: str, limit: int, enable: ValueLike) -> tuple[Value, Value]:
-    """Count from 0 to limit - 1 and again. Returns the count, and whether it is the last."""
+    """Add a counter that runs from 0 to limit - 1 and wraps.
+
+    Return the count, and a flag that is high at the last count.
+    """
     if limit == 1:
         return Const(0, 1), Const(1)
     count = Signal(range(limit), name=name)
@@ -25,7 +28,10 @@ def counter(m: Module, name: str, limit: int, enable: ValueLike) -> tuple[Value,
 
 
 class Source(NamedTuple):
-    """The stream that a datapath takes. `beside` goes on with the results; `control` is for the datapath itself."""
+    """The input stream of a datapath.
+
+    `beside` is passed on with the results, and `control` is the datapath's run-time setting.
+    """
 
     valid: Value
     ready: Value
@@ -143,7 +149,7 @@ class Sequencer(Slots):
         )
 
     def table(self, rows: Sequence[Sequence[EntryT]]) -> tuple[Timed, list[EntryT]]:
-        """The address and the words of a ROM that holds rows[round][step]."""
+        """Return the address signal and the contents of a ROM that holds rows[round][step]."""
         bits = (self.steps - 1).bit_length()
         words = [row[min(step, self.steps - 1)] for row in rows for step in range(1 << bits)]
         return self.address, words
@@ -153,7 +159,7 @@ SlotsT = TypeVar("SlotsT", bound=Slots)
 
 
 class Datapath(Block, Generic[SlotsT]):
-    """A sequencer and the pipeline behind it. All of it moves when `advance` is high, and else stands still.
+    """A sequencer and the pipeline behind it. All its registers move when `advance` is high, and otherwise stand still.
 
     Attributes
     ----------
@@ -172,7 +178,7 @@ class Datapath(Block, Generic[SlotsT]):
     tokens: Signal
 
     def __init__(self, sequencer: Callable[[Signal], SlotsT]) -> None:
-        """`sequencer` is given `advance`."""
+        """Build the control by calling `sequencer` with the signal `advance`."""
         super().__init__()
         self.advance = Signal()
         self.landmarks.append(self.advance)

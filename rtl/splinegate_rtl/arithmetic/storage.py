@@ -9,17 +9,18 @@ from amaranth.lib.memory import Memory
 from .block import Block, Timed, named
 from .sequencer import Sequencer, Slots, counter
 
-# Longer lines go into RAM.
+# A delay line of more words than this goes into RAM.
 _REGISTER_DEPTH = 3
-# A wider accumulator is cut in two, with the upper half a clock later. That keeps the UP5K above 48 MHz.
+# An accumulator wider than this many bits is split in two, with the upper half a clock later. That keeps the UP5K above
+# 48 MHz.
 _CARRY_CHAIN = 28
 
 
 class DelayLine(Block):
-    """`q` is the word that was written `depth` writes ago, or `init` if reset came since.
+    """A delay line that moves by one word at each write.
 
-    A RAM is never cleared. Its words are ignored until each has been written again. Up to a depth of `registers`,
-    flip-flops serve instead.
+    `q` is the word that was written `depth` writes ago, or `init` if there was a reset since. A RAM is never cleared:
+    its words are ignored until each has been written again. A line of up to `registers` words uses flip-flops.
     """
 
     def __init__(
@@ -62,7 +63,7 @@ class TappedDelayLine(Block):
 
 
 def split(packed: Value, like: Sequence[Value]) -> list[Value]:
-    """Undo Cat(*like), for signed words."""
+    """Undo Cat(*like): return signed words of the same widths as those in `like`."""
     words, start = [], 0
     for word in like:
         words.append(packed[start : start + len(word)].as_signed())
@@ -71,7 +72,10 @@ def split(packed: Value, like: Sequence[Value]) -> list[Value]:
 
 
 class WindowMemory(Block):
-    """The `length` latest words of each of `streams` interleaved streams, oldest first, as `words`."""
+    """Holds a sliding window for each channel.
+
+    `words` are the `length` latest words of the current one of `streams` interleaved streams, oldest first.
+    """
 
     def __init__(self, newest: Timed, write: Timed, length: int, streams: int) -> None:
         super().__init__()
@@ -87,7 +91,10 @@ class WindowMemory(Block):
 
 
 class Replay(Block):
-    """Keeps each channel's `words` from round 0, and gives them again in its slot of every later round."""
+    """Repeats each channel's input in every round.
+
+    It stores `words` in round 0, and gives them again in that channel's later slots.
+    """
 
     def __init__(self, words: Sequence[Timed], slots: Slots) -> None:
         super().__init__()
@@ -102,7 +109,10 @@ class Replay(Block):
 
 
 class Earlier(Block):
-    """`word`: what `latest` was when this channel took its previous word."""
+    """Holds each channel's previous value.
+
+    `word` is what `latest` was when the current channel took its previous sample.
+    """
 
     def __init__(self, latest: Timed, slots: Slots) -> None:
         super().__init__()
@@ -111,7 +121,10 @@ class Earlier(Block):
 
 
 class Accumulator(Block):
-    """Running sums of `streams` interleaved streams, modulo 2**bits. Each restarts from `preload` after `last`.
+    """An accumulator that restarts after each result.
+
+    It keeps a sum modulo 2**bits for each of `streams` interleaved streams, which starts again from `preload` after
+    `last`.
 
     `word` is signed, of any width, and has the same LSB as `preload` and `total`. `total` is signed(bits), one cycle
     after `word`. Past `_CARRY_CHAIN` bits it is two cycles after: the lower half is unsigned, and hands on its carry.
@@ -125,7 +138,7 @@ class Accumulator(Block):
         low = bits // 2 if bits > _CARRY_CHAIN else bits
         extended = Signal(signed(bits))
         self.m.d.comb += extended.eq(word.value)
-        # High in the first clock after reset, when no word can have come this far.
+        # `fresh` is high in the first clock after reset, when no word can have come this far.
         fresh = Signal(init=1)
         self.m.d.sync += fresh.eq(0)
 
@@ -136,7 +149,8 @@ class Accumulator(Block):
             if streams > 1:
                 before = self.add(f"{name}_sums", DelayLine(kept, write, streams, first)).q
             else:
-                # It has no reset, so its flip-flops' own set and reset pins restart it, and not a LUT for each bit.
+                # The sum has no reset, so that its flip-flops' own set and reset pins can restart it. That saves a LUT
+                # for each bit.
                 before, restart = Signal(stop - start, name=f"{name}_sum", init=first, reset_less=True), restart | fresh
                 with self.m.If(write | fresh):
                     self.m.d.sync += before.eq(kept)

@@ -11,7 +11,7 @@ from ..core import Core
 
 
 class Packets(Block):
-    """`last` is high with the result that ends every `groups`-th group."""
+    """Groups the results into packets. `last` is high with the result that ends every `groups`-th group of channels."""
 
     def __init__(self, core: Core, groups: int) -> None:
         super().__init__()
@@ -19,7 +19,7 @@ class Packets(Block):
 
 
 class Overrun(Block):
-    """`raised` is high from the first word that the core could not take."""
+    """Reports a lost sample. `raised` is high from the first input that the core could not take, until reset."""
 
     def __init__(self, valid: Value, ready: Value) -> None:
         super().__init__()
@@ -28,7 +28,9 @@ class Overrun(Block):
 
 
 class Aligner(Block):
-    """A register before the core, which keeps the channels in their order. `ports` take the place of the core's.
+    """Keeps the input's channels in their order.
+
+    It is a register before the core, and its `ports` take the place of the core's.
 
     A sample that is marked as the last channel's, and comes too soon, waits while the channels before it get their
     previous samples again. The mark may be left out, so a source that marks only some groups will do.

@@ -16,7 +16,10 @@ INTERFACES = ("axis", "stream", "strobe")
 
 
 class Role(NamedTuple):
-    """Its name in each interface; None where it has no part. A meaning may use the design's sizes."""
+    """One port's name in each interface, or None where an interface lacks it.
+
+    Its meaning may refer to the design's sizes.
+    """
 
     stream: str | None
     axis: str | None

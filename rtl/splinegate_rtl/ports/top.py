@@ -26,7 +26,7 @@ def input_pace(design: Design) -> str:
 
 
 def sizes(design: Design, ports: Mapping[str, Port], interface: str, packet: int) -> dict[str, str]:
-    """For the ports' meanings."""
+    """Return the design's sizes that the ports' meanings refer to."""
     words, strobed = packet * design.pipeline.group, interface == "strobe"
     ends = f"the last of every {words} words" if words > 1 else "every word, which would end a DMA transfer at once"
     extended = "sign-extended" if design.gives.format.signed else "with zeros above"

@@ -7,7 +7,7 @@ from splinegate_golden.errors import InputError
 
 from .roles import Port
 
-# IEEE 1076-2019's words, which include those of each earlier edition. Case does not count.
+# These are the reserved words of IEEE 1076-2019, which include those of each earlier edition. Case does not count.
 _RESERVED = """
 abs access after alias all and architecture array assert assume assume_guarantee attribute begin block body buffer bus
 case component configuration constant context cover default disconnect downto else elsif end entity exit fairness file
@@ -31,7 +31,10 @@ def _is_legal(name: str) -> bool:
 
 
 def vhdl_package(name: str, ports: Mapping[str, Port], meanings: Mapping[str, str]) -> str:
-    """The package `name`_pkg. If VHDL cannot spell the component, it holds only a comment that says what to do."""
+    """Return the VHDL package `name`_pkg.
+
+    If VHDL cannot spell the component's name, the text is only a comment that says what to do.
+    """
     if not all(_is_legal(port.name) for port in ports.values()):
         lines = ["-- A port name such as i__valid is not legal VHDL.", "-- Export with --interface axis or strobe."]
     elif not _is_legal(name):

@@ -46,10 +46,12 @@ class Lookahead(Block):
 
 
 class RunAdders(Block):
-    """`total`: the newest sample and the runs of one sample, weighted; plus an accumulator for all longer runs.
+    """Weights the predictor's segments with shifts and adders.
 
-    A longer run changes by the sample that enters it, less the one that leaves. Both are old, so they are read from
-    the history some arrivals `ahead` of their turn, and their sums are ready when the newest sample comes.
+    `total` is the weighted sum of the newest sample and of the segments of one sample, plus an accumulator for all
+    longer segments. A longer segment's sum changes by the sample that enters it, less the one that leaves. Both are
+    old, so they are read from the history some arrivals `ahead` of their turn, and are summed before the newest sample
+    comes.
     """
 
     def __init__(self, design: PredictorDesign, slots: Sequencer) -> None:
@@ -59,7 +61,7 @@ class RunAdders(Block):
         singles = {0: int(design.words[0])} | {run.edge: run.word for run in design.runs if run.length == 1}
         longer = [run for run in design.runs if run.length > 1]
 
-        # Each is (age, ahead).
+        # Each end of a segment is a pair (age, ahead).
         ends = {run: [(age + 1, self._ahead(run.after + 1)) for age in (run.after, run.edge)] for run in longer}
         reads = [(age, self._ahead(age)) for age in singles] + [read for pair in ends.values() for read in pair]
         delays = (age * design.channels - ahead for age, ahead in reads)
@@ -73,7 +75,8 @@ class RunAdders(Block):
 
         terms = [(word, self._sample(age, self._ahead(age))) for age, word in singles.items()]
         if longer and not longer[0].after and design.channels == 1:
-            # This run's sample enters only a clock ahead, too late to be weighted first. So its plain sum is kept.
+            # This segment's sample enters only a clock ahead, too late to be weighted first. So the segment's plain sum
+            # is kept.
             first = longer.pop(0)
             plain = sum_register("first_run", design.width, first.length)
             step = change(first).value
@@ -87,7 +90,9 @@ class RunAdders(Block):
         self.total = Timed(adders.at(total, 2 * clocks), 1 + clocks)
 
     def _ahead(self, age: int) -> int:
-        """As many arrivals as it takes to sum all the old samples' digits in a tree, if the sample is that old."""
+        """Return how many arrivals early a sample is read: enough to sum all old samples' digits in a tree, if it is
+        that old.
+        """
         digits = sum(len(signed_digits(run.word)) for run in self._design.runs)
         return min(age * self._design.channels, digits.bit_length() // 2 + 1)
 
@@ -95,7 +100,10 @@ class RunAdders(Block):
         return Timed(self._history[age * self._design.channels - ahead], -2 * ahead)
 
     def _accumulated(self, step: Timed) -> Timed:
-        """Each channel's running sum of `step`, from the rounding constant. Its adder is the second of a clock."""
+        """Return each channel's running sum of `step`, which starts from the rounding constant.
+
+        Its adder is the second in its clock.
+        """
         design, level = self._design, max(1, step.cycle | 1)
         valid = self.at(self._slots.valid, 1 + level // 2)
         total = Signal(signed(design.total_bits), name="running_sum", init=half_lsb(design))

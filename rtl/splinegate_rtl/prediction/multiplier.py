@@ -16,7 +16,7 @@ from ..arithmetic.storage import DelayLine
 
 
 def products(design: PredictorDesign) -> list[tuple[int, int]]:
-    """(age, word) for each product that a sample adds to the running result, in the order of the steps.
+    """Return (age, coefficient) for each product that a sample adds to the running result, in the order of the steps.
 
     The first completes this sample's result. The others lead on to the next: they are the changes from tap to tap.
     """
@@ -29,7 +29,10 @@ def products(design: PredictorDesign) -> list[tuple[int, int]]:
 
 
 class RunMultiplier(Block):
-    """`total`: each channel's running sum of `products`. It is a result after each slot's first step."""
+    """Weights the predictor's segments with one multiplier.
+
+    `total` is each channel's running sum of `products`, and is a result after each slot's first step.
+    """
 
     def __init__(self, design: PredictorDesign, slots: Sequencer) -> None:
         super().__init__()
@@ -49,7 +52,7 @@ class RunMultiplier(Block):
         self.total = Timed(total, product.cycle + 1)
 
     def _recalled(self, design: PredictorDesign, slots: Sequencer, ages: tuple[int, ...]) -> Timed:
-        """The sample of this step's age; 0 if reset came since."""
+        """Return the sample of this step's age, or 0 if that sample is from before reset."""
         m, rows = self.m, 1 << max(ages).bit_length()
         column = slots.channel.value[: (design.channels - 1).bit_length()]
         ram = self.add("history", Memory(shape=signed(design.width), depth=rows << len(column), init=[]))
@@ -59,7 +62,8 @@ class RunMultiplier(Block):
         filled = Signal()
         with m.If(round_ends & last_row):
             m.d.sync += filled.eq(1)
-        # Looked up one step early: steps follow without a gap, and the first reads no RAM.
+        # The age is looked up one step early. That works because steps follow without a gap, and the first reads no
+        # RAM.
         age = self.lookup("age_rom", slots.step, [*ages[1:], 0]).value
         back = row - age
         m.d.comb += [

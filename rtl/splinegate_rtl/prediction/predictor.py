@@ -16,7 +16,9 @@ from .segments import REGISTER_DEPTH, sum_register
 
 
 class LoadedRuns(Block):
-    """`total`: the newest sample and each run's plain sum, times their words in the banks.
+    """Weights the predictor's segments with reloadable coefficients.
+
+    `total` is the sum of the newest sample and of each segment's plain sum, each times its coefficient.
 
     No sum holds a weight, so new words act on the very next result.
     """
@@ -43,7 +45,10 @@ class LoadedRuns(Block):
 
 
 class PredictorDatapath(Datapath[Sequencer]):
-    """With fixed weights, a slot's first step completes its result; any others prepare the next."""
+    """The predictor's datapath.
+
+    With fixed weights, a slot's first step completes its result, and any others prepare the next.
+    """
 
     hurried = True
 

@@ -20,7 +20,7 @@ def _least_factor(number: int) -> int:
 
 
 class LaneFilter(Block):
-    """`lanes`: fewer by `factor`, or if `up` more, through the B-spline of that length.
+    """Changes the number of lanes with a short B-spline filter. `lanes` are fewer by `factor`, or more if `up`.
 
     A CIC filter equals such filters in a row, so its integrators need only one lane.
     """
@@ -49,7 +49,10 @@ class LaneFilter(Block):
 
 
 class Integrator(Block):
-    """Each channel's running sum from `init`, modulo 2**bits. Its adder feeds one register, so it is fast."""
+    """One integrator of a CIC filter.
+
+    It keeps each channel's running sum modulo 2**bits, from `init`. Its adder feeds one register, so it is fast.
+    """
 
     def __init__(self, word: Timed, slots: Sequencer, bits: int, init: int = 0) -> None:
         super().__init__()
@@ -61,7 +64,7 @@ class Integrator(Block):
 
 
 class Combs(Block):
-    """Arithmetic on the words of the slower side. Each channel has one whenever `comes` is high."""
+    """The combs of a CIC filter, which work at the slower rate. Each channel has a word whenever `comes` is high."""
 
     def __init__(self, comes: Timed, channels: int) -> None:
         super().__init__()
@@ -93,7 +96,9 @@ def strides(design: FilterDesign, source: Source) -> Callable[[Signal], Sequence
 
 
 class Decimating(Datapath[Sequencer]):
-    """`sum`: at each last round, the samples' sum through `order` boxcars, exact in `bits`.
+    """The integrators and combs of a CIC decimator.
+
+    In each last round, `sum` is the samples filtered by `order` boxcars, exact in `bits` bits.
 
     The integrators wrap around, and the `combs` undo that.
     """
@@ -122,7 +127,7 @@ class CicDecimator(Decimating):
 
 
 class CicInterpolator(Datapath[Sequencer]):
-    """The last comb and the first integrator are together a hold."""
+    """The datapath of a CIC interpolator. Its last comb and first integrator together are a zero-order hold."""
 
     def __init__(self, design: CicDesign, source: Source) -> None:
         rounds, order, half = design.length // design.lanes, design.order, half_lsb(design)

@@ -16,7 +16,10 @@ from ..arithmetic.storage import DelayLine, Earlier, Replay
 
 
 class RunningSum(Block):
-    """`total` is `start` in round 0, and then grows by `step`. `before` is its value in the round before."""
+    """One adder of a forward-difference ladder.
+
+    `total` is `start` in round 0 and then grows by `step`, and `before` is its value in the round before.
+    """
 
     def __init__(self, name: str, slots: Sequencer, start: Timed, step: Timed, bits: int) -> None:
         super().__init__()
@@ -31,7 +34,10 @@ class RunningSum(Block):
 
 
 def with_half(block: Block, word: Timed, factor: int, half: int) -> Timed:
-    """`word` times a power of two, plus the rounding constant, which usually lies below it and takes no adder."""
+    """Return `word` times a power of two, plus the rounding constant.
+
+    The constant usually lies below the word and needs no adder.
+    """
     scaled = block.combine("start", (factor, word))
     if half < factor:
         return Timed(scaled.value | half, scaled.cycle)
@@ -39,7 +45,7 @@ def with_half(block: Block, word: Timed, factor: int, half: int) -> Timed:
 
 
 class KernelDifferences(Block):
-    """`totals`: the curve in each lane."""
+    """Steps a cubic along by forward differences. `totals` holds the curve's value in each lane."""
 
     def __init__(self, design: InterpolatorDesign, slots: Sequencer) -> None:
         super().__init__()
@@ -65,7 +71,10 @@ class KernelDifferences(Block):
             self.totals.append(levels[0])
 
     def _at_the_knot(self, rows: list[Integers]) -> list[Timed]:
-        """Each difference at phase 0: a mix of u2, u3 - u2, the second difference at u2, and the third."""
+        """Return each forward difference at phase 0.
+
+        It is a mix of u2, u3 - u2, the second difference at u2, and the third.
+        """
         design, slots = self._design, self._slots
 
         def earlier(name: str, word: Timed) -> Timed:
@@ -74,7 +83,7 @@ class KernelDifferences(Block):
         u3 = earlier("u3", slots.word)
         newest_rise = self.combine("newest_rise", (1, slots.word), (-1, u3))
         level, rise = earlier("u2", u3), earlier("rise", newest_rise)
-        # All that the B-spline takes of these two is in sixths, so that factor is applied once.
+        # The B-spline uses these two differences only in sixths, so that factor is applied once.
         factor = design.sixth.numerator if design.kernel == "bspline" else 1
         there = self.combine("scaled", (factor, self.combine("second", (1, newest_rise), (-1, rise))))
         second = earlier("here", there)
@@ -89,7 +98,10 @@ class KernelDifferences(Block):
         return starts
 
     def _by_rounds(self, starts: list[Timed]) -> list[Timed]:
-        """Each difference at the round's first phase. A round moves it by C(lanes, k) times the k-th above it."""
+        """Return each difference at the round's first phase.
+
+        A round moves it by C(lanes, k) times the difference k orders above it.
+        """
         slots, lanes = self._slots, self._design.lanes_out
         levels = self.add("replay", Replay(starts[-1:], slots)).words
         for order in reversed(range(len(starts) - 1)):

@@ -17,7 +17,10 @@ from .differences import KernelDifferences, RunningSum, with_half
 
 
 class MultiplierBank(Block):
-    """`total`: the sum of knots times shapes. Each multiplier takes one pair in each step."""
+    """Multiplies the knots by the shape functions.
+
+    `total` is the sum of the products, and each multiplier takes one pair in each step.
+    """
 
     def __init__(self, design: InterpolatorDesign, slots: Sequencer, knots: list[Timed], shapes: list[Timed]) -> None:
         super().__init__()
@@ -32,7 +35,10 @@ class MultiplierBank(Block):
 
 
 class ForwardDifferences(Block):
-    """`total`: the patent's curve times the shapes' scale, stepped by adders and reloaded exactly at each knot."""
+    """Steps the patent's curve along by forward differences.
+
+    `total` is the curve times the shapes' scale, and is reloaded exactly at each knot.
+    """
 
     def __init__(self, design: InterpolatorDesign, slots: Sequencer) -> None:
         super().__init__()
@@ -70,7 +76,7 @@ class ForwardDifferences(Block):
 
 
 class TableBank(Block):
-    """`totals`: in each lane, the knots times their words in the weight table."""
+    """Multiplies the knots by coefficients from a table. `totals` holds the sum of the products in each lane."""
 
     def __init__(self, design: InterpolatorDesign, slots: Sequencer) -> None:
         super().__init__()

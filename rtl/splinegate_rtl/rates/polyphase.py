@@ -16,7 +16,7 @@ from ..arithmetic.sequencer import Datapath, EntryT, Sequencer, Source
 from ..arithmetic.storage import Accumulator, ResultAccumulator
 from ..reloading.banks import Banks
 
-# A constant of up to so many signed binary digits takes adders, and no multiplier.
+# A constant of up to this many signed binary digits is applied by adders, and needs no multiplier.
 _MOST_DIGITS = 3
 
 
@@ -29,7 +29,7 @@ class PolyphaseDatapath(Datapath[Sequencer]):
         super().__init__(partial(slots, expanding=design.ratio > 1, stride=schedule.advance, first=schedule.first))
         if banks:
             banks.serve(self)
-        # By output lane and multiplier.
+        # There is a table for each output lane and multiplier.
         tables = {
             (lane, k): table
             for lane in range(design.lanes_out)
@@ -59,20 +59,21 @@ class PolyphaseDatapath(Datapath[Sequencer]):
         self.totals = [self._summed(lane, own) for lane, own in enumerate(terms)]
 
     def _listed(self, table: Table, entry: Callable[[Product], EntryT], resting: EntryT) -> list[EntryT]:
-        """For a ROM at `_address`."""
+        """Return one value for each product of a table, in the order of a ROM that is read at `_address`."""
         return self.slots.table([[entry(one) if one else resting for one in row] for row in table])[1]
 
     def _readers(self, table: Table) -> list[Ages]:
-        """The ages of a multiplier's samples, and of any that are paired with them."""
+        """Return the ages of a multiplier's samples, and of any samples that are pre-added to them."""
         made = [one for row in table for one in row if one]
-        # Where it rests, a fixed word is 0 and any sample will do. A written word is not, so there the sample is.
+        # In an idle slot a fixed coefficient is 0, so any sample will do. A reloaded coefficient there may be nonzero,
+        # so then the sample is zeroed.
         newer = self._listed(table, lambda one: one.age, None if self._banks else made[0].age)
         paired = [one.paired for one in made if one.paired is not None]
         older: list[int | None] = self._listed(table, lambda one: one.paired, paired[0]) if paired else []
         return [tuple(ages) for ages in (newer, older) if ages]
 
     def _weighted(self, name: str, table: Table, sample: Timed) -> tuple[int, Timed]:
-        """A term of the sum, as a constant and a word."""
+        """Return one term of the sum, as a constant factor and a word."""
         if self._banks:
             taps = [one.tap for row in table for one in row if one]
             column = self.lookup(

@@ -11,10 +11,11 @@ from ..arithmetic.sequencer import Slots, Source, counter
 
 
 class Positions(Slots):
-    """A round takes a word for each channel, or gives a result for each, or both.
+    """Tracks where the resampler's next result lies between the inputs.
 
-    If `regular`, slots start only at every `steps`-th clock, so that `step` tells each cycle's turn.
-    At an `exact` ratio it takes no steps, and its positions are those of the golden model's `exact_positions`.
+    A round takes a word for each channel, or gives a result for each, or both. If `regular`, slots start only at every
+    `steps`-th clock, so that `step` tells each cycle's turn. At an `exact` ratio there is no step port, and the
+    positions are those of the golden model's `exact_positions`.
 
     Attributes
     ----------
@@ -75,10 +76,11 @@ class Positions(Slots):
         self._hold(source, wants & first_step)
 
     def _exact_step(self, ratio: Fraction, moves: Value) -> Value:
-        """The step rounded down, or up whenever what that has dropped comes to a whole LSB."""
+        """Return the step rounded down, or rounded up whenever the dropped remainders add up to a whole LSB."""
         up, down = ratio.as_integer_ratio()
         step, dropped = divmod(down * ONE, up)
-        # What will have been dropped after the next step, less one LSB, in parts of `up`.
+        # `excess` is the remainder that will have been dropped after the next step, less one LSB, in units of 1 / `up`
+        # LSB.
         excess = Signal(range(-up, up), init=(down - 1) * ONE % up + dropped - up)
         with self.m.If(moves):
             self.m.d.sync += excess.eq(excess + Mux(excess < 0, dropped, dropped - up))

@@ -18,12 +18,15 @@ from ..smoothing.shapes import shared_steps
 from .positions import Positions
 
 Product = Callable[[Timed, Timed], Timed]
-# Clocks that the widest product takes to come round to its own operand again.
+# The clocks that the widest product takes to come round to its own operand again.
 _LOOP = 8
 
 
 class SharedMultiplier(Block):
-    """Serves one product in each step of a regular slot, at whichever cycle it is asked for."""
+    """One multiplier that is shared in time.
+
+    It serves one product in each step of a regular slot, at whichever cycle that product is needed.
+    """
 
     def __init__(self, slots: Positions, a_bits: int, b_bits: int) -> None:
         super().__init__()
@@ -44,7 +47,10 @@ class SharedMultiplier(Block):
 
 
 class Coefficients(Block):
-    """`words`: the level, rise, bend and cut jerk of the interval that this channel is in."""
+    """Computes the cubic's coefficients from the knots.
+
+    `words` are the level, rise, bend and truncated jerk of the current channel's interval.
+    """
 
     def __init__(self, curve: Cubic, slots: Positions) -> None:
         super().__init__()
@@ -71,7 +77,7 @@ class Coefficients(Block):
 
 
 class CubicCurve(Block):
-    """`total`, by four products."""
+    """Evaluates the cubic at the phase, with four products. `total` is the result."""
 
     def __init__(self, curve: Cubic, slots: Positions, phase: Value, half: int) -> None:
         super().__init__()
@@ -100,7 +106,10 @@ class CubicCurve(Block):
 
 
 class FarrowFolding(NamedTuple):
-    """Each of `lanes` multipliers takes `terms` pairs of knots. With one pass, each power has such multipliers."""
+    """How the Farrow structure is folded: each of `lanes` multipliers takes `terms` pairs of knots.
+
+    With one pass, each power has its own multipliers.
+    """
 
     lanes: int
     terms: int
@@ -115,7 +124,10 @@ class FarrowFolding(NamedTuple):
 
 
 class FarrowCurve(Block):
-    """`total`, by Horner's rule: along a pipeline, or in a loop with one pass for each power, the highest first."""
+    """Evaluates the Farrow structure by Horner's rule.
+
+    `total` comes from a pipeline, or from a loop with one pass for each power, the highest first.
+    """
 
     def __init__(self, curve: Farrow, slots: Positions, phase: Value, half: int, folding: FarrowFolding) -> None:
         super().__init__()
@@ -134,7 +146,7 @@ class FarrowCurve(Block):
         self.total = self.combine("total", (1, total), constant=half)
 
     def _sum(self, name: str, operands: list[Timed], powers: list[int], ends: Timed) -> Timed:
-        """Of each pass, cut; `powers` holds each step's."""
+        """Return each pass's sum of products, truncated. `powers` holds the power that each step works on."""
         curve, products = self._curve, []
         for lane, (operand, pairs) in enumerate(zip(operands, self._pairs, strict=True)):
             words = [

@@ -14,9 +14,10 @@ from .cic import Decimating
 
 
 class Spans(Sequencer):
-    """Ends a result after as many rounds as the span's factor holds `multiple`s, within the shortest and the longest.
+    """Counts the inputs of each result, from the run-time decimation factor.
 
-    It counts the factor down, and so needs no division. `length` is how many rounds the result has had, this one too.
+    A result ends after as many rounds as the factor holds `multiple`s, within the shortest and the longest length. The
+    factor is counted down, which needs no division. `length` is how many rounds the result has had, this one too.
     """
 
     def __init__(self, design: VariableCicDesign, source: Source, advance: Signal) -> None:
@@ -31,7 +32,7 @@ class Spans(Sequencer):
             m.d.sync += held.eq(source.control)
         factor = Mux(given, source.control, held) if design.channels == 1 else held
 
-        # What the factor has left after this round and the next. Below 0, the next does not fit.
+        # `left` is what remains of the factor after this round and the next. Below 0, the next round does not fit.
         left = Signal(signed(len(held) + 2), reset_less=True)
         enough, full = Signal(name="enough"), Signal(name="full")
         with m.If(round_ends):
@@ -75,7 +76,7 @@ class VariableCicDatapath(Decimating):
         return word.trimmed(bits)
 
     def _held(self, design: VariableCicDesign, total: Timed) -> Timed:
-        """While the combs hold sums of two lengths, each channel's last good total stands in."""
+        """Return the total, or each channel's last good total while the combs hold sums of two different lengths."""
         m, slots = self.m, self.slots
         length, done = self.at(slots.length, 1), self.at(slots.done, 1)
         # After reset the history is zero, which suits any length.

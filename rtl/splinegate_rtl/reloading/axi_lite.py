@@ -12,7 +12,9 @@ _INTEL_ADDRESS_BITS = 12
 
 
 class AxiLite(Block):
-    """`ports`: its signals, by their names in the standard. It serves one write and one read at a time.
+    """An AXI4-Lite slave for the registers.
+
+    It serves one write and one read at a time, and `ports` holds its signals by their standard names.
 
     For Intel's `platform_designer` it has 12 address bits or more, all decoded, and the protection signals.
     """

@@ -17,19 +17,25 @@ _BANKS = 4
 
 
 def _low(value: Value, bits: int) -> Value:
-    """Exactly so many bits."""
+    """Return the value cut or extended to exactly `bits` bits."""
     return (value | Const(0, bits))[:bits]
 
 
 class Banks(Block):
-    """It stands beside the datapath that it serves, and so takes writes during a stall too."""
+    """The banks of reloadable coefficients.
+
+    They stand beside the datapath that they serve, and so take writes during a stall too.
+    """
 
     def __init__(self, registers: Registers) -> None:
         super().__init__()
         self._registers, self._map = registers, registers.reloading.registers
 
     def serve(self, datapath: Datapath[Sequencer]) -> None:
-        """A committed bank comes into use where this datapath is between two results of all its channels."""
+        """Serve this datapath.
+
+        A committed bank comes into use when the datapath is between two results of all its channels.
+        """
         m, slots, commit, self._datapath = self.m, datapath.slots, self._registers.commit, datapath
         self._shadow, committed, current = (
             Signal(2, name="shadow", init=1),
@@ -47,7 +53,9 @@ class Banks(Block):
             m.d.sync += [committed.eq(self._shadow), self._shadow.eq(Mux(after == in_use, after ^ self._shadow, after))]
 
     def word(self, first: int, count: int, column: Timed, row: Timed | None = None) -> Timed:
-        """The word in the column `first` + `column`, from a RAM of `count` columns; 0 past the design's last.
+        """Return the coefficient in the column `first` + `column`, from a RAM of `count` columns.
+
+        Past the design's last, it is 0.
 
         That RAM's address is Cat(column, row, bank). A word of over 32 bits has a RAM for each of its registers.
         """

@@ -25,7 +25,9 @@ def register_ports(reloading: Reloading) -> dict[str, wiring.Member]:
 
 
 class Registers(Block):
-    """Serves the `register_ports` among a core's `ports`. It never stalls, so it takes a write in any clock.
+    """The registers of a reloadable core.
+
+    They serve the core's `register_ports`, and take a write in any clock without stalling.
 
     Attributes
     ----------

@@ -15,7 +15,9 @@ from ..reloading.banks import Banks
 
 
 class TappedLine(Block):
-    """`samples`: in step k, lane l gives this channel's sample from l * steps + k strides ago.
+    """The FIR filter's delay line.
+
+    In step k, `samples[l]` is the current channel's sample from l * steps + k strides ago.
 
     A lane is a ring in RAM with a row for each step. In step 0 it reads its oldest word, which moves on
     to the next lane, and overwrites it with the word that arrives.
@@ -55,7 +57,10 @@ class TappedLine(Block):
 
 
 class TapRom(Block):
-    """`taps`: for each lane, the tap that belongs to its sample in this step and this phase of the stride."""
+    """The FIR filter's coefficient ROM.
+
+    `taps` has, for each lane, the tap for that lane's sample in this step and this phase of the stride.
+    """
 
     def __init__(self, design: FirDesign, slots: Sequencer, lanes: int, banks: Banks | None) -> None:
         super().__init__()

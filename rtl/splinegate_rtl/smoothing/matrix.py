@@ -17,7 +17,9 @@ from ..reloading.banks import Banks
 
 
 class MatrixFolding(NamedTuple):
-    """Each of `lanes` multipliers takes `terms` terms, once for each of `passes` digits of the weights."""
+    """How the matrix product is folded: each of `lanes` multipliers takes `terms` terms, once for each of `passes`
+    digits of the weights.
+    """
 
     lanes: int
     terms: int
@@ -25,7 +27,7 @@ class MatrixFolding(NamedTuple):
     digit_bits: int
 
     def digits(self, word: int) -> list[int]:
-        """Signed digits, lowest first. The last takes what is left."""
+        """Split a weight into signed digits, lowest first. The last digit takes what is left."""
         digits, half = [], 1 << self.digit_bits - 1
         for _ in range(self.passes - 1):
             digits.append((word + half) % (2 * half) - half)
@@ -33,23 +35,26 @@ class MatrixFolding(NamedTuple):
         return [*digits, word]
 
     def in_steps(self, words: Sequence[int]) -> list[int]:
-        """One lane's digits, pass by pass."""
+        """Return one lane's digits in the order of the steps, pass by pass."""
         digits = [self.digits(word) for word in (*words, *[0] * (self.terms - len(words)))]
         return [digit for one_pass in zip(*digits, strict=True) for digit in one_pass]
 
 
 def fold(design: WindowDesign) -> MatrixFolding:
-    """The fewest multipliers that finish each result in the clocks that it has. With many clocks, none."""
+    """Return the folding with the fewest multipliers that finishes each result in time.
+
+    With many clocks, it needs none.
+    """
     outputs, bits = len(design.delays), signed_bits(design.product.rom.ravel())
     clocks = design.clocks * max(design.stride // design.lanes_in, outputs) // outputs
     if design.reloadable:
-        # Written words are not split into digits, so that their addresses do not depend on the folding.
+        # Reloadable weights are not split into digits, so that their addresses do not depend on the folding.
         lanes = -(-design.knots // clocks)
         return MatrixFolding(lanes, -(-design.knots // lanes), 1, design.bank.bits)
     choices = []
     for passes in range(1, min(clocks, bits) + 1):
         lanes = -(-design.knots // (clocks // passes))
-        # One bit to spare, since signed digits carry into the top one.
+        # The digits have one spare bit, since signed digits carry into the top one.
         digit_bits = -(-(bits + (passes > 1)) // passes)
         if digit_bits > 3 or lanes == 1 or passes == 1:
             choices.append(MatrixFolding(lanes, -(-design.knots // lanes), passes, digit_bits))
@@ -85,7 +90,7 @@ class DigitAccumulator(Block):
 
 
 class MatrixMultiplier(Block):
-    """`total`: the weight ROM's row for this round, times the window's terms."""
+    """Multiplies the window's terms by one row of the weight ROM. `total` is the sum for this round's row."""
 
     def __init__(
         self, design: WindowDesign, slots: Sequencer, folding: MatrixFolding, window: list[Timed], banks: Banks | None

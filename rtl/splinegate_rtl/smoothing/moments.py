@@ -19,12 +19,14 @@ from .shapes import ShapeCalculator
 
 
 def _bits(design: WindowDesign, weight: Callable[[int], int]) -> int:
-    """Of the interval's sum with this weight for each m."""
+    """Return the bits that hold the interval's sum, with this weight for each m."""
     return signed_bits(reach(map(weight, range(1, design.n + 1)), design.width))
 
 
 class Integrators(Block):
-    """`totals`: integrator k gives the interval's sum with the weights C(m + k - 1, k).
+    """Sums the moments of each interval's samples.
+
+    In `totals`, integrator k gives the sum with the weights C(m + k - 1, k).
 
     With one grid, all restart at each knot. With overlapping grids they slide: each takes back what the sample from
     n ago has grown to.
@@ -33,7 +35,7 @@ class Integrators(Block):
     def __init__(self, design: WindowDesign, slots: Sequencer) -> None:
         super().__init__()
         n, lanes, slides = design.n, design.lanes_in, design.stride < design.n
-        # By age: the samples of this clock, and those that are n older.
+        # `samples` holds, by age, the samples of this clock and those that are n older.
         samples = dict(enumerate(reversed(slots.word.split(lanes))))
         if slides:
             line = DelayLine(slots.word.value, self.at(slots.valid, 1), n // lanes * design.channels)
@@ -60,7 +62,7 @@ class Integrators(Block):
 
 
 class MomentSums(Block):
-    """`sums`: each shape function times the samples, summed over the interval.
+    """Turns an interval's moments into its sums over the shape functions. `sums` has one sum for each shape function.
 
     With b = m/n and a = 1 - b, the shape calculator wants the sums over a, b, -a b² and -a² b, each times n³.
     """

@@ -6,7 +6,10 @@ from ..arithmetic.block import Block, Timed
 
 
 class ShapeRom(Block):
-    """`words` for a phase: a, b, -c and -d. The first two count in `unit`s, so their zero bits take no adder."""
+    """The ROM from which the shape functions are made.
+
+    For a phase, `words` are a, b, -c and -d. The first two count in `unit`s, so their zero bits need no adder.
+    """
 
     def __init__(self, rom: shapes.ShapeRom, phase: Timed) -> None:
         super().__init__()
@@ -17,7 +20,7 @@ class ShapeRom(Block):
 
 
 class ShapeCalculator(Block):
-    """The shape functions x1 to x4 from a, b, -c and -d, by adders; for degree 1, x2 and x3 are b and a.
+    """Computes the shape functions x1 to x4 from a, b, -c and -d, with adders. For degree 1, x2 and x3 are b and a.
 
     The map is linear, so it also turns sums over a, b, -c and -d into sums over the shape functions.
     """
@@ -40,5 +43,5 @@ def shape_functions(parent: Block, rom: shapes.ShapeRom, phase: Timed) -> list[T
 
 
 def shared_steps(products: int, clocks: int) -> int:
-    """Over how many clocks two or four products are spread."""
+    """Return the number of clocks over which two or four products are spread."""
     return min(products, 1 << clocks.bit_length() - 1)

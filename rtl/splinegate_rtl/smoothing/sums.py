@@ -21,7 +21,10 @@ from .shapes import shape_functions, shared_steps
 
 
 class AccumulatorBank(Block):
-    """`sums`: each shape function times the samples, summed over the interval."""
+    """Multiplies the samples by each shape function, and sums over the interval.
+
+    `sums` has one sum for each shape function.
+    """
 
     def __init__(self, design: WindowDesign, slots: Sequencer, shapes: list[Timed]) -> None:
         super().__init__()
@@ -38,7 +41,10 @@ class AccumulatorBank(Block):
 
 
 class LaneBank(Block):
-    """The same `sums`, with four multipliers in each lane."""
+    """Multiplies several samples in each clock by the shape functions, with four multipliers in each lane.
+
+    `sums` are those of `AccumulatorBank`.
+    """
 
     def __init__(self, design: WindowDesign, slots: Sequencer) -> None:
         super().__init__()
@@ -54,7 +60,10 @@ class LaneBank(Block):
 
 
 class DelayRegisters(Block):
-    """`sums`: for each knot that the interval touches, its sum so far. The oldest one's is complete."""
+    """Carries each knot's sum from one interval to the next.
+
+    `sums` has the sum so far of each knot that the interval touches, and the oldest is complete.
+    """
 
     def __init__(self, design: WindowDesign, slots: Sequencer, interval_sums: list[Timed]) -> None:
         super().__init__()
@@ -72,7 +81,10 @@ class DelayRegisters(Block):
 
 
 class EdgeSwitches(Block):
-    """`terms`: the sums as they stand if the newest interval is the last, cut to the design's word length."""
+    """Closes the window at its newest interval.
+
+    `terms` are the sums as they stand if that interval is the last, truncated to the design's word length.
+    """
 
     def __init__(self, design: WindowDesign, sums: list[Timed]) -> None:
         super().__init__()

@@ -46,7 +46,9 @@ def b_bits(design: ExtrapolatorDesign) -> int:
 
 
 class ReadPort(Block):
-    """The extrapolation channel. `value` is the sum B[`index`] behind the oldest prediction that has not `left`.
+    """Lets the user read the sums behind a prediction.
+
+    `value` is the sum B[`index`] behind the oldest prediction that has not `left`.
 
     The newest three sums take in the interval that ends at the horizon. `value` follows the index by `latency` clocks.
     """

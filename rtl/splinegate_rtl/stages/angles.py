@@ -15,9 +15,10 @@ from .stage import Component, in_a_row
 
 
 class Turns(Datapath[Sequencer]):
-    """`payload` is Cat(each copy's samples, each with its count of turns above it; which copy is to be believed).
+    """Counts an angle's whole turns.
 
-    A sample's own bits are read as unsigned there, so the count moves where the angle crosses zero.
+    `payload` holds each copy's samples, each with its count of turns above it, and then a bit that says which copy is
+    valid. A sample's own bits are read as unsigned there, so the count moves where the angle crosses zero.
     """
 
     def __init__(self, stage: angles.Unwrap, source: Source) -> None:
@@ -29,7 +30,7 @@ class Turns(Datapath[Sequencer]):
             self._crossing(before, sample.value)
             for before, sample in zip([previous, *(sample.value for sample in samples)], samples, strict=False)
         ]
-        # In each lane, the crossings of this word so far.
+        # Each lane needs the sum of this word's crossings up to that lane.
         gap = 1
         while gap < kind.lanes:
             crossings = crossings[:gap] + [
@@ -53,14 +54,20 @@ class Turns(Datapath[Sequencer]):
         self.deliver(Timed(Cat(*words, ~half), at))
 
     def _crossing(self, before: Value, sample: Value) -> Timed:
-        """+1 if the angle rose through zero, and -1 if it fell. A step of over half a turn went the other way round."""
+        """Return +1 if the angle rose through zero, and -1 if it fell.
+
+        A step of over half a turn went the other way round.
+        """
         step = sample - before
         rose, fell = before[-1] & ~sample[-1] & ~(step[-2] & step[:-2].any()), ~before[-1] & sample[-1] & step[-2]
         return self.register("crossing", Cat(rose | fell, fell).as_signed(), 1)
 
 
 class Unwrap(Component):
-    """`filters` gives the components of one copy. Both copies move in step, so the first's handshake serves."""
+    """Filters an angle that wraps.
+
+    `filters` gives the components of one copy. Both copies move in step, so the first one's handshake serves.
+    """
 
     def __init__(self, stage: angles.Unwrap, filters: Callable[[], Sequence[Component]]) -> None:
         super().__init__(stage.takes, stage.gives)

@@ -10,7 +10,7 @@ from .stage import Component
 
 
 class SkidBuffer(Component):
-    """A stream register that also cuts the path from `o.ready` to `i.ready`.
+    """A skid buffer, which registers the stream and also cuts the path from its output's ready to its input's.
 
     If it is `willing`, it is also ready while nothing is offered.
     """
@@ -33,7 +33,7 @@ class SkidBuffer(Component):
 
 
 class Holder(Component):
-    """Holds one word, and so takes one in every other clock at most. It has no logic but its handshake.
+    """A buffer of one word, which takes a word in every other clock at most. It has no logic but its handshake.
 
     It is ready while nothing is offered, so the pipeline before it stalls only for a word that has no room.
     """
@@ -51,7 +51,9 @@ class Holder(Component):
 
 
 class Queue(Component):
-    """Holds at least `depth` words. Like a `Holder`, it is ready while nothing is offered.
+    """A FIFO between two stages.
+
+    It holds at least `depth` words. Like a `Holder`, it is ready while nothing is offered.
 
     Parameters
     ----------

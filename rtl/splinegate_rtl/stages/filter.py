@@ -25,7 +25,7 @@ from ..smoothing.fir import FirDatapath
 from ..smoothing.window import window_datapaths
 from .stage import Component
 
-# From the stage's block, its design, its input and any banks of coefficients.
+# Each entry builds a datapath from the stage's block, its design, its input and any banks of coefficients.
 _DATAPATHS: dict[type, Callable[[Block, Any, Source, Banks | None], Datapath[Any]]] = {
     cores.InterpolatorDesign: lambda _, design, source, banks: InterpolatorDatapath(design, source),
     cores.FirDesign: lambda _, design, source, banks: FirDatapath(design, source, banks),
@@ -40,7 +40,9 @@ _DATAPATHS: dict[type, Callable[[Block, Any, Source, Banks | None], Datapath[Any
 
 
 class Filter(Component):
-    """All of its last datapath stands still while `o.ready` is low, so a buffer must follow it.
+    """A filter's datapath and its rounding.
+
+    The last datapath stands still while `o.ready` is low, so a buffer must follow it.
 
     If it is `paced`, it gives one result in every `clocks` of its design, and no sooner.
 
@@ -83,12 +85,12 @@ class Filter(Component):
         return f"A {stage.core} by {stage.ratio} ({stage.size_in_words}). It stands still while o_ready is low."
 
     def _duty(self, steps: int, period: int) -> Value:
-        """High in the first `steps` clocks of every `period`, counted from the first word."""
+        """Return a signal that is high in the first `steps` clocks of every `period`, counted from the first word."""
         if period == steps:
             return Const(1)
         started = Signal()
         running = started | self.i.valid
         self.m.d.sync += started.eq(running)
-        # It waits for a result that is not taken, which must stay on offer.
+        # The counter waits while a result is not taken, because that result must stay on offer.
         self.phase, _ = counter(self.m, "phase", period, running & self.o.ready)
         return self.landmark("on_time", running & (self.phase < steps))

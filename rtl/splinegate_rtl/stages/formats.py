@@ -8,7 +8,10 @@ from .stage import Component, Register
 
 
 class Recode(Component):
-    """Between two's complement and offset binary, the top bit turns over. A single bit becomes +1 or -1."""
+    """Changes the samples' coding.
+
+    Between two's complement and offset binary the top bit is inverted, and a single bit becomes +1 or -1.
+    """
 
     def __init__(self, recode: formats.Recode) -> None:
         super().__init__(recode.takes, recode.gives)
@@ -20,7 +23,10 @@ class Recode(Component):
 
 
 class Minimum(Register):
-    """Raises a control that is too small. Its least value is a power of two, so that takes no adder."""
+    """Raises a run-time setting that is too small to its least value.
+
+    That value is a power of two, so no adder is needed.
+    """
 
     def __init__(self, stage: formats.Minimum) -> None:
         super().__init__(stage.takes, stage.gives)
@@ -33,7 +39,7 @@ class Minimum(Register):
 
 
 class Repack(Component):
-    """Makes a word of several samples, or gives a word's samples in turn. It is for a slow link, and may pause."""
+    """Packs several samples into a word, or gives a word's samples in turn. It serves a slow link, and may pause."""
 
     def __init__(self, repack: formats.Repack) -> None:
         super().__init__(repack.takes, repack.gives)

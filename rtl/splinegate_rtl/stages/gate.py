@@ -13,7 +13,7 @@ from .stage import Register
 
 
 class Gate(Register):
-    """`limit` takes the place of the stage's own, if that can be written.
+    """Outlier rejection, which replaces spikes and missing samples. If the threshold is reloadable, `limit` carries it.
 
     All that depends on the sample alone is worked out on the way in. So each channel's loop, from one guess to the
     next, holds one adder or comparison and then a choice.
@@ -59,7 +59,8 @@ class Gate(Register):
         lowest, highest = self.taken("lowest", given - limit), self.taken("highest", given + limit)
         if not self.takes.format.wraps:
             return (guess >= lowest) & (guess <= highest)
-        # On a circle the span may cross the seam. From half a turn up, it covers everything.
+        # On a circle, the accepted range may cross the point where the angle wraps. From half a turn up, it covers
+        # everything.
         above, below = guess >= lowest[:bits].as_signed(), guess <= highest[:bits].as_signed()
         crosses = Cat(end[bits] ^ end[bits - 1] for end in (lowest, highest)).any()
         return self.taken("covers", (limit >> bits - 1).any()) | Mux(crosses, above | below, above & below)

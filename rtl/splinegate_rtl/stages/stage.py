@@ -19,7 +19,7 @@ def samples_shape(kind: Stream) -> Shape | int:
 
 
 def word_layout(kind: Stream) -> data.StructLayout:
-    """`samples`, and above them each field."""
+    """Return the layout of a stream's word: `samples` in the low bits, and above them each field."""
     return data.StructLayout({"samples": samples_shape(kind), **{field.name: field.bits for field in kind.fields}})
 
 
@@ -58,7 +58,7 @@ class Component(Block, wiring.Component):
 
     @property
     def parts(self) -> Sequence["Component"]:
-        """The components inside it, or else itself."""
+        """The components inside this one, or only itself if it has none."""
         return (self,)
 
     def pass_handshake(self) -> None:
@@ -66,7 +66,7 @@ class Component(Block, wiring.Component):
 
 
 class Register(Component):
-    """A stage that holds one word. It takes the next in the clock in which that leaves."""
+    """A stage that holds one word. It takes the next word in the clock in which the held one leaves."""
 
     latency = 1
 
@@ -77,14 +77,14 @@ class Register(Component):
             self.m.d.sync += self.o.valid.eq(self.i.valid)
 
     def taken(self, name: str, value: Value) -> Signal:
-        """`value`, as it was when the word came."""
+        """Return a register that holds `value` as it was when the word was taken."""
         held = Signal(value.shape(), name=name, reset_less=True)
         with self.m.If(self.i.ready):
             self.m.d.sync += held.eq(value)
         return held
 
     def carry(self, names: Iterable[str]) -> None:
-        """These members of the word pass unchanged."""
+        """Pass these members of the word on unchanged."""
         for name in names:
             self.m.d.comb += self.o.payload[name].eq(self.taken(name, self.i.payload[name]))
 

@@ -15,9 +15,9 @@ Form = dict[int, int]
 ONE = -1
 # Ranges are worked out in units of 2**-PRECISION, and each division by a power of two must leave them whole.
 PRECISION = 512
-# The range of a free integer. No claim survives with so much in it, so it stands for any.
+# The range of a free integer. No error bound survives a term this large, so it stands for an unlimited range.
 _ENDLESS = 1 << 2 * PRECISION
-# In all quotients together. That keeps a run within about 2 GB.
+# The most terms in all quotients together. That keeps a run within about 2 GB.
 _MOST_TERMS = 30_000_000
 
 
@@ -47,7 +47,7 @@ class Quotient(NamedTuple):
 
 
 def total(*terms: tuple[int, Form]) -> Form:
-    """The sum of multiples of forms."""
+    """Return the sum of whole multiples of forms."""
     (first, longest), *others = sorted(terms, key=lambda term: -len(term[1]))
     result = longest.copy() if first == 1 else {v: first * c for v, c in longest.items() if first}
     for factor, form in others:
@@ -60,13 +60,13 @@ def total(*terms: tuple[int, Form]) -> Form:
 
 
 def parted(form: Form) -> tuple[Form, int]:
-    """Its variables' terms, and its constant."""
+    """Split a form into its variables' terms and its constant."""
     varying = form.copy()
     return varying, varying.pop(ONE, 0)
 
 
 def multiples(form: Form, shift: int) -> Form:
-    """The terms that 2**shift divides, over that."""
+    """Return the terms whose coefficients 2**shift divides, divided by it."""
     mask = (1 << shift) - 1
     return {} if all(map(mask.__and__, form.values())) else {v: c >> shift for v, c in form.items() if not c & mask}
 
@@ -85,7 +85,10 @@ class Algebra:
         return self._lowest
 
     def quotient(self, form: Form, shift: int, low: int, high: int) -> Form:
-        """Equal quotients are one variable, so that they can cancel. So are floors that differ by whole multiples."""
+        """Return the form of a quotient.
+
+        Equal quotients are one variable, so that they can cancel, and so are floors that differ by whole multiples.
+        """
         new = Quotient(form, shift, low, high)
         alike = self._known.setdefault((sum(form), sum(form.values()) % (1 << shift), shift, low, high), [])
         for variable in alike:
@@ -100,7 +103,10 @@ class Algebra:
         return {variable: 1}
 
     def expanded(self, scaled: Form) -> tuple[Form, int, int]:
-        """A form in units of 2**-PRECISION as one of samples alone; and the least and the most that the rest adds."""
+        """Expand a form into one of samples alone, in units of 2**-PRECISION.
+
+        Also return the least and the most that its roundings add.
+        """
         rest, low, high = scaled.copy(), 0, 0
         heapq.heapify(waiting := [variable for variable in rest if variable < ONE])
         # A quotient holds only earlier variables, so each is met once, with its whole coefficient.
@@ -130,13 +136,13 @@ class Algebra:
         return low + least, high + most
 
     def _span_of(self, weights: Collection[int]) -> tuple[int, int]:
-        """Of a sum of different samples."""
+        """Return the least and the greatest value of a weighted sum of different samples."""
         net, size = sum(weights), sum(map(abs, weights))
         rising, falling = (net + size) // 2, (net - size) // 2
         return rising * self.low + falling * self.high, rising * self.high + falling * self.low
 
     def span(self, form: Form) -> tuple[int, int]:
-        """Integers between which the form lies, for all samples."""
+        """Return two integers between which the form lies, for all samples."""
         if (latest := min(form, default=0)) >= ONE:
             varying, constant = parted(form)
             low, high = self._span_of(varying.values())
@@ -165,7 +171,7 @@ class Word:
         self.total: tuple[int | str, ...] | None = None
 
     def floor(self, k: int) -> Form:
-        """That of the word over 2**k."""
+        """Return the form of floor(word / 2**k)."""
         if k not in self._floors:
             self._floors[k] = self._floor(k)
         return self._floors[k]
@@ -177,7 +183,7 @@ class Word:
         low, high = self._span
         if low >> k == high >> k:
             return {ONE: low >> k} if low >> k else {}
-        # From its sign on, all floors are the same.
+        # From the word's sign bit up, all floors are the same.
         if k > (sign := max(~low, high).bit_length()):
             return self.floor(sign)
         # Whole multiples pass through a floor. That is how a wrap cancels in all lower bits.
@@ -194,7 +200,7 @@ class Word:
             rest = total((1, self.form), (-1, {latest: 1}))
             return Word(self.algebra, total((1, inner.form), (1 << inner.shift, rest))).floor(k + inner.shift)
         if high >> k == (low >> k) + 1:
-            # With only two values it is a comparison, which is written as the sign of a difference.
+            # A floor with only two values is a comparison, which is written as the sign of a difference.
             edge = high >> k << k
             sign, difference = max(~(low - edge), high - edge).bit_length(), total((1, self.form), (-edge, {ONE: 1}))
             return total((high >> k, {ONE: 1}), (1, self.algebra.quotient(difference, sign, 1 - (1 << sign), 0)))

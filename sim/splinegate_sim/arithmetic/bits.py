@@ -33,7 +33,7 @@ Floors = dict[int, int]
 
 
 def word_bits(bits: Iterable[Bit]) -> Iterator[WordBit]:
-    """Those among these bits, and behind their logic."""
+    """Return the bits of words among these bits, and among the inputs of their logic."""
     waiting: list[Bit] = [bit for bit in bits if not isinstance(bit, int)]
     seen = set[Bit]()
     for bit in waiting:
@@ -86,7 +86,7 @@ def chosen(choice: Bit, low: Bit, high: Bit) -> Bit:
 
 
 def plain_number(bits: Bits, signed: bool = False) -> int | None:
-    """None unless all are 0 or 1."""
+    """Return the number that these bits spell, or None unless all of them are 0 or 1."""
     with suppress(TypeError):
         return int(b"0" + bytes(bits[::-1]).translate(_DIGITS), 2) - ((signed and bits[-1] == 1) << len(bits))  # type: ignore[arg-type]
     return None
@@ -97,7 +97,7 @@ def plain_bits(number: int, width: int) -> list[Bit]:
 
 
 def unwrapped(form: Form, width: int) -> Form:
-    """The same modulo 2**width, without the quotients that are its wraps."""
+    """Return a form that is equal modulo 2**width, without the quotients that stand for its wraps."""
     wraps = {variable: c for variable, c in multiples(form, width).items() if variable < ONE}
     return total((1, form), (-1 << width, wraps)) if wraps else form
 
@@ -108,11 +108,14 @@ def bits_of(word: Word, width: int) -> list[Bit]:
 
 
 def _worth(algebra: Algebra, logic: Logic) -> Form | None:
-    """Logic counts in a sum only as a complement, or as the last bit of a rounding."""
+    """Return what a logic bit adds to a sum.
+
+    Logic is understood only as a complement, or as the last bit of a rounding.
+    """
     if logic.operation == "not":
         return None if (form := form_of(algebra, logic.inputs)) is None else total((1, {ONE: 1}), (-1, form))
     if logic.operation == "any":
-        # To odd. With L the row's number and m its top place, |2**m × any - L| < 2**m.
+        # This is rounding to odd. With L the row's number and m its top place, |2**m × any - L| < 2**m.
         top, form = len(logic.inputs) - 1, form_of(algebra, logic.inputs)
         return None if form is None else algebra.quotient(form, top, 1 - (1 << top), (1 << top) - 1)
     if logic.operation != "and":

@@ -1,4 +1,7 @@
-"""What a datasheet says that each result is: a weight for each sample. Words count as they pass the ports."""
+"""The datasheet's formula for each result: a weight for each sample.
+
+Samples and results are numbered as they pass the ports.
+"""
 
 from __future__ import annotations
 
@@ -45,7 +48,10 @@ def settings(sheet: Mapping[str, Any]) -> list[Setting]:
 
 
 class _Filter:
-    """scipy.signal.upfirdn(taps, x, up)[down - 1 :: down]. It repeats after `down` inputs and `up` results."""
+    """The filter scipy.signal.upfirdn(taps, x, up)[down - 1 :: down].
+
+    It repeats after `down` inputs and `up` results.
+    """
 
     def __init__(self, taps: list[float], up: int, down: int) -> None:
         self._taps, self.up, self.down = list(map(_scaled, taps)), up, down
@@ -58,12 +64,12 @@ class _Filter:
         return inputs * self.up // self.down
 
     def weights(self, result: int) -> list[int]:
-        """From the newest input back."""
+        """Return a result's weights, from the newest input back."""
         return self._taps[(result * self.down + self.down - 1) % self.up :: self.up]
 
 
 class _Curve:
-    """A resampler at one step: a polynomial in the cut phase for each knot."""
+    """A resampler at one step. Each knot's weight is a polynomial in the truncated phase."""
 
     def __init__(self, facts: Mapping[str, Any], step: int) -> None:
         self._polynomials = [list(map(Fraction, column)) for column in zip(*facts["polynomials"], strict=True)][::-1]
@@ -129,21 +135,21 @@ class Formula:
         return weights
 
     def weights(self, result: int) -> Form:
-        """By the index of the input word; below 0 lie the zeros before reset."""
+        """Return a result's weights by the index of the input word. Indices below 0 are the zeros before reset."""
         periods, rest = divmod(result, self.period_out)
         (row, curve), channel = divmod(rest // self.channels, len(self._curves)), rest % self.channels
         first = periods * self.period_in + channel
         return {first + index * self.channels: weight for index, weight in self._row(curve, row).items()}
 
     def due(self, inputs: int) -> int:
-        """How many results so many input words complete."""
+        """Return how many results this many input words complete."""
         count = inputs // self.channels
         for one in self._curves[0]:
             count = one.due(count)
         return count * self.group
 
     def oldest(self, result: int) -> int:
-        """No result from this one on weighs an older word."""
+        """Return the oldest input word that this result or any later one depends on."""
         index = result // self.group
         for one in reversed(self._curves[0]):
             index = one.newest(index) - one.length + 1

@@ -1,4 +1,6 @@
-"""From some clocks to all time. A moment that equals an earlier one, but for the samples' numbering, has its future.
+"""Induction from some clocks to all time.
+
+If the state equals an earlier one but for the samples' numbering, it has the same future.
 
 An integrator that wraps holds every sample since the reset, and would never repeat. So what old samples have left in
 the registers is replaced by any point of the lattice that they span. That takes in more states, and loses none.
@@ -35,7 +37,9 @@ def _reduced(vector: Form, basis: dict[int, Form], after: int = -1) -> Form:
 
 
 def lattice(vectors: list[Form]) -> dict[int, Form]:
-    """Hermite's normal form: the one basis with the same whole combinations, by the first row of each vector."""
+    """Return the Hermite normal form: the unique basis with the same whole combinations, keyed by each vector's first
+    row.
+    """
     basis: dict[int, Form] = {}
     for vector in vectors:
         while vector := _reduced(vector, basis):
@@ -48,7 +52,9 @@ def lattice(vectors: list[Form]) -> dict[int, Form]:
 
 
 def generalised(algebra: Algebra, state: list[Bits], horizon: int) -> Callable[[Bit], Bit] | None:
-    """What each bit becomes with free integers in place of the samples before `horizon`. None if it has no such."""
+    """Return what each bit becomes with free integers in place of the samples before `horizon`, or None if no bit
+    depends on those.
+    """
 
     @cache
     def is_old(variable: int) -> bool:
@@ -68,7 +74,7 @@ def generalised(algebra: Algebra, state: list[Bits], horizon: int) -> Callable[[
     # Only a word's lowest bits are in the state, so multiples of 2**width are free as well, and need no variable.
     wraps = [{row: 1 << widths[word]} for row, word in enumerate(words)]
     basis = lattice([*wraps, *columns.values()])
-    # A step along the lattice is the free integers' to make, so the constants are cut down too.
+    # The free integers cover every step along the lattice, so the constants are reduced too.
     constants = _reduced({row: word.form[ONE] for row, word in enumerate(words) if ONE in word.form}, basis)
     forms = [{v: c for v, c in word.form.items() if v != ONE and not is_old(v)} for word in words]
     for variable, vector in [(ONE, constants), *((algebra.free(), v) for v in basis.values() if v not in wraps)]:
@@ -133,7 +139,9 @@ class Induction:
         return rows
 
     def _place(self) -> tuple[int, tuple[bool, int, int]]:
-        """The samples of the whole periods that are over; and where the streams stand, apart from those."""
+        """Return the number of samples in the periods that are over, and where the streams stand within the current
+        period.
+        """
         bench, formula = self._bench, self._bench.formula
         taken, given = bench.taken * self._lanes[0], bench.given * self._lanes[1]
         # While the zeros before the reset still count, no two results have the same formula.
@@ -152,7 +160,7 @@ class Induction:
         return self._place()[1], *marks
 
     def _described(self) -> Hashable:
-        """The moment is made more general, and is then written with the samples counted from its own period."""
+        """Generalise the state, and write it with the samples counted from the current period."""
         algebra, shift, rows = self._bench.algebra, self._place()[0], self._generalise()
         free: dict[int, int] = {}
 
@@ -182,7 +190,10 @@ class Induction:
         return self._place()[1], tuple(named(tuple(map(of_bit, row))) for row in rows)
 
     def _comes_again(self, controls: set[Hashable], seen: set[Hashable], *, always: bool = False) -> bool:
-        """Whether this moment has been `seen`. Unless `always`, it is described only if its control has been."""
+        """Whether this state has been `seen`.
+
+        Unless `always`, the whole state is compared only once its control has repeated.
+        """
         self._bench.state = self._bench.rings.turned(self._bench.state)
         if (control := self._control()) in controls or always:
             if (description := self._described()) in seen:

@@ -14,7 +14,7 @@ from splinegate_rtl.programs import require_tool, run_tool
 from .algebra import Inconclusive
 from .source import check_source, top_module
 
-# A wire's number; or "0", "1", "x" or "z".
+# A wire is given by its number, or is the constant "0", "1", "x" or "z".
 Wire = int | str
 # No pass here changes a cell, since Yosys's optimisations take an unknown bit or an index out of range for whatever
 # suits them. `proc` makes multiplexers and registers of the always blocks. `flatten` and `memory_collect` only regroup

@@ -25,7 +25,7 @@ from .positions import check_phase_logic, check_position
 from .run import Run, unstalled
 from .sections import Arithmetic, Datapath, Link, plans_of, sections_of, timers_of
 
-# Counters and RAMs take longer to repeat than the results do; but not more than so many times longer.
+# Counters and RAM addresses take longer to repeat than the results do. These limit how much longer the prover waits.
 _CYCLES, _SHORT_CYCLE = 32, 64
 # At a step whose results do not repeat soon, so many are checked.
 SAMPLED_RESULTS = 512

@@ -15,7 +15,10 @@ _MOST_NODES = 200_000
 
 
 class Diagrams:
-    """Nodes 0 and 1 are the constants. Each other has a place, and the nodes for 0 and for 1 there."""
+    """Binary decision diagrams.
+
+    Nodes 0 and 1 are the constants, and each other node has a bit's place and the nodes for its two values.
+    """
 
     def __init__(self) -> None:
         self._nodes: list[tuple[int, int, int]] = [(-1, 0, 0), (-1, 1, 1)]
@@ -39,7 +42,7 @@ class Diagrams:
         return reduce(lambda a, b: self.choice(a, b, 1), nodes, 0)
 
     def _of(self, bit: Bit, known: dict[Hashable, int]) -> int:
-        """Raises KeyError for a bit that is no function of the `known` ones."""
+        """Return the node of a bit. Raise KeyError if the bit is no function of the `known` ones."""
         if isinstance(bit, WordBit):
             return known[bit.word, bit.place]
         if bit not in known and isinstance(bit, Logic):
@@ -57,7 +60,10 @@ class Diagrams:
         return known[bit]
 
     def _rounded(self, total: list[int], fraction: int, width: int, wraps: bool) -> list[int]:
-        """The total has half an LSB added already, so a tie is a fraction of 0, and then the lowest bit is cleared."""
+        """Return the bits of the rounded total.
+
+        Half an LSB is already added, so a tie has the fraction 0, and then the lowest bit is cleared.
+        """
         whole = ([0] * -fraction + total + [total[-1]] * width)[max(fraction, 0) :]
         if fraction > 0:
             whole[0] = self.choice(self._any(total[:fraction]), 0, whole[0])
@@ -68,7 +74,7 @@ class Diagrams:
         return [self.choice(outside, bit, positive) for bit in whole[: width - 1]] + [sign]
 
     def fractions(self, result: Bits, total: Bits, among: range, wraps: bool) -> list[int]:
-        """Each number of fraction bits with which `result` is the rounding of `total`."""
+        """Return each number of fraction bits with which `result` is the rounding of `total`."""
         known: dict[Hashable, int] = {0: 0, 1: 1}
         known |= {(bit.word, bit.place): self._node(bit.place, 0, 1) for bit in total if isinstance(bit, WordBit)}
         leaves = [self._of(bit, known) for bit in total]

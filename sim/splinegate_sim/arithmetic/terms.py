@@ -231,7 +231,7 @@ class Terms(Domain):
                         factor += weight * (value >> k)
                 else:
                     if not own.limits:
-                        # Only its lowest bits count, and a small negative factor keeps the ranges small.
+                        # Only the factor's lowest bits count, and a small negative factor keeps the ranges small.
                         factor -= (factor + (1 << node.width - 1)) >> node.width << node.width
                     return (factor, 0) if which else (0, factor)
         return None

@@ -30,7 +30,7 @@ from .witness import Witness, find_witness
 # weighs, and the products of a tap and a sample in all those clocks.
 MOST_CLOCKS, MOST_SAMPLES, MOST_PRODUCTS = 2_000_000, 65_536, 40_000_000
 MOST_VERILOG_BYTES = 4 << 20
-# In LSB. The stated bound is a float, and may lie so little below the exact one.
+# The stated bound is a float, and may lie this many LSB below the exact one.
 _FLOAT_NOISE = 1e-9
 # Millions of terms are alive at once, and none is in a cycle. So the garbage collector runs only after so many.
 _OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
@@ -96,7 +96,8 @@ def _without_formula(design: Design) -> str | None:
 
 
 def _allowed(sheet: Mapping[str, Any]) -> float:
-    """The stated bound. It and the taps are floats, so four roundings of those at full scale come on top."""
+    """Return the stated bound in LSB, plus four float roundings at full scale, since the bound and the taps are floats.
+    """
     largest = sheet["peak_gain"] * 2.0 ** (sheet["out_width"] - 1)
     return float(sheet["error_bound_lsb"] + 4 * 2.0**-53 * max(largest, 1e6))
 

@@ -15,16 +15,16 @@ from .machine import Machine, start_of
 from .ports import Top
 from .terms import Terms
 
-# Noise lasts so many clocks, and is to give so many results.
+# A random stimulus lasts _RANDOM_CLOCKS clocks, and should give _RANDOM_RESULTS results.
 _RANDOM_CLOCKS, _RANDOM_RESULTS = 600, 40
 # No input is tried that would take more clocks than this, or whose results each weigh more samples.
 _MOST_CLOCKS, _MOST_SAMPLES = 200_000, 20_000
 
 
 class Witness(NamedTuple):
-    """From power-up and a reset, these `samples` lead to the `fault` in the module `name`.
+    """A counterexample: after power-up and a reset, these `samples` lead to the `fault` in the module `name`.
 
-    They are signed, with the channels interleaved. `held` are the values of the other inputs.
+    The samples are signed, with the channels interleaved. `held` are the values of the other inputs.
     After some results the sink takes none for `rest` clocks. `interface`, `packet` and `align` are the module's.
     """
 
@@ -125,10 +125,12 @@ class _Trial:
 def _inputs(
     top: Top, formula: Formula, ends: tuple[int, int], worst: Sequence[Mapping[int, int]]
 ) -> Iterator[list[int]]:
-    """The rails that the forms' signs ask for, and their opposites; then those with a little noise; then noise."""
+    """Candidate inputs: the rails that the forms' signs ask for and their opposites, then those with a little noise,
+    then noise alone.
+    """
     (low, high), dice, sheet = ends, random.Random(0), top.sheet
     if (limit := sheet["options"].get("gate")) is not None:
-        # A gate finds no spike in a signal of a quarter of its limit.
+        # Outlier rejection finds no spike in a signal that stays within a quarter of its threshold.
         low, high = max(low, -(limit // 4)), min(high, limit // 4)
     group = formula.channels * top.lanes[0]
 

@@ -32,7 +32,7 @@ class Format:
 
     @property
     def codes(self) -> int:
-        """How many values there are. If it wraps, that is one turn."""
+        """The number of values that a sample can take. In a format that wraps, they make one turn."""
         return 1 << self.bits
 
     @property
@@ -57,23 +57,23 @@ class Format:
         return bool(self.low <= values.min() and values.max() <= self.high and (self.bits > 1 or values.all()))
 
     def limited(self, values: Any) -> Any:
-        """Within the range: saturated, or else wrapped."""
+        """Return the values brought into range: wrapped if the format wraps, and otherwise saturated."""
         if not self.wraps:
             return np.clip(values, self.low, self.high)
         return (values - self.low) % self.codes + self.low
 
     def difference(self, values: Any, others: Any) -> Any:
-        """On a circle, the shorter way round."""
+        """Return the difference of two samples. In a format that wraps, it is the shorter way round the circle."""
         return self.limited(values - others) if self.wraps else values - others
 
     def encoded(self, values: Integers) -> Integers:
-        """What the wires carry, as numbers that may be extended to any width."""
+        """Return the codes that the wires carry for these values, as numbers that may be extended to any width."""
         if self.bits == 1:
             return (values > 0).astype(np.int64)
         return values + self.full_scale if self.offset else values
 
     def decoded(self, words: Integers, bits: int) -> Integers:
-        """The values on a port of so many `bits`, whose `words` were read as two's complement."""
+        """Return the values on a port that is `bits` wide, whose `words` were read as two's complement."""
         return words % (1 << bits) - self.full_scale if self.offset else words
 
     def __str__(self) -> str:

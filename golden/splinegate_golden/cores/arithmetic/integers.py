@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...arrays import Floats, Integers
 
-# Samples handled at a time, so that intermediate arrays stay in the cache.
+# This many samples are handled at a time, so that intermediate arrays stay in the cache.
 BLOCK = 1 << 16
 
 
@@ -20,7 +20,7 @@ def signed_bits(values: Iterable[int]) -> int:
 
 
 def signed_digits(number: int) -> list[tuple[int, bool]]:
-    """(shift, negative) for the fewest powers of two that make up the number."""
+    """Return the fewest signed powers of two that add up to the number, each as (shift, negative)."""
     digits, shift = [], 0
     while number:
         if number & 1:
@@ -33,7 +33,9 @@ def signed_digits(number: int) -> list[tuple[int, bool]]:
 
 
 def limb_bits(bits: int) -> list[int]:
-    """How an operand is cut for 18-bit multipliers, lowest limb first; for 16-bit ones too where that is free.
+    """Return the widths of the limbs into which an operand is split for 18-bit multipliers, lowest limb first.
+
+    The limbs also fit 16-bit multipliers where that costs nothing.
 
     All limbs but the top one are unsigned, and so take one more bit as signed operands.
     """
@@ -60,7 +62,7 @@ def reach(taps: Iterable[int], width: int) -> tuple[int, int]:
 
 
 def windowed_product(samples: Floats, columns: Floats, step: int) -> Floats:
-    """Each window of len(columns) samples, `step` apart, times the columns."""
+    """Return the product of `columns` with each window of len(columns) samples. The windows start `step` apart."""
     if step == 1 and len(columns) > 4 * columns.shape[1]:
         return np.stack([np.correlate(samples, column, "valid") for column in columns.T], axis=1)
     if columns.shape[1] == 1 and step >= 4 and not len(columns) % step and not len(samples) % step:
@@ -77,7 +79,10 @@ def windowed_product(samples: Floats, columns: Floats, step: int) -> Floats:
 
 
 def phased_product(samples: Floats, columns: Floats, places: range) -> Floats:
-    """For each place: with L columns, the window from sample place // L on, times the column place % L."""
+    """Return one polyphase sum for each place.
+
+    With L columns, the window starts at sample place // L and is multiplied by column place % L.
+    """
     windows, phases = sliding_window_view(samples, len(columns)), columns.shape[1]
     if len(places) < 16 * phases:
         rows, own = np.divmod(np.array(places, np.int64), phases)
@@ -139,7 +144,9 @@ def round_half_even(total: Integers, fraction: int) -> Integers:
 
 
 def round_to_odd(total: Integers, bits: int) -> Integers:
-    """Drop these low bits, and set the lowest that stays if any was set. That has no bias, and takes no adder.
+    """Drop the low bits, and set the lowest remaining bit if any dropped bit was set.
+
+    That has no bias and needs no adder.
 
     The error is under one new LSB. A negative count appends zeros.
     """
@@ -158,5 +165,5 @@ def round_keeping_sum(rows: NDArray[Any], total: int) -> Integers:
 
 
 def wide_enough(values: Integers, bits: int) -> Integers:
-    """As Python's integers, if what is made from them has more `bits` than int64 holds."""
+    """Return the values as Python integers if results of `bits` bits would overflow int64, and otherwise unchanged."""
     return values.astype(object) if bits > 62 else values

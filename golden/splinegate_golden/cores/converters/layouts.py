@@ -1,4 +1,7 @@
-"""The ways to split a ratio into stages. Each is seen from the faster end: to raise a rate, it is run backwards."""
+"""The ways to split a ratio into stages.
+
+A layout lists them from the faster end, so an interpolator runs it backwards.
+"""
 
 import math
 from collections.abc import Iterator
@@ -9,9 +12,10 @@ from typing import NamedTuple
 from ...options import MAX_CIC_RATIO, MAX_FACTOR, MAX_RATIO
 from ..rates.resampler import MAX_EXACT_PHASES
 
-# Past these, one filter is never the cheapest; and a table of phases is dearer than a resampler.
+# Past _LARGEST_FACTOR, a single filter is never the cheapest. Past _LARGEST_TERM phases, a polyphase table costs more
+# than a resampler.
 _LARGEST_FACTOR, _LARGEST_TERM = 512, 1024
-# After a CIC filter, the others lower the rate by at most this.
+# The filters after a CIC filter decimate by at most this factor.
 _LARGEST_TAIL = 64
 _TAILS = (), (2,), (3,), (4,), (2, 2), (2, 2, 2), (4, 2)
 
@@ -29,7 +33,7 @@ def _divisors(number: int, most: int) -> list[int]:
 
 
 def _factorings(number: int, most: int) -> Iterator[tuple[int, ...]]:
-    """Into up to so many factors, in any order."""
+    """The ways to write the number as a product of a limited number of factors, in every order."""
     if number == 1:
         yield ()
     elif most:
@@ -50,7 +54,7 @@ def _whole(factor: int) -> Iterator[Layout]:
 
 
 def _by_phases(factor: Fraction) -> Iterator[Layout]:
-    """A fraction in one polyphase filter, or in two whose tables are far smaller."""
+    """Layouts that convert by a fraction in one polyphase filter, or in two whose tables are far smaller."""
     for cic, tail in product(_divisors(factor.numerator, MAX_CIC_RATIO), _TAILS):
         middle = cic * math.prod(tail) / factor
         up, down = middle.as_integer_ratio()
@@ -68,7 +72,10 @@ def _by_phases(factor: Fraction) -> Iterator[Layout]:
 
 
 def _by_a_resampler(factor: Fraction) -> Iterator[Layout]:
-    """It works at a ratio just under 1, where the signal is oversampled and its kernel is short."""
+    """Layouts with a resampler.
+
+    It works at a ratio just under 1, where the signal is oversampled and its kernel is short.
+    """
     for tail in _TAILS[1:]:
         room = factor / math.prod(tail)
         cic, head = max(1, min(math.floor(room), MAX_CIC_RATIO)), 1 << max(0, math.ceil(-math.log2(room)))
@@ -78,7 +85,7 @@ def _by_a_resampler(factor: Fraction) -> Iterator[Layout]:
 
 
 def layouts(factor: Fraction) -> Iterator[Layout]:
-    """For the faster rate over the slower."""
+    """Return the layouts for a ratio, which is the faster rate over the slower."""
     if factor.denominator == 1:
         yield from _whole(factor.numerator)
     yield from _by_phases(factor)
@@ -86,7 +93,10 @@ def layouts(factor: Fraction) -> Iterator[Layout]:
 
 
 def with_a_variable_cic(factor: int, greatest: Fraction) -> Iterator[Layout]:
-    """The filters after the CIC set the step between factors."""
+    """Return layouts whose CIC filter has a run-time factor.
+
+    The later filters set the step between the factors on offer.
+    """
     steps = [step for step in _divisors(factor, _LARGEST_TAIL)[1:] if math.ceil(greatest / step) <= MAX_CIC_RATIO]
     for step in steps:
         if math.ceil(greatest / step) * step <= MAX_FACTOR:
@@ -95,7 +105,8 @@ def with_a_variable_cic(factor: int, greatest: Fraction) -> Iterator[Layout]:
 
 
 def with_a_step(factor: Fraction) -> Iterator[Layout]:
-    """Filters oversample the signal, and a resampler takes it from there to any rate."""
+    """Return layouts in which filters oversample the signal, and a resampler with a run-time step takes it to any rate.
+    """
     for tail in _TAILS[1:]:
         if Fraction(1, 8) <= factor / math.prod(tail) <= MAX_RATIO:
             yield _layout(1, Step("resampler", math.prod(tail) / factor), tail=tail)

@@ -37,11 +37,11 @@ from .sizes import Size, cic_size, polyphase_size, resampler_size, variable_cic_
 
 Gain = Callable[[Floats], Floats]
 
-# A faster filter's passband may be this far off, since the slowest one evens it out.
+# A faster filter's passband gain may be off by this fraction, since the slowest filter evens it out.
 _LOOSE_RIPPLE = 0.03
-# A CIC filter's gain at the passband's end. Undoing more droop would cost bits.
+# The least gain that a CIC filter may have at the passband's edge. Compensating for more droop would cost bits.
 _LEAST_GAIN = 0.3
-# For a constant at full scale, in output LSB.
+# The largest error for a constant input at full scale, in output LSB.
 _CONSTANT_ERROR = 0.5
 _KERNEL_EFFORT = 3000
 
@@ -59,7 +59,7 @@ def _taps_gain(stage: Rational, rate: float, f: Floats) -> Floats:
 
 
 def across_factors(design: Design) -> list[Design]:
-    """At its least factor, the next, a middle one and its greatest; or itself, if it has none to set.
+    """Return the design at its least factor, the next, a middle one and its greatest. A fixed design comes back alone.
 
     A CIC filter's droop and its aliases change steadily with its length, and fastest at the start.
     """
@@ -72,7 +72,10 @@ def across_factors(design: Design) -> list[Design]:
 
 
 def drawn_cascade(design: Design) -> list[Rational]:
-    """A resampler with a step has no taps, so here it stands at a nearby exact ratio."""
+    """Return the filters whose response is plotted.
+
+    A resampler with a step has no taps, so it is drawn at a nearby exact ratio.
+    """
 
     def of(stage: SummingDesign) -> Sequence[Rational]:
         return stage.cascade or stage.resized(exact=True, ratio=stage.ratio.limit_denominator(64)).cascade
@@ -81,7 +84,7 @@ def drawn_cascade(design: Design) -> list[Rational]:
 
 
 def size_of(design: SummingDesign) -> Size:
-    """Of a stage that a plan has made."""
+    """Return the estimated size on an ECP5 of a stage that a plan has designed."""
     shared = design.width, design.channels, design.clocks
     if isinstance(design, VariableCicDesign):
         words = design.width + design.shifted_fraction, design.word_fraction + 2
@@ -114,7 +117,7 @@ class Plan:
         return list(accumulate((step.ratio for step in self.layout), mul, initial=self.needs.faster))
 
     def _as_run(self, k: int) -> tuple[Fraction, float]:
-        """A stage's ratio and its input's rate, in the direction that the signal takes."""
+        """Return a stage's ratio and its input rate in Hz, in the direction in which the signal flows."""
         ratio = self.layout[k].ratio
         return (1 / ratio, float(self.rates[k + 1])) if self.needs.rising else (ratio, float(self.rates[k]))
 
@@ -152,16 +155,17 @@ class Plan:
 
     @property
     def _guard(self) -> float:
-        """The faster stages keep all up to here clean. For a stopband that is all that the slowest lets through.
+        """The highest frequency in Hz that the faster stages must protect from aliasing.
 
-        So it is for a resampler that raises the rate, since it would fold the images of any other tone.
+        With a stopband, that is everything that the slowest stage lets through. The same holds for a resampler that
+        raises the rate, since it would alias the images of any other tone.
         """
         folds = self.needs.rising and any(step.core == "resampler" for step in self.layout)
         return self._stop if folds or self.needs.mask.stopband else self.needs.mask.passband
 
     @property
     def _leak(self) -> float:
-        """Of each stage. Unless the ratios are whole, theirs may add up."""
+        """The amplitude that each stage may leak. Unless the ratios are whole, the stages' leaks may add up."""
         shares = 1 if self.whole or len(self.layout) == 1 else 1.15 * len(self.layout)
         return gain_of(-self.needs.mask.rejection_db - self.margin_db) / shares
 
@@ -187,7 +191,7 @@ class Plan:
             float(self.rates[1]),
         )
         if self.layout[0].ratio == 1:
-            # At the length 1 nothing folds. The next is the worst.
+            # At the length 1 nothing aliases, so the length 2 is the worst case.
             gain = partial(_cic_gain, 2 * slow, 2, order)
         if self.whole:
             return float(gain(np.array([slow - self._guard]))[0] / gain(np.array([self.needs.mask.passband]))[0])
@@ -196,7 +200,10 @@ class Plan:
 
     @cached_property
     def cic(self) -> CicDesign | None:
-        """Of the lowest order that will do. A filter's taps make up for a gain that is no power of two."""
+        """The CIC filter of the lowest order that meets the mask.
+
+        A later filter's taps make up for a gain that is no power of two.
+        """
         if self.layout[0].core != "cic":
             return None
         alone, length = len(self.layout) == 1, self.layout[0].ratio.denominator
@@ -238,7 +245,7 @@ class Plan:
 
     @cached_property
     def rough_size(self) -> Size:
-        """From formulas for the filters' lengths."""
+        """The converter's size, estimated from formulas for the filters' lengths."""
         template, sizes = self.template, []
         inner = template.out_width + max(1, 3 - math.floor(math.log2(2 * template.tolerance - 1)))
         for k, step in enumerate(self.layout):
@@ -268,7 +275,7 @@ class Plan:
 
     @property
     def effort(self) -> int:
-        """Of designing it, in taps."""
+        """A measure of the time that designing these filters takes, counted in taps."""
         cores = list(enumerate(step.core for step in self.layout))
         taps = sum(self._lowpass(k, []).rough_length for k, core in cores if core == "polyphase")
         return taps + _KERNEL_EFFORT * sum(core == "resampler" for _, core in cores)
@@ -291,7 +298,7 @@ class Plan:
         return stages[::-1] if self.needs.rising else stages
 
     def design(self) -> Design:
-        """A chain, or its only stage."""
+        """The converter's design: a chain, or a single core if one stage is enough."""
         stages, clocks = self._stages(), max(1, self.needs.clocks)
         own = {name: value for name, value in self.template.options.items() if name not in ("ratio", "order")}
         own |= {"clocks": clocks, "lanes": self.lanes}
@@ -300,7 +307,10 @@ class Plan:
         return _with_cheapest_cuts(ChainDesign(stages=stages, **own))  # type: ignore[arg-type]
 
     def reached(self, design: Design) -> Reached:
-        """Unless the ratios are whole, each stage's spurs are added, at the others' greatest gain."""
+        """The ripple and rejection that the design reaches.
+
+        Unless the ratios are whole, each stage's spurs are added at the other stages' greatest gain.
+        """
         mask = self.needs.mask.scaled(1 / float(self.needs.rate_in))
         if self.whole or len(self.layout) == 1:
             each = [mask.scaled(float(one.ratio / design.ratio)).reached(one.cascade) for one in across_factors(design)]
@@ -322,7 +332,10 @@ class Plan:
 
 
 def _with_cheapest_cuts(chain: ChainDesign) -> ChainDesign:
-    """Spread the tolerance where bits are cheapest. One bit too many doubles a stage's multipliers."""
+    """Return the chain with its tolerance spread where bits are cheapest.
+
+    One bit too many can double a stage's multipliers.
+    """
     choices = []
     for cut, design in zip(chain.cuts[:-1], filter_designs(chain)[1:], strict=True):
         changes = range(max(-3, 2 - cut), 5)

@@ -1,4 +1,4 @@
-"""What a converter is asked to do, in Hz; and the refusal of what none can."""
+"""What a converter is asked to do, in Hz, and the checks that refuse what no converter can do."""
 
 import math
 import re
@@ -20,7 +20,7 @@ _PREFIXES = {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9}
 
 
 def hertz(name: str, value: Frequency) -> Fraction:
-    """Exactly as it is written.
+    """Return a frequency in Hz as a fraction, exactly as it is written.
 
     >>> hertz("from", "3.072M"), hertz("to", 44100.5)
     (Fraction(3072000, 1), Fraction(88201, 2))
@@ -33,7 +33,7 @@ def hertz(name: str, value: Frequency) -> Fraction:
 
 
 def in_hertz(frequency: float | Fraction, digits: int = 7) -> str:
-    """For people, and as an option's value."""
+    """Return a frequency as text that people can read and that an option accepts."""
     prefix = max(
         (prefix for prefix in ("", "k", "M", "G") if _PREFIXES[prefix] <= max(1, frequency)), key=_PREFIXES.__getitem__
     )
@@ -133,5 +133,8 @@ class Requirements:
 
     @property
     def clocks(self) -> int:
-        """For each word on the faster side. Under 1, it takes lanes."""
+        """The clocks for each sample on the faster side.
+
+        Below 1, the core takes several samples in each clock (lanes).
+        """
         return min(MAX_CLOCKS, math.floor(self.clock * (1 + Fraction(1, 10**9)) / (self.faster * self.channels)))

@@ -25,9 +25,9 @@ from .requirements import MAX_LANES, Frequency, Requirements, in_hertz
 from .sizes import Size
 
 _PORTS = "width", "out_width", "channels", "tolerance", *PORT_OPTIONS
-# Up to so many layouts are designed, if their rough size is within this factor of the best.
+# Up to _DESIGNED layouts are designed in full, if their rough size is within the factor _WITHIN of the best.
 _DESIGNED, _WITHIN, _MOST_TRIED = 8, 2.0, 24
-# Once there is a candidate, the others may take about the effort of so many taps.
+# Once one candidate exists, the others together may take about as long to design as a filter of this many taps.
 _EFFORT = 6000
 _FINE_STEP = 8
 
@@ -84,7 +84,7 @@ class Converter(Result):
 
     @property
     def delay(self) -> float:
-        """In seconds. It is the same at every frequency."""
+        """The converter's delay in seconds. It is the same at every frequency."""
         up, down = self.design.ratio.as_integer_ratio()
         return float(((down - 1) / up - self.design.instant_of(np.zeros(1))[0]) / self.needs.rate_in)
 
@@ -111,7 +111,10 @@ def _fit(needs: Requirements, template: Design, tried: Iterable[Layout]) -> Iter
 
 
 def _plans(needs: Requirements, template: Design) -> list[Plan]:
-    """Those that may work. Of those with a factor to set, only the ones with fine steps that end on the greatest."""
+    """Return the plans that may work.
+
+    With a run-time factor, keep only those whose steps are fine and end on the greatest factor.
+    """
     factor = needs.faster / needs.slower
     if not needs.lowest:
         return list(_fit(needs, template, with_a_step(factor) if needs.variable else layouts(factor)))
@@ -127,7 +130,10 @@ def _plans(needs: Requirements, template: Design) -> list[Plan]:
 
 
 def _candidate(plan: Plan) -> Candidate | None:
-    """The stages are designed one by one, so together they may just miss. Then they aim higher."""
+    """Design one plan.
+
+    The stages are designed one by one, so together they may just miss the mask; then they aim higher.
+    """
     mask = plan.needs.mask
     for _ in range(3):
         try:
@@ -145,7 +151,7 @@ def _candidate(plan: Plan) -> Candidate | None:
 
 
 def _refusal(needs: Requirements, template: Design) -> InputError:
-    """Names the nearest requirements that some layout can meet."""
+    """Build the refusal, which names the nearest requirements that some layout can meet."""
 
     def possible(**changes: Any) -> bool:
         return any(_plans(replace(needs, **changes), template))
@@ -193,7 +199,7 @@ def design_converter(
     progress: Callable[[int, int], object] | None = None,
     **options: Any,
 ) -> Converter:
-    """The cheapest stages that take one sample rate exactly to another. Frequencies are in Hz, or texts such as 48k.
+    """Return the cheapest converter between two sample rates. Frequencies are numbers in Hz, or texts such as 48k.
 
     Parameters
     ----------

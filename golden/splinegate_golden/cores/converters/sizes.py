@@ -76,7 +76,7 @@ def variable_cic_size(longest: int, order: int, width: int, channels: int, shift
 def polyphase_size(
     ratio: Fraction, taps: int, word_bits: int, width: int, channels: int, clocks: int, lanes: int
 ) -> Size:
-    """For symmetric taps."""
+    """Return the estimated size of a polyphase filter with symmetric taps."""
     up, down = ratio.as_integer_ratio()
     ages, shared = math.ceil(taps / up), max(1, down // up // lanes)
     folding = PolyphaseFolding.of(ages, shared, clocks)
@@ -89,7 +89,7 @@ def polyphase_size(
         held = _delay(channels - 1, ages * width).plus(Size(ages * width * (up > down and channels > 1)))
         history = Size(ports * width * (each - 1)).plus(held)
     else:
-        # Of two readers, the one for a pair's newer sample needs half the history.
+        # With two read ports, the one for the newer sample of each symmetric pair needs only half the history.
         lengths = [each] * ports if ports > 2 else [ages, math.ceil(ages / 2)][:ports]
         rams = (_ram(_rounded_up(1 + length) * _rounded_up(channels), width) for length in lengths)
         history = Size(30 * ports).plus(*rams, _delay(each * channels * (ports > 2), width).times(ports - 1))

@@ -11,19 +11,19 @@ from ...errors import InputError
 from .kernel_masks import Tones, as_real, at_knots, at_places, weights_at
 
 MAX_KNOTS, MAX_DEGREE = 128, 9
-# The part of the allowed error that the ideal kernel may use; the rest is for rounded words and phases.
+# The fraction of the allowed error that the ideal kernel may use. The rest is for rounding coefficients and phases.
 _SHARE = 0.85
-# What a knot gains, times the gap between the band and the stopband.
+# The rejection in dB that one more knot adds, per unit of the transition band's width.
 _DB_PER_KNOT = 13.5
-# 10 dB, for what nobody asked for.
+# Spurs that the user's mask does not cover may be 10 dB stronger than those that it does.
 _LENIENT = 10**-0.5
 _REWEIGHTINGS = 12
-# The places at which weights are fitted. A polynomial of the highest degree then passes through those.
+# The places at which the weights are fitted. A polynomial of the highest degree then passes through the fitted weights.
 _NODES = np.polynomial.chebyshev.chebpts1(MAX_DEGREE + 1)
 
 
 def _least_squares(tones: Tones, knots: int, density: int, emphasis: Floats) -> Floats:
-    """[node, knot]: the weights with the least error, where each tone of the grid counts by its `emphasis`."""
+    """Return the least-squares weights as [node, knot]. Each tone of the grid counts by its `emphasis`."""
     f, gains = tones.grid(density)
     root, samples, free = np.sqrt(emphasis)[:, None], at_knots(f, knots), np.isnan(gains)
     # The weights are a plain mean of the middle knots, plus moves that sum to 0. So constants pass exactly.
@@ -49,7 +49,10 @@ def _least_squares(tones: Tones, knots: int, density: int, emphasis: Floats) -> 
 
 @lru_cache(maxsize=256)
 def _ideal(tones: Tones, knots: int) -> Floats:
-    """The kernel of the highest degree. Tones that err most get more emphasis, which evens the ripple (Lawson)."""
+    """Return the minimax kernel of the highest degree.
+
+    Lawson's method gives more emphasis to the tones that err most.
+    """
     tones, density = tones._replace(strict=float(tones.strict > 0)), 6 * knots
     best: Floats = np.empty(0)
     emphasis, least = np.ones(len(tones.grid(density)[0])), np.inf
@@ -82,13 +85,16 @@ def _out_of_reach(tones: Tones, rejection: float) -> InputError:
 
 @lru_cache(maxsize=32)
 def band_kernel(tones: Tones, rejection: float, *, tabled: bool) -> Floats:
-    """[power, knot], oldest knot first, with the fewest coefficients; or if it will be `tabled`, the fewest knots."""
+    """Return the kernel with the fewest coefficients, as [power, knot] with the oldest knot first.
+
+    If the kernel will be `tabled`, return the one with the fewest knots instead.
+    """
     allowed, counts = _SHARE * 10 ** (-rejection / 20), range(2, MAX_KNOTS + 1, 2)
 
     def reaches(knots: int) -> bool:
         return tones.worst(_ideal(tones, knots)) <= allowed
 
-    # Far more knots than needed would only fit rounding errors, so the search comes from below.
+    # Far more knots than needed would only fit rounding errors, so the search starts with few knots.
     enough = next((knots for knots in (4, 8, 16, 32, 64, MAX_KNOTS) if reaches(knots)), None)
     if enough is None:
         raise _out_of_reach(tones, rejection)
@@ -104,7 +110,10 @@ def band_kernel(tones: Tones, rejection: float, *, tabled: bool) -> Floats:
 
 
 def strict_if_cheap(tones: Tones, rejection: float) -> Tones:
-    """A resampler folds the far images of tones above the band into it. Often one more power stops them."""
+    """Also reject the far images of tones above the band, if that is cheap.
+
+    A resampler aliases them into the band, and one more power often stops them.
+    """
     plain, strict = band_kernel(tones, rejection, tabled=False), tones._replace(strict=max(tones.strict, _LENIENT))
     knots, allowed = plain.shape[1], _SHARE * 10 ** (-rejection / 20)
     cheap = strict.worst(_lowered(_ideal(strict, knots), min(len(plain), MAX_DEGREE))) <= allowed

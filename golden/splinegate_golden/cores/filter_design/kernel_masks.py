@@ -18,22 +18,22 @@ _CHECKED = np.linspace(-1, 0, 13)  # the other half mirrors it
 
 
 def weights_at(coefficients: Floats, x: Floats) -> Floats:
-    """[place, knot], from [power, knot]."""
+    """Return the weights at the places `x` as [place, knot], from polynomials given as [power, knot]."""
     return np.asarray(polynomial.polyval(x, coefficients)).T
 
 
 def at_knots(f: Floats, knots: int) -> Complexes:
-    """[tone, knot]: the samples that a kernel is given."""
+    """Return the tones' values at the knots, as [tone, knot]. These are a kernel's input samples."""
     return np.exp(2j * np.pi * np.outer(f, np.arange(knots) - (knots - 1) / 2))
 
 
 def at_places(f: Floats, x: Floats) -> Complexes:
-    """[place, tone]: the tones themselves."""
+    """Return the tones' true values between the knots, as [place, tone]."""
     return np.exp(1j * np.pi * np.outer(x, f))
 
 
 def as_real(rows: Complexes) -> Floats:
-    """Each complex equation as two real ones."""
+    """Return each complex equation as two real ones."""
     return np.concatenate([rows.real, rows.imag], axis=-2)
 
 
@@ -52,7 +52,7 @@ class Tones(NamedTuple):
         return cls(band, min(ratio, 1) - band, float(ratio < 1))
 
     def grid(self, density: int) -> tuple[Floats, Floats]:
-        """Frequencies, and the gain that each should have: NaN where it is free."""
+        """Return a grid of frequencies and the gain that each should have, which is NaN in the transition band."""
 
         def crowded(low: float, high: float) -> Floats:
             """Errors peak near a band's edges, so the points are densest there."""
@@ -67,20 +67,23 @@ class Tones(NamedTuple):
         return np.concatenate(parts), np.repeat([1, np.nan, 0], list(map(len, parts)))
 
     def harmless(self, f: Floats, x: Floats) -> Complexes:
-        """[place, tone, 2]: what a free tone may give: itself, and its first image if that is short of `stop`."""
+        """Return what a tone in the transition band may turn into, as [place, tone, 2]: itself, and its first image if
+        that lies below `stop`.
+        """
         return np.stack([at_places(f, x), at_places(f - 1, x) * (1 - f < self.stop)], axis=2)
 
     def errors(self, weights: Floats, x: Floats, density: int) -> Floats:
-        """Each tone's worst, for the `weights` [phase, knot] at the places `x`; those mirrored count too."""
+        """Return each tone's worst error for the `weights` [phase, knot] at the places `x` and at their mirror images.
+        """
         f, gains = self.grid(density)
         wrong = weights @ at_knots(f, weights.shape[1]).T - np.nan_to_num(gains) * at_places(f, x)
         if (free := np.isnan(gains)).any():
-            # Of a free tone, only that counts which no mix of its harmless parts explains.
+            # A tone in the transition band errs only by what no mix of its harmless parts explains.
             allowed = self.harmless(f[free], x).transpose(1, 0, 2)
             shares = np.linalg.pinv(as_real(allowed)) @ as_real(wrong[:, free].T[..., None])
             wrong[:, free] = self.strict * (wrong[:, free] - (allowed @ shares)[..., 0].T)
         return np.asarray(np.abs(wrong).max(axis=0))
 
     def worst(self, coefficients: Floats) -> float:
-        """Of a kernel [power, knot]."""
+        """Return the worst error over all tones of a kernel that is given as [power, knot]."""
         return float(self.errors(weights_at(coefficients, _CHECKED), _CHECKED, 24 * coefficients.shape[1]).max())

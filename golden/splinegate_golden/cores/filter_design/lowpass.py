@@ -23,15 +23,15 @@ from .response import Rational, response
 LONGEST_EXCHANGE = 700
 MULTIPLIER_BITS = 18
 _POINTS_PER_TAP = 12
-# Where the mask asks nothing the gain still stays under this, or the sums would need many more bits.
+# Where the mask asks for nothing, the gain must still stay under this value, or the sums would need many more bits.
 _LOOSE = 4.0
-# For what falls between the points of a grid.
+# The design aims at this fraction of the allowed error, to cover what falls between the points of the grid.
 _MARGIN = 0.995
 _MOST_FRACTION_BITS = 36
 
 
 def _alternating_peaks(errors: Floats, count: int) -> Integers:
-    """The largest of each run of one sign; of those, `count` that still alternate and hold the very largest."""
+    """Return `count` peaks of the error that alternate in sign and include the largest one."""
     runs = np.cumsum(np.r_[0, np.diff(errors > 0)])
     order = np.lexsort((np.abs(errors), runs))
     peaks = order[np.r_[np.diff(runs) > 0, True]].tolist()
@@ -47,7 +47,10 @@ def _alternating_peaks(errors: Floats, count: int) -> Integers:
 
 
 def _exchange(length: int, f: Floats, wanted: Floats, allowed: Floats) -> Floats:
-    """The symmetric taps whose gain at `f`, in cycles per tap, departs least from `wanted`, in parts of `allowed`."""
+    """Return the symmetric taps whose gain departs least from `wanted`, relative to `allowed`.
+
+    `f` is in cycles per tap.
+    """
     ages = np.arange((length + 1) // 2) + (0 if length % 2 else 0.5)
     basis, count = np.cos(2 * np.pi * np.outer(f, ages)) * np.where(ages, 2, 1), len(ages) + 1
     tight = np.flatnonzero(allowed < _LOOSE / 2)
@@ -70,7 +73,7 @@ def _exchange(length: int, f: Floats, wanted: Floats, allowed: Floats) -> Floats
 
 
 def _rounded(taps: Floats, up: int, total: int) -> Floats:
-    """Whole numbers near these taps. They stay symmetric, and each phase's sum to the even `total`."""
+    """Return whole numbers near these taps. They stay symmetric, and each phase sums to the even number `total`."""
     words = np.zeros(len(taps))
     for phase in range(up):
         own, mirror = taps[phase::up], (len(taps) - 1 - phase) % up
@@ -130,22 +133,22 @@ class Lowpass:
 
     @property
     def _edge(self) -> float:
-        """Where it begins to reject."""
+        """The frequency at which the filter begins to reject, in cycles per input sample."""
         return min(self.stop or math.inf, min(1.0, float(self.ratio)) - self.guard)
 
     @property
     def _transition(self) -> float:
-        """In cycles per tap."""
+        """The width of the transition band, in cycles per tap."""
         return (self._edge - self.passband) / self._up
 
     @property
     def _each_leak(self) -> float:
-        """Of the nearest image, if they are summed."""
+        """The amplitude that one image may have. If images are summed, this is the nearest image's share."""
         return self.leak / (min(self._up, 3) if self.summed else 1)
 
     @property
     def rough_length(self) -> int:
-        """By Kaiser's formulas, for the exchange and for his window."""
+        """The number of taps, estimated by Kaiser's formulas for the Remez exchange and for his window."""
         if self._transition <= 0:
             return MAX_TAPS * MAX_TAPS
         length = (-10 * math.log10(self.ripple * self._each_leak) - 13) / (14.6 * self._transition)
@@ -154,13 +157,13 @@ class Lowpass:
         return max(math.ceil(length) + 1, 2 * max(self.ratio.as_integer_ratio()) - 1)
 
     def rough_bits(self, length: int, share: float = 0.3) -> int:
-        """The fraction bits at which rounding takes about this share of what is allowed."""
+        """Estimate the fraction bits at which rounding the taps uses this share of the allowed error."""
         noise = 3 * math.sqrt(length / 12 / (self._up if self.summed else self._up**2))
         fewest = -math.log2(self.gain_error * self.gain)
         return math.ceil(max(math.log2(noise / (share * min(self.leak, self.ripple) * self.gain)), fewest, 2))
 
     def _demands(self, length: int, density: int) -> tuple[Floats, Floats, Floats]:
-        """Frequencies; the gain that is wanted at each, and how far off it may be."""
+        """Return a grid of frequencies, the gain that is wanted at each, and how far off that gain may be."""
         top, slower = self._up / 2, min(1.0, float(self.ratio))
         folds = np.arange(1, top / slower + 1) * slower
         near = np.outer(np.linspace(-self.guard, self.guard, 9), np.ones(len(folds))) + folds
@@ -171,7 +174,7 @@ class Lowpass:
         passed, beside = f <= self.passband * (1 + 1e-9), self.beside(f)
         stopped = near_multiples(f, slower, self.guard) | (f >= (self.stop or math.inf) * (1 - 1e-9))
         if self.summed:
-            # Images that fall with their distance have a small sum.
+            # If images fall off with their distance, their sum stays small.
             stopped |= f >= self._edge * (1 - 1e-9) if min(self.ratio.as_integer_ratio()) > 1 else False
             leak = self._each_leak / np.maximum(1, np.rint(f))
         else:
@@ -180,7 +183,7 @@ class Lowpass:
         return f, wanted, np.where(passed, self.ripple * wanted, np.where(stopped, leak, _LOOSE * wanted.max()))
 
     def _ideal(self, length: int) -> Floats:
-        """Taps that sum to about 1."""
+        """Return the unrounded taps of this length. They sum to about 1."""
         if length <= LONGEST_EXCHANGE:
             f, wanted, allowed = self._demands(length, _POINTS_PER_TAP)
             # A constant must pass exactly, and leave no image.
@@ -188,7 +191,8 @@ class Lowpass:
             kept = slice(None if length % 2 else -1)
             return _exchange(length, f[kept] / self._up, wanted[kept], allowed[kept])
         ages, cutoff = np.arange(length) - (length - 1) / 2, (self.passband + self._edge) / 2
-        # The ideal response is the inverse of the others' up to the cutoff. As steps, it is a sum of plain low-passes.
+        # Up to the cutoff, the ideal response is the inverse of the other stages' response. As a staircase, it is a sum
+        # of plain low-pass filters.
         edges = np.linspace(0, cutoff, 129)
         levels = 1 / np.maximum(self.beside((edges[1:] + edges[:-1]) / 2), 0.05)
         steps = zip(2 * edges[1:] / self._up, -np.diff(levels, append=0), strict=True)
@@ -197,7 +201,7 @@ class Lowpass:
         return np.asarray(taps * np.kaiser(length, min(beta, 30)))
 
     def _excess(self, taps: Floats) -> float:
-        """The worst error, over what is allowed."""
+        """Return the worst error of these taps, divided by the allowed error."""
         stage = Rational(taps * self._up / (taps.sum() or 1), *self.ratio.as_integer_ratio())
         if not self.summed:
             f, wanted, allowed = self._demands(len(taps), 4 * _POINTS_PER_TAP)
@@ -224,7 +228,10 @@ class Lowpass:
         return enough
 
     def taps(self) -> Floats:
-        """Binary fractions. Words that just miss a multiplier's width are cut to it, for a few more taps."""
+        """The taps, as binary fractions.
+
+        If their words just exceed a multiplier's width, they are shortened to fit it, at the cost of a few more taps.
+        """
         length = self._shortest(0.8)
         if length > MAX_TAPS:
             raise InputError(f"this mask needs over {MAX_TAPS:,} taps; widen its transition")
@@ -235,7 +242,7 @@ class Lowpass:
         if over > 0 and bits - over >= self.rough_bits(length, 0.95):
             bits -= over
         for attempt in range(60):
-            # Of two phases, both are symmetric only at an odd length.
+            # With two phases, both are symmetric only if the length is odd.
             length += self.ratio == 2 and length % 2 == 0
             ideal, own = self._ideal(length), min(bits + attempt // 10, _MOST_FRACTION_BITS)
             total = 2 * round(self.gain * 2 ** (own - 1))

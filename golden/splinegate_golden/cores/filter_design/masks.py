@@ -14,7 +14,7 @@ from ...arrays import Floats
 from .response import Rational, response
 
 _POINTS_PER_TAP = 48
-# Past so many times the slower rate only a CIC filter is at work, and its lobes only fall.
+# Past this many times the slower rate only a CIC filter is at work, and its lobes only fall.
 _FURTHEST = 1024
 
 
@@ -23,14 +23,17 @@ def gain_of(decibels: float) -> float:
 
 
 def near_multiples(f: Floats, rate: float, reach: float) -> NDArray[np.bool_]:
-    """Which frequencies fold to within `reach` of 0 at this rate, other than by lying there."""
+    """Return which frequencies alias to within `reach` of 0 at this sample rate.
+
+    Those that already lie there do not count.
+    """
     return (np.abs(f - rate * np.rint(f / rate)) <= reach * (1 + 1e-9)) & (np.abs(f) > rate / 2)
 
 
 def spurs(stage: Rational, guard: float, stop: float | None = None) -> float:
-    """The most that one tone's images and aliases come to together, over its amplitude.
+    """Return the greatest sum of one tone's images and aliases, relative to the tone's amplitude.
 
-    Those count that come from, or fold to, within `guard` of 0; and all from `stop` up.
+    A spur counts if it comes from or lands within `guard` of 0, or if it comes from `stop` or above.
     """
     taps, up, down = stage
     taps, ratio = taps / taps.sum(), up / down
@@ -38,7 +41,7 @@ def spurs(stage: Rational, guard: float, stop: float | None = None) -> float:
     size = max(256, 1 << (min(_POINTS_PER_TAP * ages, max(4 * ages, (1 << 22) // up))).bit_length())
     edges = np.array([guard, ratio - guard, *([stop] if stop else [])])
     edges = np.abs(edges - np.rint(edges))
-    # [image, tone], for tones on a grid and at the edges.
+    # The gains are held as [image, tone], for tones on a grid and at the band's edges.
     f = np.r_[np.fft.rfftfreq(size), edges]
     phases = Rational(taps, up, down).phases.T
     by_phase = np.hstack([np.fft.rfft(phases, size), phases @ np.exp(-2j * np.pi * np.outer(np.arange(ages), edges))])
@@ -72,7 +75,10 @@ class Mask(NamedTuple):
         return self._replace(passband=self.passband * factor, stopband=self.stopband and self.stopband * factor)
 
     def stop_for(self, slower: float) -> float:
-        """From here up the sharpest filter rejects everything. To leave gaps between the folds would save few taps."""
+        """The frequency from which the sharpest filter rejects everything.
+
+        Gaps between the alias bands would save few taps.
+        """
         return min(self.stopband or math.inf, slower - self.passband)
 
     def ripple_of(self, cascade: Sequence[Rational]) -> float:
@@ -81,7 +87,7 @@ class Mask(NamedTuple):
         return float(np.abs(20 * np.log10(np.maximum(gains, 1e-15))).max())
 
     def rejected(self, ratio: float, f: Floats) -> NDArray[np.bool_]:
-        """Which of these frequencies it rejects."""
+        """Return which of these frequencies the mask rejects."""
         return near_multiples(f, min(1, ratio), self.passband) | (f >= (self.stopband or np.inf) * (1 - 1e-12))
 
     def _worst_at_a_whole_ratio(self, cascade: Sequence[Rational], ratio: float) -> float:
@@ -94,7 +100,10 @@ class Mask(NamedTuple):
         return float(response(cascade, f[self.rejected(ratio, f) & (f <= top)]).max(initial=0))
 
     def reached(self, cascade: Sequence[Rational]) -> Reached:
-        """For one filter at any ratio, or for several that all lower or all raise the rate by whole numbers."""
+        """Return what these filters reach.
+
+        They are one filter at any ratio, or several that all decimate or all interpolate by whole numbers.
+        """
         ups, downs = math.prod(stage.up for stage in cascade), math.prod(stage.down for stage in cascade)
         if ups == 1 or downs == 1:
             worst = self._worst_at_a_whole_ratio(cascade, ups / downs)

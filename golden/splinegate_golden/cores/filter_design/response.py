@@ -18,12 +18,12 @@ def _spread(taps: Floats, factor: int) -> Floats:
 
 
 def _convolved(a: Floats, b: Floats) -> Floats:
-    """By sums, unless that takes long: an FFT leaves its rounding errors in the smallest taps."""
+    """Convolve directly, unless that takes long. An FFT would leave its rounding errors in the smallest taps."""
     return np.convolve(a, b) if len(a) * len(b) < 3e9 else np.asarray(scipy.signal.oaconvolve(a, b))
 
 
 class Rational(NamedTuple):
-    """Result j is upfirdn(taps, x, up)[j * down + down - 1]."""
+    """A filter at the ratio up / down. Its result j is upfirdn(taps, x, up)[j * down + down - 1]."""
 
     taps: Floats
     up: int
@@ -34,11 +34,14 @@ class Rational(NamedTuple):
 
     @property
     def phases(self) -> Floats:
-        """[age, phase]."""
+        """The taps as a table of [age, phase]."""
         return np.pad(self.taps, (0, -len(self.taps) % self.up)).reshape(-1, self.up)
 
     def weights_on_inputs(self, weights: Floats, newest: int) -> tuple[Floats, int]:
-        """A weighted sum of results up to `newest`, as one of inputs, and its newest input. Both are newest first."""
+        """Express a weighted sum of the results up to `newest` as a weighted sum of inputs.
+
+        Return those weights and the index of the newest input. Both lists of weights are newest first.
+        """
         rows, phases = np.divmod((newest - np.arange(len(weights))) * self.down + self.down - 1, self.up)
         taps = self.phases.T
         ages = (rows[0] - rows)[:, None] + np.arange(taps.shape[1])
@@ -47,7 +50,10 @@ class Rational(NamedTuple):
 
 
 def combined(cascade: Sequence[Rational]) -> Rational | None:
-    """One filter that equals them all, if it is short enough. There is none once a rate rises that has been lowered."""
+    """Return one filter that equals all these in a row, if it is short enough.
+
+    None exists if they decimate and then interpolate.
+    """
     if not cascade:
         return None
     taps, up, down = cascade[0]
@@ -78,13 +84,19 @@ def response(cascade: Sequence[Rational], f: Floats) -> Floats:
 
 
 def response_curve(cascade: Sequence[Rational], ratio: float) -> tuple[Floats, Floats]:
-    """Cycles per input sample, up to half the faster rate or four times the slower; and the gain there in dB."""
+    """Return frequencies in cycles per input sample, and the gain at each in dB.
+
+    They reach half the faster rate, or four times the slower.
+    """
     f = np.linspace(0, min(max(1, ratio) / 2, 4 * min(1, ratio)), 20_000)
     return f, 20 * np.log10(np.maximum(response(cascade, f), 1e-8))
 
 
 def group_delay(cascade: Sequence[Rational], f: Floats) -> Floats:
-    """In input samples, at `f` in cycles per input sample. It means nothing where the gain is near 0."""
+    """Return the group delay in input samples, at `f` in cycles per input sample.
+
+    It means nothing where the gain is near 0.
+    """
     delay, rate = np.zeros(len(f)), 1.0
     for taps, up, down in cascade:
         turn = np.exp(-2j * np.pi * f / (rate * up))

@@ -35,19 +35,23 @@ class ToneWeights:
 
     @cached_property
     def _responses(self) -> tuple[Floats, Floats, Floats]:
-        """Frequencies; and for each the worst distance from the tone, and the greatest gain."""
+        """Return a grid of frequencies, the worst distance from the true tone at each, and the greatest gain at each.
+        """
         size = 2000 * -(-self.weights.shape[1] // 16)
         f = np.fft.rfftfreq(size)
         responses = np.fft.rfft(self.weights, size) * np.exp(2j * np.pi * np.outer(self.delays, f))
         return f, np.abs(responses - 1).max(axis=0), np.abs(responses).max(axis=0)
 
     def errors(self, f: Floats) -> Floats:
-        """The worst, over the tone's amplitude. Past half the output's rate, all that comes out is an error."""
+        """Return each tone's worst error, relative to its amplitude.
+
+        Past half the output's rate, all that comes out is an error.
+        """
         known, distances, gains = self._responses
         return np.where(f <= self.ratio / 2, np.interp(f, known, distances), np.interp(f, known, gains))
 
     def facts(self) -> list[dict[str, float]]:
-        """For bands in cycles per sample of the slower side."""
+        """Return the errors for the datasheet. Their bands are in cycles per sample of the slower side."""
         (f, distances, gains), slower, rows = self._responses, min(1, self.ratio), []
         folded = np.abs(f - self.ratio * np.rint(f / self.ratio))
         for band in _BANDS:

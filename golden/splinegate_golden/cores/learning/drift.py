@@ -8,12 +8,15 @@ import scipy
 from ...arrays import Flags, Floats
 from .screening import Screened
 
-# A spline of this degree is true to 1 % up to a third of the sample rate, and follows trends exactly.
+# A spline of this degree is accurate to 1 % up to a third of the sample rate, and follows trends exactly.
 _DEGREE = 7
 
 
 def stretched(part: Screened, drift: float, shift: float = 0.0) -> Screened:
-    """With frequencies 1 + `drift` times as high, from `shift` samples on. What lies past the end is a break."""
+    """Return the recording from sample `shift` on, with its frequencies 1 + `drift` times as high.
+
+    Samples past its end are flagged as breaks.
+    """
     count = len(part.signal)
     places = shift + np.arange(count) * (1 + drift)
     beyond, places = places > count - 1 - _DEGREE, places.clip(0, count - 1)

@@ -14,9 +14,9 @@ from .rivals import free_linear
 from .screening import Screened, screen
 from .validation import Lesson, ages_of, rms
 
-# One half is this much harder to predict than the other: they differ greatly.
+# Two halves differ greatly if one is this many times harder to predict than the other.
 _DIFFERENT = 4
-# An idle half is mostly noise, and the other half changes by this many times more.
+# A half is idle if it is mostly noise, and the other half changes _IDLE times more.
 _MOSTLY_NOISE, _IDLE = 0.3, 8
 _FEWEST_PREDICTIONS = 20
 _LONGEST_RUN_IN = 20_000
@@ -43,7 +43,10 @@ class Halves:
     def lesson(
         self, horizon: int, shortest: int, *, given: Floats | None = None, lsb: float = 0.0, drift: float = 0.0
     ) -> Lesson:
-        """For windows of `shortest` samples or more. It is `given` these samples for the first part's signal."""
+        """Return the training data for windows of `shortest` samples or more.
+
+        `given` replaces the first part's signal as the predictor's input.
+        """
         part = self.first
         damage = 0.0 if given is None else given - part.signal
         copies = [part, *(stretched(part, side * drift) for side in (-1, 1) if drift)]
@@ -78,7 +81,10 @@ class Halves:
         return np.asarray(settled if 4 * settled.sum() > known.sum() else known)
 
     def growth(self, horizon: int) -> float:
-        """A short linear predictor's error in the second half, over that in the first. One event does not count."""
+        """The ratio of a short linear predictor's error in the second half to its error in the first.
+
+        A single event does not count.
+        """
         lesson, signal = self.lesson(horizon, 8).after(8), self.whole.signal
         guesses = free_linear(lesson, 8)(signal, horizon)
 
@@ -93,7 +99,7 @@ class Halves:
 
 
 def spread_of(part: Screened) -> float:
-    """The range of the signal; for a constant, its size."""
+    """Return the range of the signal, or the magnitude of a constant signal."""
     values = part.signal[part.known]
     return float(np.ptp(values)) or float(abs(values[0])) or 1.0
 
@@ -118,7 +124,10 @@ def _idle(halves: Halves, horizon: int) -> bool:
 def halves_of(
     samples: Floats, horizon: int, shortest: int, filled: Flags | None = None, coasts: bool = False
 ) -> Halves:
-    """The two halves; or, while the first holds hardly any signal, those of the rest. That comes as a `Note`."""
+    """Split a recording in two.
+
+    If the first half holds hardly any signal, split the rest instead, and issue a `Note`.
+    """
     _check_length(len(samples), horizon, shortest)
     holes, needed = np.zeros(len(samples), bool) if filled is None else filled, _needed(horizon, shortest)
 

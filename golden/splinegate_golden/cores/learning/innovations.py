@@ -1,4 +1,4 @@
-"""What each sample adds to what its past foretold. Spikes, dropouts and sudden events stand out there."""
+"""Innovations: what each sample adds to what its past predicted. Spikes, dropouts and sudden events stand out there."""
 
 from typing import NamedTuple
 
@@ -21,14 +21,16 @@ class Innovations(NamedTuple):
 
 
 def innovations(samples: Floats, trusted: Flags) -> Innovations | None:
-    """By an autoregression of the trusted samples' steps; None if they are too few."""
+    """Return the innovations under an autoregression of the trusted samples' steps, or None if there are too few of
+    those.
+    """
     ages = ages_of(trusted)
     order = min(_ORDER, int(np.count_nonzero(ages > _ORDER)) // 8)
     if order < 2:
         return None
     rows = np.flatnonzero(ages > order)
     steps = sliding_window_view(np.diff(samples), order + 1)[rows[:: 1 + len(rows) // _MOST_ROWS] - order - 1]
-    # A trace of noise keeps the taps small where the samples have none.
+    # A trace of white noise keeps the taps small where the samples are free of noise.
     ridge = 1e-4 * rms(steps) * np.sqrt(len(steps)) * np.eye(order, order + 1)
     taps: Floats = np.convolve([1.0, -1.0], np.r_[1, -solved(triangle(steps, ridge))[::-1]])
     errors = filtered(taps, samples)

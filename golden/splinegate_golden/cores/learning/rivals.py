@@ -1,6 +1,6 @@
-"""Causal predictors in floating point. Each gives, at every sample, its guess of the sample `horizon` later.
+"""The baselines: causal predictors in floating point. At every sample, each predicts the sample `horizon` later.
 
-The guess is NaN at a horizon that a predictor is not made for.
+The prediction is NaN at a horizon that a predictor is not made for.
 """
 
 from __future__ import annotations
@@ -35,7 +35,7 @@ class Hold:
 
 @dataclass(frozen=True)
 class Window:
-    """The extrapolator's float taps."""
+    """A predictor that applies the extrapolator's float taps."""
 
     design: ExtrapolatorDesign
 
@@ -103,7 +103,7 @@ class Kalman:
         gain = prior[:, 0] / (prior[0, 0] + 1)
         poles, modes = np.linalg.eig(move - np.outer(gain, move[0]))
         weights = np.linalg.matrix_power(move, horizon)[0] @ modes * np.linalg.solve(modes, gain)
-        # The recursion, mode by mode. It runs on the steps, so that a large level costs no precision.
+        # The recursion runs mode by mode, and on the signal's steps, so that a large offset costs no precision.
         steps, guess = np.diff(signal, prepend=signal[0]), signal.copy()
         for pole, weight in zip(poles, weights, strict=True):
             if pole.imag >= 0:
@@ -116,11 +116,14 @@ class Kalman:
 
 
 def free_linear(lesson: Lesson, most: int = 256) -> Taps:
-    """Least squares on the latest steps. How many, a power of two, is chosen on the lesson's last quarter."""
+    """Fit a linear predictor on the latest steps.
+
+    Their number, a power of two, is validated on the last quarter of the training data.
+    """
     signal, horizon = lesson.signal, lesson.horizon
 
     def fit(count: int, now: Integers) -> Floats:
-        """The triangle for the predictions that are made `now`, from `count` steps."""
+        """Return the triangular factor for the predictions that are made at the instants `now`, from `count` steps."""
         steps = sliding_window_view(np.diff(signal), count)[:, ::-1]
         reduced: Floats = np.zeros((1, count + 1))
         for rows in np.array_split(now, 1 + len(now) // 8000):
@@ -138,7 +141,7 @@ def free_linear(lesson: Lesson, most: int = 256) -> Taps:
     seen, unseen = fit(counts[-1], common[common < quarter]), fit(counts[-1], common[common >= quarter])
 
     def error(count: int) -> float:
-        # Fewer steps can also learn from the first samples.
+        # A predictor with fewer steps can also learn from the first samples.
         first = np.setdiff1d(usable(count), common, assume_unique=True)
         weights = solved(triangle(seen[:, [*range(count), -1]], fit(count, first[first < quarter])))
         return rms(unseen[:, :count] @ weights - unseen[:, -1])

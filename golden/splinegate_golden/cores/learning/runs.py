@@ -1,6 +1,7 @@
-"""Learning a predictor from a recording: how many runs, where they end, and their weights.
+"""Learning a predictor from a recording: how many segments of equal taps (runs), where they end, and their weights.
 
-The feature of an edge e is the sum of x[k - i] - x[k] for i from 1 to e. A run is the difference of two of them.
+The feature of an edge e is the sum of x[k - i] - x[k] for i from 1 to e. A segment's feature is the difference of two
+edges' features.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,10 +24,10 @@ from .validation import Blocks, Learned, Lesson, error_of, rms, solved, surely, 
 _EVERY_AGE = 256
 _EDGE_RATIO = 1.04
 _REACHES = 4, 16, 64, _EVERY_AGE, 1024, MAX_EDGE
-# The part of the RMS error that one more run must save; and that twice the history must.
+# One more segment, or twice the history, must save this fraction of the RMS error.
 _RUN = 0.003
 _REACH = 0.003
-# Validation stops when this many more runs have brought nothing.
+# Validation stops when this many more segments have brought nothing.
 _PATIENCE = 6
 _PILOT_EDGES = 48
 
@@ -73,7 +74,7 @@ class Pilot:
         self._blocks, self._noise = _blocks(lesson, edges), _noise(edges)
 
     def error(self, floor: float) -> float:
-        """The RMS that validation expects, with rounding noise of this size."""
+        """Return the RMS error that validation expects, with rounding noise of this size."""
         errors = [error_of(unseen, solved(triangle(seen, floor * self._noise))) for seen, unseen in self._blocks.folds]
         return float(np.linalg.norm([*errors, floor * np.sqrt(1 + self.noise_gain(floor))]))
 
@@ -82,7 +83,10 @@ class Pilot:
 
 
 def _best_columns(matrix: Floats) -> Iterator[list[int]]:
-    """Good sets of 1, 2, 3 ... columns. The best one is added, and then single ones are exchanged while that helps."""
+    """Find good sets of 1, 2, 3 ... columns.
+
+    The best column is added, and then single ones are exchanged while that helps.
+    """
     matrix = matrix / np.linalg.norm(matrix, axis=0)
     chosen: list[int] = []
     rest = matrix
@@ -110,7 +114,7 @@ def _best_columns(matrix: Floats) -> Iterator[list[int]]:
 
 
 class _Plan(NamedTuple):
-    """How to learn: this many runs, among the first `reach` edges, with this much care for ramps."""
+    """How to learn: the number of segments, how many of the edges they may use, and how much a ramp's error counts."""
 
     runs: int
     reach: int
@@ -127,7 +131,10 @@ class _Plan(NamedTuple):
 
 
 class _Trial:
-    """The lesson for edges up to one age. A shorter reach needs a shorter run-in, which leaves more samples."""
+    """The training data for edges up to one age.
+
+    A shorter history needs a shorter run-in, which leaves more samples.
+    """
 
     def __init__(self, lesson: Lesson, longest: int) -> None:
         self.lesson, self.edges = lesson.after(longest), _candidates(longest)
@@ -161,7 +168,7 @@ class _Trial:
             return np.column_stack([np.diff(matrix[:, chosen], axis=1, prepend=0), matrix[:, -1]])
 
         by_run, ramp = for_runs(matrix), for_runs(_ramp(self.lesson, self.edges, steep))
-        # Weights that follow ramps of their own accord must not lose that by rounding.
+        # Weights that happen to follow ramps exactly must not lose that property when they are rounded.
         follows = not plan.slope and error_of(ramp, solved(by_run)) < 0.01 * ramp[0, -1]
         weights = short_weights(
             np.vstack([by_run, ramp]) if follows else by_run, np.diff(self.edges[chosen], prepend=0)
@@ -173,8 +180,11 @@ class _Trial:
 
 
 def relearn_predictor(lesson: Lesson, edges: Sequence[int], largest: float) -> Learned[PredictorDesign]:
-    """Weights under `largest` for these edges. Multipliers take them, so they need not be short."""
-    # Runs past the lesson's reach get no weight.
+    """Learn weights under `largest` for fixed edges.
+
+    Multipliers will apply them, so they may have many binary digits.
+    """
+    # Segments that reach back further than the training data allows get no weight.
     used = np.array([edge for edge in edges if edge <= lesson.skip] or edges[:1])
     lesson = replace(lesson, skip=int(used[-1]))
     blocks = _blocks(lesson, used)
@@ -197,8 +207,9 @@ def relearn_predictor(lesson: Lesson, edges: Sequence[int], largest: float) -> L
 
 
 def learn_predictor(lesson: Lesson, most: int) -> Learned[PredictorDesign]:
-    """The predictor of at most `most` runs that validation prefers."""
-    # A signal that may run away needs exact ramps. Validation decides between no care for them, and much.
+    """Return the predictor of at most `most` segments that validation prefers."""
+    # A signal that may run away needs exact ramps. Validation decides whether a ramp's error counts for much or for
+    # nothing.
     steep = _steep(lesson)
     trials = (_Trial(lesson, longest) for longest in sorted({min(longest, lesson.skip) for longest in _REACHES}))
     best = next(trials)
@@ -206,7 +217,8 @@ def learn_predictor(lesson: Lesson, most: int) -> Learned[PredictorDesign]:
     for trial in trials:
         challenger = trial.best_plan({0, steep if len(trial.edges) < _EVERY_AGE else plan.slope}, most)
         defender = trial.validated(plan.reach, plan.slope, plan.runs)
-        # They meet on the same samples. The gain counts against all errors, those that the longer run-in hides too.
+        # The two candidates are compared on the same samples. The gain is measured against all errors, including those
+        # that the longer run-in hides.
         gain = surely(defender.squares - challenger.squares) * len(trial.lesson.rows) / len(best.lesson.rows)
         if (plan.error**2 - gain) * challenger.handicap**2 < (plan.error * defender.handicap) ** 2:
             best, plan = trial, challenger

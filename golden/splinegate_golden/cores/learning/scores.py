@@ -1,4 +1,4 @@
-"""Tuned designs beside their rivals."""
+"""Tuned designs, scored beside their baselines."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -64,7 +64,10 @@ def beside_rivals(
     lead: int | None = None,
     given: Floats | None = None,
 ) -> Tuning:
-    """For a `lead`, holding has no latency, the thesis has the extrapolator's, and the others have the predictor's."""
+    """Score a design beside its baselines.
+
+    With a `lead`, holding has no latency, the thesis has the extrapolator's, and the others have the predictor's.
+    """
     horizon, run_in = (predictor or design).horizon, 4 * len(design.basis) + 256
     seen = None if given is None else given[halves.start : halves.split]
     lesson = halves.lesson(horizon, 8, given=seen).after(run_in)

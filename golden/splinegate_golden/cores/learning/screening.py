@@ -1,4 +1,4 @@
-"""Which samples of a recording are signal. Each half is screened alone, so that neither has a say in the other."""
+"""Which samples of a recording are signal. Each half is screened alone, so that neither influences the other."""
 
 from __future__ import annotations
 
@@ -42,11 +42,14 @@ class Screened(NamedTuple):
 
     @property
     def known(self) -> Flags:
-        """Where a prediction can be checked."""
+        """Flags the samples against which a prediction can be checked."""
         return ~(self.spikes | self.filled | self.silent | self.sudden)
 
     def settled(self, memory: int) -> Flags:
-        """Where the latest `memory` samples hold no break. A core is primed with the first, so the start is none."""
+        """Flag the instants whose latest `memory` samples hold no break.
+
+        The start is no break, since a core is primed with the first sample.
+        """
         return ages_of(np.r_[np.ones(memory, bool), ~self.breaks])[memory:] >= memory
 
     def since(self, start: int) -> Screened:
@@ -64,7 +67,10 @@ def _flags(spans: Integers, count: int) -> Flags:
 
 
 def _silence(samples: Floats, filled: Flags) -> Flags:
-    """Still stretches where the signal breaks off abruptly. Those that are a habit of the signal are part of it."""
+    """Flag the still stretches where the signal breaks off abruptly.
+
+    If the signal pauses regularly, the pauses count as signal.
+    """
     count, starts = len(samples), np.flatnonzero(np.diff(samples, prepend=np.inf))
     lengths = np.diff(starts, append=count)
     equal = np.column_stack([starts, starts + lengths])[lengths > LONGEST]
@@ -109,7 +115,10 @@ def _lone_event(samples: Floats, trusted: Flags) -> Flags:
 
 
 def screen(samples: Floats, filled: Flags, *, learning: bool, coasts: bool = False) -> Screened:
-    """A sudden event is left out only of `learning`. A core that `coasts` over short holes learns with them."""
+    """Screen part of a recording.
+
+    A sudden event is left out only when `learning`. A core that `coasts` over short holes learns with them.
+    """
     silent = _silence(samples, filled)
     signal, at = find_spikes(samples, ~(silent | filled))
     if len(at):

@@ -9,7 +9,7 @@ from ..arithmetic.integers import signed_digits
 from ..prediction.predictor import MAX_WEIGHT, WEIGHT_FRACTION
 from .validation import triangle
 
-# The part of the RMS error that one more adder must save, and one more fraction bit in all of them.
+# One more adder, or one more fraction bit in all adders, must save this fraction of the RMS error.
 _ADDER = 0.002
 _BIT = 0.0005
 # How many partial choices are followed at once.
@@ -18,7 +18,9 @@ _ONE = 1 << WEIGHT_FRACTION
 
 
 class _Choice(NamedTuple):
-    """The last weights, times `_ONE`; what they add to the squared error, in parts of the least; and their digits."""
+    """A partial choice: the last weights times `_ONE`, the relative squared error that they add, and their number of
+    digits.
+    """
 
     words: tuple[int, ...]
     excess: float
@@ -44,7 +46,10 @@ def _near(weight: float) -> set[int]:
 
 
 def short_weights(matrix: Floats, lengths: Integers) -> Floats:
-    """The cheapest good weights for runs of these lengths. After each is rounded, the others are solved for again."""
+    """Return the cheapest good weights for segments of these lengths.
+
+    After each is rounded, the others are solved for again.
+    """
     # The weight on which the error depends most goes first, while all the others can still make up for it.
     order = np.argsort(np.linalg.norm(matrix[:, :-1], axis=0))
     upper = triangle(matrix[:, [*order, -1]])

@@ -14,15 +14,17 @@ from ...splines.scatter import local_scale, quantum
 from .innovations import innovations
 from .validation import filtered
 
-# A spike is as long as the gate holds out by default.
+# A spike is at most as many samples long as outlier rejection replaces by default.
 LONGEST = int(str(OPTIONS["misses"].default))
-# It stands out by this many times the upper quartile of the bends, far and near. That is 12 sigma of white noise.
+# A spike stands out by this many times the upper quartile of the second differences. That is 12 sigma of white noise.
 _FAR = 4.25
 _NEARBY = 65
-# Where it is cut out, the signal bends by less than this part of its height. A step or a sharp peak bends by more.
+# With a spike cut out, the signal bends by less than this fraction of the spike's height. A step or a sharp peak bends
+# more.
 _SEAM = 0.35
 _PAD = 2
-# Among the innovations, it stands out by this many times their size, and explains all but this part of those near it.
+# A hidden spike stands out from the innovations by this many times their size, and explains all but the inverse of this
+# factor near it.
 _CLEAR = 12
 _UNEXPLAINED = 0.1
 _AROUND = 13
@@ -36,7 +38,9 @@ class Spikes(NamedTuple):
 
 
 def _padded(signal: Floats) -> Floats:
-    """Continued at both ends by a robust line, so that the first and the last samples can be judged too."""
+    """Return the signal continued at both ends by a robust line, so that the first and the last samples can be judged
+    too.
+    """
 
     def before(start: Floats) -> Floats:
         slope = np.median(np.diff(start))
@@ -76,7 +80,7 @@ def _candidates(signal: Floats) -> Integers:
 
 
 def _hidden(signal: Floats, trusted: Flags) -> tuple[Integers, Floats]:
-    """Lone spikes that are no larger than a fast signal's own bends, and their heights, by a matched filter."""
+    """Find lone spikes that are no larger than a fast signal's own bends, and their heights, with a matched filter."""
     if not (found := innovations(signal, trusted)):
         return np.empty(0, int), np.empty(0)
     taps, errors, usual = found
@@ -91,7 +95,10 @@ def _hidden(signal: Floats, trusted: Flags) -> tuple[Integers, Floats]:
 
 
 def _explain(signal: Floats, cleaned: Floats, whiteners: list[Floats]) -> Flags:
-    """Where the cleaning leaves little of a disturbance, by any of these filters. A transient's peaks leave much."""
+    """Tell where removing a spike leaves little disturbance, by any of these filters.
+
+    Removing a transient's peak leaves much.
+    """
 
     def energy(taps: Floats, samples: Floats) -> Floats:
         errors = filtered(taps, np.r_[samples, np.full(2, samples[-1])])
@@ -107,7 +114,7 @@ def regular(starts: Integers) -> bool:
 
 
 def find_spikes(signal: Floats, trusted: Flags | None = None) -> Spikes:
-    """Among the `trusted` samples. Spikes count only if they would spoil a prediction.
+    """Find the spikes among the `trusted` samples. A spike counts only if it would spoil a prediction.
 
     >>> signal = np.sin(np.arange(300) / 9)
     >>> signal[[40, 41, 200]] = 7
@@ -130,7 +137,7 @@ def find_spikes(signal: Floats, trusted: Flags | None = None) -> Spikes:
     found = innovations(cleaned, trusted)
     at = at[_explain(signal, cleaned, [np.array([1.0, -2, 1]), *([found.taps] if found else [])])[at]]
     cleaned = np.where(np.isin(np.arange(len(signal)), at), cleaned, signal)
-    # White noise has a sixth of the bends' energy.
+    # The variance of white noise is a sixth of the variance of its second differences.
     noise = min(np.mean(np.square(np.diff(cleaned, 2))) / 6, found.usual**2 if found else np.inf)
     harmless = np.mean(np.square(signal - cleaned)) <= 0.05 * noise
     if harmless or regular(at[np.diff(at, prepend=-2) > 1]):

@@ -61,23 +61,26 @@ class Lesson:
 
     @cached_property
     def rows(self) -> Integers:
-        """Those that are learned from."""
+        """The instants that the predictor learns from."""
         if len(self.usable) <= _MOST_ROWS:
             return self.usable
-        # At random, since an even choice could fall in step with the signal.
+        # The rows are drawn at random, since an even choice could fall in step with the signal.
         return np.sort(np.random.default_rng(0).choice(self.usable, _MOST_ROWS, replace=False))
 
     def in_blocks(self, rows: Integers) -> list[Integers]:
-        """For validation. A stretch of the recording falls into one block with all its copies."""
+        """Split the rows into blocks for validation.
+
+        A stretch of the recording falls into one block with all its copies.
+        """
         by_time = rows[np.argsort(rows % (len(self.signal) // self.copies), kind="stable")]
         return [np.sort(block) for block in np.array_split(by_time, _BLOCKS)]
 
     def changes(self, rows: Integers) -> Floats:
-        """From the newest sample to the one that is to be foretold."""
+        """The change from the newest sample to the sample that is to be predicted."""
         return np.asarray(self.targets[rows + self.horizon] - self.signal[rows])
 
     def after(self, skip: int) -> "Lesson":
-        """With a shorter run-in, if this is one."""
+        """Return the same training data with a shorter run-in, if the given one is shorter."""
         return replace(self, skip=min(skip, self.skip))
 
     def rms(self, predictions: Floats) -> float:
@@ -94,7 +97,10 @@ class Learned(Generic[DesignT]):
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """These solves are small. BLAS threads only wait for each other, at a great cost on a busy machine."""
+    """Limit BLAS to one thread.
+
+    These solves are small, so threads only wait for each other, which is slow on a busy machine.
+    """
     # SciPy has a BLAS of its own, which must be loaded before it can be limited.
     import scipy.linalg  # noqa: F401
     from threadpoolctl import threadpool_limits
@@ -108,19 +114,19 @@ def rms(errors: Floats) -> float:
 
 
 def known_rms(errors: Floats) -> float:
-    """Of those that are not NaN."""
+    """Return the RMS of the values that are not NaN."""
     known = errors[~np.isnan(errors)]
     return rms(known) if len(known) else np.nan
 
 
 def filtered(taps: Floats, signal: Floats) -> Floats:
-    """The taps applied to a signal that has stood at its first value for ever."""
+    """Apply the taps to a signal, as if it had always stood at its first value before it began."""
     convolve = np.convolve if len(taps) < 200 else scipy.signal.oaconvolve
     return np.asarray(convolve(signal - signal[0], taps)[: len(signal)] + signal[0] * taps.sum())
 
 
 def triangle(*matrices: Floats) -> Floats:
-    """A square matrix that gives the same errors as all of these together."""
+    """Return a square triangular matrix that gives the same least-squares errors as all these matrices stacked."""
     reduced = np.asarray(np.linalg.qr(np.vstack(matrices), mode="r"))
     return np.pad(reduced, ((0, reduced.shape[1] - len(reduced)), (0, 0)))
 

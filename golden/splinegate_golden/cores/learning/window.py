@@ -16,18 +16,21 @@ from ..smoothing.window import ExtrapolatorDesign
 from .validation import Blocks, Learned, Lesson, error_of, filtered
 
 SPACINGS = sorted({*(2**k for k in range(1, 13)), *(3 * 2**k for k in range(11))})
-# Errors within this ratio are level, and the cheaper design is taken.
+# Errors within this ratio count as equal, and the cheaper design is taken.
 _LEVEL = 1.005
-# Knots cost multipliers, so twice as many must earn clearly more than a longer interval must.
+# Knots cost multipliers, so doubling their number must lower the error by this ratio.
 _MORE_KNOTS = 1.015
-# The tuned weights hold for any horizon and for ramps of any slope, so learned ones must earn this.
+# Tuned weights hold for any horizon and for ramps of any slope, so learned weights must lower the error by this ratio.
 _LEARNING = 1.02
 # How hard learned weights are drawn to the tuned ones: the variance of white noise, over the tuned ones' squared error.
 _PULLS = np.logspace(2, -10, 25)
 
 
 def best_agility(error: Callable[[float], float], order: int, memory: int) -> tuple[float, float]:
-    """The least error and its agility. The search runs over the pace, which is about 1 / the samples remembered."""
+    """Return the least error and the process noise ratio (agility) that gives it.
+
+    The search runs over the pace, about 1 / the samples remembered.
+    """
 
     def at(log_pace: float) -> float:
         return error(float(np.exp(2 * order * log_pace)))
@@ -82,7 +85,7 @@ class _Window:
         pulls = _PULLS[:, None] * self.error**2
 
         def fitted(matrix: Floats) -> Floats:
-            """A row of weights for each pull."""
+            """Return a row of fitted weights for each strength of regularisation."""
             left, values, right = np.linalg.svd(matrix[:, :-1] @ moves, full_matrices=False)
             along = left.T @ (matrix[:, -1] - matrix[:, :-1] @ start)
             return np.asarray(start + (along * values / (values**2 + pulls)) @ right @ moves.T)
@@ -111,7 +114,7 @@ def _spacings(horizon: int, fixed: dict[str, Any]) -> list[int]:
 
 
 def smallest_extrapolator(horizon: int, fixed: dict[str, Any]) -> ExtrapolatorDesign:
-    """`fixed` holds options of the design that are not to be chosen."""
+    """Return the smallest extrapolator that keeps the options in `fixed`."""
     horizon = whole("horizon", horizon, 1, 4 * SPACINGS[-1])
     weights = {"weights": "tuned"} if fixed.get("weights") == "learned" else {}
     return ExtrapolatorDesign(
@@ -141,7 +144,7 @@ def learn_extrapolator(lesson: Lesson, fixed: dict[str, Any]) -> Learned[Extrapo
     candidates = search(first.knots, 1)
     if "knots" not in fixed and 17 * spacings[0] <= lesson.skip:
         candidates += search(16, _MORE_KNOTS)
-    # Level errors must be told from rounding, too.
+    # A small absolute margin keeps rounding noise from deciding between equal errors.
     enough = _LEVEL * min(candidate.price for candidate in candidates) + 1e-13 * np.abs(lesson.signal).max()
     best = next(candidate for candidate in candidates if candidate.price <= enough)
     # The winner needs less of a run-in than the longest window did, so it can learn from more.

@@ -1,4 +1,4 @@
-"""The predictor's design: taps that are constant over a few runs of samples, with short binary weights."""
+"""The predictor's design: taps that are constant over a few segments of samples, with short binary weights."""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -22,7 +22,10 @@ MAX_WEIGHT = 1 << 16
 
 
 class Run(NamedTuple):
-    """The samples of ages `after` + 1 to `edge` all have the weight `word` / 2**`weight_bits`."""
+    """One segment of equal taps.
+
+    The samples of ages `after` + 1 to `edge` all have the weight `word` / 2**`weight_bits`.
+    """
 
     after: int
     edge: int
@@ -92,7 +95,7 @@ class PredictorDesign(ReloadableDesign):
 
     @cached_property
     def _weights(self) -> dict[int, Fraction]:
-        """By edge."""
+        """Each segment's weight, by the age at which the segment ends."""
         if self.edges and self.coefficients:
             return dict(zip(self.edges, map(Fraction, self.coefficients), strict=True))
         # The second point lies about a horizon back, where it amplifies noise little, at a power of two.
@@ -113,12 +116,12 @@ class PredictorDesign(ReloadableDesign):
 
     @cached_property
     def runs(self) -> list[Run]:
-        """Those whose weight is not 0."""
+        """The segments whose weight is not 0."""
         return [run for run in self.all_runs if run.word]
 
     @property
     def _run_words(self) -> list[int]:
-        """The newest sample's, and then each run's."""
+        """The integer weight of the newest sample, and then that of each segment."""
         newest = (1 << self.weight_bits) - sum(run.word * run.length for run in self.runs)
         return [newest, *(run.word for run in self.all_runs)]
 
@@ -144,7 +147,7 @@ class PredictorDesign(ReloadableDesign):
         return Bank(words, room + WEIGHT_FRACTION + 1, self.width + (longest - 1).bit_length(), self.fraction, 0.5)
 
     def _reshaped(self, built: Self) -> Self:
-        """A run may span several of the core's."""
+        """Return this predictor on the edges of a built core. One of its segments may span several of the core's."""
         edges, taps = built.shape["edges"], np.trim_zeros(self.taps, "b")
         taps = np.pad(taps, (0, max(1, edges[-1] + 2 - len(taps))))
         if strange := [age for age in np.flatnonzero(np.diff(taps)).tolist() if age and age not in edges]:

@@ -9,7 +9,7 @@ from ..arithmetic.integers import Exact, round_to_odd, wide_enough, windowed_pro
 
 
 def boxcars(length: int, stages: int) -> Integers:
-    """The taps of so many moving sums in a row: the discrete B-spline."""
+    """Return the taps of several moving sums in a row. They are the discrete B-spline."""
     taps = np.zeros(stages * (length - 1) + 1, object)
     taps[0] = 1
     for _ in range(stages):
@@ -27,12 +27,15 @@ class BoxcarSums:
         self._exact = Exact(width, taps.reshape(-1, length)[:, ::-1] if up else taps[:, None])
 
     def __call__(self, samples: Integers) -> Integers:
-        """In order, for each whole window of the samples."""
+        """Return the sums in order, one for each whole window of the samples."""
         return self._exact(lambda x, h: windowed_product(x, h, self._step), samples).ravel()
 
 
 class Divider(NamedTuple):
-    """Divides by a `gain`, to a quotient of `width` bits and `fraction` more. Each cut rounds to odd."""
+    """Divides by `gain`.
+
+    The quotient has `width` whole bits and `fraction` fraction bits. Each truncation rounds to odd.
+    """
 
     gain: int
     width: int
@@ -40,7 +43,9 @@ class Divider(NamedTuple):
 
     @property
     def steps(self) -> tuple[int, int, int] | None:
-        """If the gain is no power of two, a sum is cut by some bits, multiplied by a word, and cut by more bits."""
+        """For a gain that is no power of two: the bits dropped first, the multiplier's constant, and the bits dropped
+        after it.
+        """
         if not self.gain & (self.gain - 1):
             return None
         octaves, bits = self.gain.bit_length() - 1, self.width + self.fraction
@@ -48,16 +53,19 @@ class Divider(NamedTuple):
 
     @property
     def cut(self) -> int:
-        """If it is a power of two: the bits that go."""
+        """The number of low bits to drop if the gain is a power of two."""
         return self.gain.bit_length() - 1 - self.fraction
 
     @property
     def error(self) -> float:
-        """In the LSB of `width`. Of three steps, the first two each add half as much as the last."""
+        """The divider's error, in the LSB of `width`.
+
+        Of its three steps, the first two each add half as much as the last.
+        """
         return (2 if self.steps else int(self.cut > 0)) * 2.0**-self.fraction
 
     def __call__(self, sums: Integers, spare_bits: int = 0) -> Integers:
-        """The quotients, in integers that can grow by `spare_bits`."""
+        """Return the quotients, in an integer type that has room for `spare_bits` more bits."""
         sums = wide_enough(sums, (2 if self.steps else 1) * (self.width + self.fraction) + spare_bits + 3)
         if not self.steps:
             return round_to_odd(sums, self.cut)

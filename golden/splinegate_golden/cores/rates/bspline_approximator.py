@@ -14,19 +14,20 @@ from ..design import option
 from ..smoothing.smoother import SplineDesign
 from .boxcars import BoxcarSums, Divider, boxcars
 
-# Up to this part of the output's rate, the gain stays within so many dB of 1.
+# Up to the fraction FLAT_BAND of the output's rate, the gain stays within RIPPLE_DB of 0 dB.
 FLAT_BAND, RIPPLE_DB = 0.2, 0.09
 WEIGHT_BITS = 8
 
 
 def _padded(taps: Integers, before: int, after: int) -> Integers:
-    """With Python's zeros; NumPy's own would overflow beside these words."""
+    """Pad the words with Python's zeros. NumPy's integers would overflow beside words this wide."""
     return np.concatenate([np.zeros(before, object), taps, np.zeros(after, object)])
 
 
 @lru_cache(maxsize=64)
 def _corrections(n: int, order: int) -> tuple[int, int, float]:
-    """The words p and q of 1 - p δ² + q δ⁴ with the fewest binary digits that are flat enough; and their ripple."""
+    """Return the words p and q of 1 - p δ² + q δ⁴ that are flat enough with the fewest binary digits, and their ripple.
+    """
     f = np.linspace(0, FLAT_BAND, 101)
     droop, bend = (np.sinc(f) / np.sinc(f / n)) ** order, 4 * np.sin(np.pi * f) ** 2
     p, q = np.indices((128, 64)).reshape(2, -1, 1)
@@ -68,7 +69,7 @@ class BsplineApproximatorDesign(SplineDesign):
 
     @property
     def corrections(self) -> tuple[int, int]:
-        """Of the second and the fourth difference of the knots, with `WEIGHT_BITS` fraction bits."""
+        """The weights of the knots' second and fourth differences, with `WEIGHT_BITS` fraction bits."""
         return _corrections(self.n, self.cic_order)[:2]
 
     @property
@@ -90,7 +91,7 @@ class BsplineApproximatorDesign(SplineDesign):
 
     @property
     def gain(self) -> int:
-        """Of a knot's sum."""
+        """The DC gain of a knot's sum."""
         return int(self.n**self.cic_order)
 
     @property
@@ -99,7 +100,9 @@ class BsplineApproximatorDesign(SplineDesign):
 
     @property
     def scaling(self) -> tuple[int, int, int] | None:
-        """If the gain is no power of two, a sum is cut by some bits, multiplied by a word, and cut by more bits."""
+        """For a gain that is no power of two: the bits dropped first, the multiplier's constant, and the bits dropped
+        after it.
+        """
         return self.divider.steps
 
     @property
@@ -107,13 +110,13 @@ class BsplineApproximatorDesign(SplineDesign):
         return Divider(self.gain, self.width, self.knot_fraction)
 
     def _error(self, fraction: int) -> float:
-        """In output LSB."""
+        """Return the error bound in output LSB if the knots have this many fraction bits."""
         gain = np.abs(self.weights).sum() * 2.0 ** (self.out_width - self.width - WEIGHT_BITS)
         return float(Divider(self.gain, self.width, fraction).error * gain)
 
     @cached_property
     def knot_fraction(self) -> int:
-        # Under half an LSB, a constant rounds to itself.
+        # If the error stays under half an LSB, a constant input comes out unchanged.
         return next(bits for bits in count() if self._error(bits) <= min(self.tolerance - 0.5, 0.499))
 
     @property

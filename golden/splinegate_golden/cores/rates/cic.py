@@ -38,7 +38,7 @@ class CicDesign(RateFilterDesign):
 
     @property
     def length(self) -> int:
-        """Of a boxcar."""
+        """The length of one boxcar, in samples of the faster side."""
         return self.up * self.down
 
     @property
@@ -55,12 +55,12 @@ class CicDesign(RateFilterDesign):
 
     @property
     def gain(self) -> int:
-        """Of the sums."""
+        """The DC gain of the sums, before they are divided."""
         return int(self.length**self.order // self.up)
 
     @property
     def growth(self) -> int:
-        """The bits that the sums gain."""
+        """The bit growth of the sums."""
         return (self.gain - 1).bit_length()
 
     @cached_property
@@ -71,16 +71,19 @@ class CicDesign(RateFilterDesign):
 
     @cached_property
     def divider(self) -> Divider | None:
-        """On the way down it divides the sums. On the way up it divides the samples, times 2**`growth`."""
+        """The divider that makes the gain 1.
+
+        A decimator divides the sums. An interpolator divides the samples, times 2**`growth`.
+        """
         if self.shift_only or self.gain == 1 << self.growth:
             return None
-        # Under half an LSB, a constant rounds to itself.
+        # If the error stays under half an LSB, a constant input comes out unchanged.
         allowed = min(self.tolerance - 0.5, 0.499) * 2.0 ** (self.width - self.out_width)
         return Divider(self.gain, self.width + (self.up > 1), max(0, math.ceil(math.log2(2 / allowed))))
 
     @property
     def summed_bits(self) -> int:
-        """Of the words that are summed."""
+        """The width in bits of the words that are summed."""
         return self.divider.width + self.divider.fraction + 1 if self.divider and self.up > 1 else self.width
 
     @property

@@ -19,7 +19,7 @@ from ..filter_design.kernel_masks import Tones, weights_at
 from .kernels import CATMULL_ROM, binary_sixth, bspline
 from .positions import STEP_FRACTION
 
-# With its sign, this fills an 18-bit multiplier.
+# A phase of this many bits, with its sign, fills an 18-bit multiplier.
 _LEAST_PHASE_BITS = 17
 
 
@@ -50,7 +50,7 @@ class Cubic:
 
     @property
     def knot_fraction(self) -> int:
-        """Of level, rise, bend and jerk."""
+        """The fraction bits of level, rise, bend and jerk."""
         return self.extra + 3 if self.smooth else 0
 
     @property
@@ -59,7 +59,7 @@ class Cubic:
 
     @property
     def arch_fraction(self) -> int:
-        """Of a (a - 1)."""
+        """The fraction bits of a (a - 1)."""
         return min(self.width + 3 + self.extra, 2 * self.phase_bits)
 
     @property
@@ -81,7 +81,7 @@ class Cubic:
 
     @property
     def polynomials(self) -> Floats:
-        """[power of 2 × phase - 1, knot]"""
+        """The weights as polynomials, in a table of [power of 2 × phase - 1, knot]."""
         centring = np.array([[Fraction(math.comb(power, k), 2**power) for power in range(4)] for k in range(4)])
         return np.asarray(centring @ (bspline() if self.smooth else CATMULL_ROM), float)
 
@@ -89,11 +89,11 @@ class Cubic:
         return weights_at((bspline() if self.smooth else CATMULL_ROM).astype(float), phases)
 
     def totals(self, knots: Integers, phases: Integers) -> Integers:
-        """For rows of four knots."""
+        """Return the hardware's unrounded results for rows of four knots."""
         bits, held = self.phase_bits, self.knot_fraction
         widest = max(self.width + self.extra + 6 + max(bits, self.width + self.extra + 4), 2 * bits + 1)
         (u1, u2, u3, u4), a = wide_enough(knots, widest).T, wide_enough(phases, widest)
-        # Steps wrap in one more bit than a sample has. Only those of an angle get that far.
+        # Differences wrap in one more bit than a sample has. Only an angle's differences get that large.
         before, rise, after = map(Format(self.width + 1, wraps=True).limited, (u2 - u1, u3 - u2, u4 - u3))
         level, bend, later = u2, rise - before, after - rise
         jerk = later - bend
@@ -154,21 +154,21 @@ class Farrow:
         return float((2 * len(self.words) - 1) * 2.0**-self.fraction)
 
     def tone_error(self, tones: Tones) -> float:
-        """With what the cut of the phase adds."""
+        """The worst error on a tone, relative to its amplitude, including the error from truncating the phase."""
         return float(
             tones.worst(self._all_words.astype(float) / 2**self.word_bits) + 2 * np.pi * tones.band / 2**self.phase_bits
         )
 
     @property
     def polynomials(self) -> Floats:
-        """[power of 2 × phase - 1, knot]"""
+        """The weights as polynomials, in a table of [power of 2 × phase - 1, knot]."""
         return np.asarray(self._all_words.astype(float) / 2**self.word_bits)
 
     def weights(self, phases: Floats) -> Floats:
         return weights_at(self.polynomials, 2 * phases - 1)
 
     def sum_bits(self, power: int) -> int:
-        """Bits that hold one power's sum, before its cut."""
+        """The bits that hold one power's sum before it is truncated."""
         return int(np.abs(self._all_words[power]).sum()).bit_length() + self.width
 
     def partial_bits(self, power: int) -> int:

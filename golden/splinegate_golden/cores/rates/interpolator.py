@@ -68,7 +68,7 @@ class InterpolatorDesign(KernelDesign, SplineDesign):
     def rate_scale(self) -> int | None:
         if not self.derivative:
             return None
-        # The largest power of two with which no input can clip.
+        # The scale is the largest power of two with which no input can clip.
         slopes = weights_at(polynomial.polyder(self._polynomials().astype(float)), np.arange(self.n) / self.n)
         return 1 << max(0, int(np.log2(self.n / np.abs(slopes).sum(axis=1).max()) - 1e-9))
 
@@ -80,14 +80,17 @@ class InterpolatorDesign(KernelDesign, SplineDesign):
         return band_kernel(self.tones, self.rejection, tabled=True)
 
     def _polynomials(self, sixth: Fraction = Fraction(1, 6)) -> NDArray[Any]:
-        """[power of the phase, knot]."""
+        """The weights as polynomials, in a table of [power of the phase, knot]."""
         if self.band:
             in_phase = polynomial.Polynomial([-1, 2])
             return np.array([polynomial.Polynomial(column)(in_phase).coef for column in self._band_kernel.T]).T
         return bspline(sixth) if self.kernel == "bspline" else CATMULL_ROM if self.degree == 3 else STRAIGHT
 
     def _weights(self, phases: int, sixth: Fraction = Fraction(1, 6)) -> NDArray[Any]:
-        """[phase, knot] for the first `phases`; fractions, but for the kernel ``band``."""
+        """Return the weights [phase, knot] of the first `phases`.
+
+        They are exact fractions, except for the kernel ``band``.
+        """
         rows = self._polynomials(sixth)
         if self.derivative:
             rows = rows[1:] * np.arange(1, len(rows))[:, None] * (self.rate_scale or 1) / self.n
@@ -102,20 +105,26 @@ class InterpolatorDesign(KernelDesign, SplineDesign):
 
     @cached_property
     def rom(self) -> ShapeRom:
-        """For the patent's curve: the shortest words that keep the tolerance. Forward differences are always exact."""
+        """The shape ROM of the patent's curve, with the shortest words that keep the tolerance.
+
+        Forward differences are always exact.
+        """
         if self.arch == "adders":
             return ShapeRom.exact(self.n, self.degree)
         return shortest_rom(self.n, self.degree, self.out_width, self.tolerance)
 
     @cached_property
     def sixth(self) -> Fraction:
-        """What forward differences take for 1/6. It errs by a second difference, of up to 4 times full scale."""
+        """The binary fraction that forward differences use for 1/6.
+
+        Its error multiplies a second difference of up to 4 times full scale.
+        """
         most = Fraction(self.tolerance - 0.5) / 2 ** (self.out_width + 1) / (3 if self.derivative else 1)
         return next(sixth for sixth in map(binary_sixth, count(3)) if abs(sixth - Fraction(1, 6)) <= most)
 
     @cached_property
     def differences(self) -> tuple[Integers, int]:
-        """[order, knot]: the forward differences of the words at phase 0; and the words' fraction bits."""
+        """The forward differences of the coefficients at phase 0, as [order, knot], and their fraction bits."""
         weights = self._weights(4, self.sixth)
         differences = np.array([np.diff(weights, order, axis=0)[0] for order in range(4)])
         scale = max(weight.denominator for weight in differences.ravel())
@@ -123,7 +132,10 @@ class InterpolatorDesign(KernelDesign, SplineDesign):
 
     @cached_property
     def table(self) -> WeightTable:
-        """The shortest words that keep the tolerance; or for the kernel ``band``, which they define, its rejection."""
+        """The integer coefficients.
+
+        They are the shortest that keep the tolerance, or for the kernel ``band``, its rejection.
+        """
         if self.is_patented:
             return shape_table(self.rom, self.out_width)
         exact, gain = self._weights(self.n), 1 - self.derivative
@@ -135,7 +147,7 @@ class InterpolatorDesign(KernelDesign, SplineDesign):
             return rounded_table(exact, gain, self.out_width, self.tolerance)
         needed = -int(np.log2(self.allowed_error))
         if self.derivative:
-            # A slope has no rejection to meet, so its words get bits to spare.
+            # A slope has no rejection to meet, so its coefficients get bits to spare.
             return defining_table(exact, gain, needed + 6, lambda weights: True)
         return defining_table(
             exact, gain, max(1, needed), lambda weights: self._tone_error(weights) <= self.allowed_error

@@ -21,7 +21,9 @@ CATMULL_ROM: Fractions = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], 
 
 
 def bspline(sixth: Fraction = Fraction(1, 6)) -> Fractions:
-    """With D and D' the second differences at the two ends, it adds (1 - a)³ D + a³ D' sixths to the straight line.
+    """The cubic B-spline's weights.
+
+    With D and D' the second differences at the two ends, it adds ((1 - a)³ D + a³ D') / 6 to the straight line.
 
     A binary `sixth` keeps every weight at 0 or above, and their sum at 1.
     """
@@ -47,7 +49,7 @@ class KernelDesign(SummingDesign):
 
     @property
     def allowed_error(self) -> float:
-        """Of a tone in the band, over its amplitude."""
+        """The error that a tone in the band may have, relative to its amplitude."""
         return 10 ** (-(self.rejection or 0) / 20)
 
     def _check(self) -> None:
@@ -60,6 +62,6 @@ class KernelDesign(SummingDesign):
             )
 
     def _tone_weights(self, weights: Floats, phases: Floats) -> ToneWeights:
-        """From weights [phase, knot]."""
+        """Return the `ToneWeights` of weights that are given as [phase, knot]."""
         expected: dict[str, Any] = {"band": self.band, "rejection": self.rejection} if self.band else {}
         return ToneWeights(weights[:, ::-1], weights.shape[1] / 2 - phases, float(self.ratio), **expected)

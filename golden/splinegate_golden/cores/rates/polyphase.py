@@ -26,7 +26,7 @@ from .schedule import Schedule
 
 MAX_PHASES = 4096
 MAX_MULTIPLIERS = 1024
-# Taps that are binary fractions of up to so many bits are kept exact.
+# Taps that are binary fractions of up to this many bits are kept exact.
 EXACT_BITS = 36
 _MOST_GAIN = 2.0**48
 # Whole-number taps with more gain than this are probably meant as fractions.
@@ -71,7 +71,10 @@ class PolyphaseDesign(RateFilterDesign, DirectFormDesign):
 
     @property
     def mask(self) -> Mask | None:
-        """In cycles per input sample. At the ratio 1 nothing folds, so the stopband starts a little past the band."""
+        """The mask, in cycles per input sample.
+
+        At the ratio 1 nothing aliases, so the stopband starts a little past the band.
+        """
         if self.band is None or self.ripple is None or self.rejection is None:
             return None
         usual = min(1.5 * self.band, (self.band + 0.5) / 2) if self.ratio == 1 else None
@@ -85,7 +88,10 @@ class PolyphaseDesign(RateFilterDesign, DirectFormDesign):
 
     @cached_property
     def delays(self) -> tuple[float, ...]:
-        """The middle of taps that are symmetric, or that stop a constant; else the group delay at 0 Hz."""
+        """The delay in taps.
+
+        It is the middle of taps that are symmetric or that block DC, and otherwise the group delay at 0 Hz.
+        """
         ages, taps = np.flatnonzero(self.responses[0]), self.responses[0]
         own = taps[ages[0] : ages[-1] + 1]
         if np.allclose(own, own[::-1], rtol=0, atol=1e-9 * self.peak_gain) or abs(own.sum()) < 0.1 * self.peak_gain:
@@ -105,7 +111,10 @@ class PolyphaseDesign(RateFilterDesign, DirectFormDesign):
         return -(-self.responses.shape[1] // self.up) - 1 if self._fractional else super().memory
 
     def worst_case(self) -> Integers:
-        """With a fractional ratio, each half is padded so that its last input completes the worst phase."""
+        """Return the input that maximises an output.
+
+        At a fractional ratio, each half is padded so that its last input completes the worst phase.
+        """
         if not self._fractional:
             return super().worst_case()
         phases = self.cascade[0].phases
@@ -136,14 +145,14 @@ class PolyphaseDesign(RateFilterDesign, DirectFormDesign):
         return {"ratio": str(self.ratio), "number of taps": self.responses.shape[1]}
 
     def _reshaped(self, built: Self) -> Self:
-        """Fewer taps are filled up with zeros."""
+        """Return this filter with as many taps as the built core has. Zeros fill up a shorter filter."""
         taps = np.pad(self.responses[0], (0, max(0, built.responses.shape[1] - self.responses.shape[1])))
         masks: dict[str, Any] = dict.fromkeys(("band", "stop", "ripple", "rejection", "tap_scale"))
         return ReloadableDesign._reshaped(replace(self, coefficients=tuple(taps.tolist()), **masks), built)
 
     @property
     def words(self) -> Integers:
-        """The taps as the multipliers take them."""
+        """The taps as the integers that the multipliers take."""
         return self._quantised.words
 
     @property
@@ -166,7 +175,7 @@ class PolyphaseDesign(RateFilterDesign, DirectFormDesign):
     # Its sums.
 
     def _columns(self, taps: NDArray[Any]) -> NDArray[Any]:
-        """[sample, phase], the oldest sample first."""
+        """The integer taps as a table of [sample, phase], the oldest sample first."""
         ages = self.memory + (1 if self._fractional else self.down)
         return np.concatenate([taps, np.zeros(ages * self.up - len(taps), taps.dtype)]).reshape(ages, self.up)[::-1]
 
@@ -181,7 +190,7 @@ class PolyphaseDesign(RateFilterDesign, DirectFormDesign):
         return self._exact(lambda x, h: windowed_product(x, h, self.down), samples)
 
     def _phased(self, sums: Callable[[NDArray[Any], range], NDArray[Any]], dtype: type) -> Process:
-        """At a fractional ratio, results come within a stride too."""
+        """Return the sums at a fractional ratio, where results also fall within a stride."""
         history: NDArray[Any] | None = None
         first = self.down - 1
 

@@ -23,7 +23,10 @@ def step_control(usual: int) -> Control:
 
 
 def positions(start: int, steps: Integers) -> tuple[Integers, int]:
-    """Those of the outputs that these inputs give, counted from the first input; and the next, from after the last."""
+    """Return the positions of the outputs that these inputs give, counted from the first input.
+
+    Also return the position of the next output, counted from after the last input.
+    """
     found = [np.empty(0, np.int64)]
     for first, stop in pairwise([*np.flatnonzero(np.diff(steps, prepend=0)).tolist(), len(steps)]):
         step = int(steps[first])
@@ -33,14 +36,18 @@ def positions(start: int, steps: Integers) -> tuple[Integers, int]:
 
 
 def exact_positions(start: int, inputs: int, ratio: Fraction) -> tuple[Integers, int]:
-    """Likewise at an exact ratio. Here `start`, and the next, count parts of its numerator."""
+    """Return what `positions` does, at an exact ratio L/M.
+
+    Here `start` and the next position count in units of 1/L sample.
+    """
     up, down = ratio.as_integer_ratio()
     rows, parts = np.divmod(np.arange(start, inputs * up, down), up)
     return rows * ONE + parts * ONE // up, start + len(rows) * down - inputs * up
 
 
 def changing_steps(usual: int, rows: int) -> Integers:
-    """For tests: runs of steps near the `usual` one, others over the whole range, and both ends of it.
+    """Return steps for tests: stretches near the `usual` step, others over the whole range, and both ends of that
+    range.
 
     They come from a hash, so no library's version can change them.
     """

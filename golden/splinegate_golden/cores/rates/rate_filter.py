@@ -14,7 +14,7 @@ from ..filters import FilterDesign
 
 @dataclass(frozen=True, kw_only=True)
 class RateFilterDesign(FilterDesign):
-    """Its `delays` count taps."""
+    """A filter that converts a sample rate. Its `delays` are counted in taps."""
 
     ratio: Fraction = option("ratio")
 
@@ -32,7 +32,7 @@ class RateFilterDesign(FilterDesign):
 
     @property
     def delay(self) -> float:
-        """In samples of the faster side."""
+        """The filter's delay, in samples of the faster side."""
         return self.delays[0] / min(self.up, self.down)
 
     @property

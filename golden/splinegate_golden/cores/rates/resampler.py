@@ -47,7 +47,7 @@ class ResamplerDesign(KernelDesign):
     core = "resampler"
     single_lane = "each position follows from the one before"
 
-    # Not None, though other cores have other defaults: an option at its field's default is no part of the fingerprint.
+    # The default here is 1 and not None, because an option at its field's default is no part of the fingerprint.
     ratio: Fraction = Fraction(1)
     exact: bool = option("exact")
 
@@ -59,7 +59,7 @@ class ResamplerDesign(KernelDesign):
 
     @cached_property
     def curve(self) -> Cubic | Farrow:
-        # Under half an LSB, the B-spline's results round to values that its knots span.
+        # If the error stays under half an LSB, the B-spline's results round to values within the range of its knots.
         error = min(self.tolerance - 0.5, 0.499 if self.kernel == "bspline" else np.inf) * 2.0 ** (
             self.width - self.out_width
         )
@@ -76,7 +76,11 @@ class ResamplerDesign(KernelDesign):
         return None if self.exact else step_control(self.step)
 
     def _unwrapping(self, takes: Stream, result: Format) -> Unwrap:
-        """A cubic is a level, which may wrap, and steps. One more bit tells each step, and its words stay."""
+        """Handle angles.
+
+        A cubic is a level, which may wrap, plus differences. One more bit holds each difference, and the word lengths
+        stay.
+        """
         if not isinstance(self.curve, Cubic):
             return super()._unwrapping(takes, result)
         counted = replace(takes, format=Format(self.width + 1))
@@ -97,7 +101,7 @@ class ResamplerDesign(KernelDesign):
 
     @property
     def delay(self) -> int:
-        """In input samples."""
+        """The delay in input samples."""
         return self.curve.knots // 2
 
     @property
@@ -110,7 +114,9 @@ class ResamplerDesign(KernelDesign):
 
     @cached_property
     def priming(self) -> int:
-        """So many that a result falls on the recording's first sample, as nearly as a few thousand allow."""
+        """The number of priming samples that makes a result fall on the recording's first sample, as nearly as a few
+        thousand allow.
+        """
         counts = self.memory + np.arange(int(_LONGEST_PRIMING / max(1, float(self.ratio) / 4)))
         first, step = self.instant_of(np.zeros(1))[0] * ONE, float(ONE / self.ratio) if self.exact else self.step
         beyond = (counts * ONE - first) % step
@@ -184,7 +190,7 @@ class ResamplerDesign(KernelDesign):
 
     @cached_property
     def peak_gain(self) -> float:
-        """To a millionth or so."""
+        """The greatest gain over all phases, accurate to about a millionth."""
         return float(np.abs(self.curve.weights(_PHASES)).sum(axis=1).max())
 
     def worst_case(self) -> Integers:
@@ -198,7 +204,10 @@ class ResamplerDesign(KernelDesign):
     def along(
         self, held: NDArray[Any], places: Integers, result: Callable[[NDArray[Any], Integers], NDArray[Any]]
     ) -> NDArray[Any]:
-        """`result` of the knots and the cut phase at each place; `held` has `memory` samples before place 0."""
+        """Apply `result` to the knots and the truncated phase at each place.
+
+        `held` has `memory` samples before place 0.
+        """
         knots, rows = self.curve.knots, BLOCK * 4 // self.curve.knots
         parts = (places[start : start + rows] for start in range(0, len(places), rows))
         cut = STEP_FRACTION - self.curve.phase_bits
@@ -229,7 +238,7 @@ class ResamplerDesign(KernelDesign):
         return self._resampling(lambda knots, phases: rounded(self.curve.totals(knots, phases)), np.int64)
 
     def filtered(self, flow: Flow) -> Flow:
-        """The exact curve at each cut phase."""
+        """Return the exact curve at each truncated phase."""
 
         def exact(knots: Floats, phases: Integers) -> Floats:
             weights = self.curve.weights(phases / 2**self.curve.phase_bits)

@@ -11,12 +11,14 @@ import numpy as np
 
 from ...arrays import Integers
 
-# A multiplier that takes up to so many samples in turn chooses among registers; past that, a RAM is smaller.
+# A multiplier that takes up to this many samples in turn reads them from registers. Past that, a RAM is smaller.
 REGISTER_AGES = 4
 
 
 class Product(NamedTuple):
-    """The word of this `tap`, times the sample of this `age`, plus or less any that is `paired` with it."""
+    """One product: the coefficient of `tap`, times the sample of this `age` plus or minus any sample that is `paired`
+    with it.
+    """
 
     tap: int
     age: int
@@ -26,12 +28,13 @@ class Product(NamedTuple):
         return Product(self.tap, self.age - inputs, None if self.paired is None else self.paired - inputs)
 
 
-# [round][step]; None where the multiplier rests.
+# A table is indexed by [round][step], and holds None where the multiplier is idle.
 Table = list[list[Product | None]]
 
 
 class PolyphaseFolding(NamedTuple):
-    """Each of so many `multipliers` works for some `steps` in each of a result's `rounds`."""
+    """How the products are folded: each of the `multipliers` works for `steps` clocks in each of a result's `rounds`.
+    """
 
     multipliers: int
     rounds: int
@@ -44,7 +47,10 @@ class PolyphaseFolding(NamedTuple):
 
 
 def _products(words: Integers, phase: int, up: int, sign: int, *, every: bool) -> list[Product]:
-    """Of one phase, the youngest first. If its words mirror each other times `sign`, the pairs come as one."""
+    """Return the products of one phase, the newest sample first.
+
+    Taps that mirror each other, times `sign`, share one product.
+    """
     own = words[phase::up]
     ages = list(range(len(own))) if every else np.flatnonzero(own).tolist()
     if sign and ages and all(own[age] == sign * own[ages[0] + ages[-1] - age] for age in ages):
@@ -54,7 +60,7 @@ def _products(words: Integers, phase: int, up: int, sign: int, *, every: bool) -
 
 
 class Schedule:
-    """Zeros are skipped, and pairs are added first if that saves a multiplier; unless `every` tap may be written.
+    """The products' order. Zero taps are skipped and symmetric pairs are pre-added, unless `every` tap may be reloaded.
 
     Attributes
     ----------
@@ -67,7 +73,7 @@ class Schedule:
         self._rising, self._lanes = up > down, lanes
         self.rounds, self.advance = max(up, down) // lanes, min(up, down)
         self.first = down - 1 if self._rising else 0
-        # Written words keep their order, which input lanes would shuffle.
+        # Reloadable coefficients must keep their order, which sharing them among input lanes would shuffle.
         shared = 1 if self._rising or (every and lanes > 1) else self.rounds // up
         choices = []
         for sign in (0,) if every else (0, 1, -1):
@@ -77,7 +83,7 @@ class Schedule:
         self.folding, self.sign, self._phases = min(choices, key=lambda choice: choice[0].multipliers)
 
     def table(self, multiplier: int, lane: int = 0) -> Table:
-        """Ages count from the round's newest input. `lane` is one of the output's."""
+        """Return the products for one `lane` of the output. Ages count from the round's newest input."""
         multipliers, shared, steps = self.folding
         table: Table = []
         for number in range(self.rounds):

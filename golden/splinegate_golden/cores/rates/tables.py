@@ -22,7 +22,9 @@ class WeightTable(NamedTuple):
 
     @classmethod
     def beside(cls, exact: NDArray[Any], words: Integers, bits: int, out_width: int) -> "WeightTable":
-        """With the bound that follows from the words' distance from the `exact` weights, at full scale."""
+        """Return a table with the error bound that follows from the words' distance from the `exact` weights, at full
+        scale.
+        """
         worst = np.abs(words - exact * (1 << bits)).sum(axis=1).max()
         return cls(words, bits, float(0.5 + worst * Fraction(2) ** (out_width - 1 - bits)))
 
@@ -42,7 +44,7 @@ def shortest_rom(n: int, degree: int, out_width: int, tolerance: float) -> Shape
 
 
 def rounded_table(exact: NDArray[Any], gain: int, out_width: int, tolerance: float) -> WeightTable:
-    """The shortest words that keep the tolerance. Each phase's sum to the `gain` exactly."""
+    """Return the shortest words that keep the tolerance. The words of each phase sum to `gain` exactly."""
     for bits in count(max(1, out_width - 12)):
         table = WeightTable.beside(exact, round_keeping_sum(exact * (1 << bits), gain << bits), bits, out_width)
         if table.words.any() and table.error_bound_lsb <= tolerance:
@@ -51,6 +53,9 @@ def rounded_table(exact: NDArray[Any], gain: int, out_width: int, tolerance: flo
 
 
 def defining_table(ideal: Floats, gain: int, first: int, will_do: Callable[[Floats], bool]) -> WeightTable:
-    """The shortest words, from `first` bits up, whose weights will do. They define the curve, so only rounding errs."""
+    """Return the shortest acceptable words, from `first` bits up.
+
+    These words define the curve, so only the final rounding errs.
+    """
     tables = (WeightTable(round_keeping_sum(ideal * (1 << bits), gain << bits), bits, 0.5) for bits in count(first))
     return next(table for table in tables if will_do(table.words.astype(float) / 2**table.bits))

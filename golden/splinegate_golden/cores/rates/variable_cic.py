@@ -22,12 +22,12 @@ from .boxcars import BoxcarSums, Divider, boxcars
 from .cic import CicDesign
 
 FACTOR = "factor"
-# So many spans are looked at together, to find how long a factor stays.
+# The model looks at this many spans together, to find how long a factor stays.
 _LOOKAHEAD = 1024
 
 
 def changing_factors(factors: range, rows: int) -> Integers:
-    """For tests: runs of factors near the least, others anywhere, and values that are not on offer.
+    """Return factors for tests: stretches near the least factor, others anywhere, and values that are not on offer.
 
     They come from a hash, so no library's version can change them.
     """
@@ -45,13 +45,14 @@ def _sums(length: int, order: int, width: int) -> BoxcarSums:
 
 @dataclass(frozen=True, kw_only=True)
 class VariableCicDesign(CicDesign):
-    """Each input comes with a factor. That of the first input of a span is the span's length.
+    """A CIC decimator whose factor comes with each input. A span's length is the factor of its first input.
 
-    In a chain, a span holds a `multiple` of its results, which the later stages make one. After a change the combs hold
-    nonsense for `order` - 1 results, and the last good one stands in. Its `ratio` is the one that it describes.
+    In a chain, a span holds `multiple` of this filter's results, which the later stages decimate to one. After a change
+    the combs hold nonsense for `order` - 1 results, and the last good result stands in for them. `ratio` is the ratio
+    that the datasheet describes.
 
-    A sum is shifted to a gain from 1/2 to 1, with `shifted_fraction` bits below the input's LSB, and then multiplied by
-    a word of `word_fraction` fraction bits.
+    A sum is shifted to a gain from 1/2 to 1, with `shifted_fraction` bits below the input's LSB. It is then multiplied
+    by a constant of `word_fraction` fraction bits.
     """
 
     single_lane = "a span may end with any sample"
@@ -83,7 +84,7 @@ class VariableCicDesign(CicDesign):
         return super().resized(**{"_multiple": self.multiple} | changes)
 
     def before(self, multiple: int, factor: int | None) -> Self:
-        """In a chain whose later stages lower the rate by `multiple`."""
+        """Return this design for a chain whose later stages decimate by `multiple`."""
         if self.longest * multiple > MAX_FACTOR:
             raise InputError(f"the greatest factor would be {self.longest * multiple:,}, over {MAX_FACTOR:,}")
         length = self.shortest if factor is None else self.resized(_multiple=multiple).offered(factor) // multiple
@@ -97,7 +98,7 @@ class VariableCicDesign(CicDesign):
         return np.clip(factors // self.multiple, self.shortest, self.longest)
 
     def offered(self, factor: int) -> int:
-        """What a factor acts as: the next lower one on offer, or the least."""
+        """Return the factor that the core uses when it is given this one: the next lower one on offer, or the least."""
         if (acting := int(self.lengths_for(factor)) * self.multiple) != factor:
             on_offer = f"{self.factors.start} to {self.factors[-1]} in steps of {self.multiple}"
             note(f"the factor {factor} acts as {acting}: those on offer are {on_offer}")
@@ -128,7 +129,9 @@ class VariableCicDesign(CicDesign):
         return digest(self.core, self.order, self.shortest, self.longest, ports)
 
     def settling(self, memory: int = 0) -> int:
-        """The spans after a change that may differ from a fixed core's, if later stages remember so many results."""
+        """Return how many spans after a change may differ from a fixed core's, given how many results the later stages
+        remember.
+        """
         return math.ceil((self.order + memory) / self.multiple) - 1
 
     @property
@@ -169,12 +172,15 @@ class VariableCicDesign(CicDesign):
         return int(length**self.order - 1).bit_length()
 
     def word_for(self, length: int) -> int:
-        """From 1 to under 2."""
+        """Return the constant that corrects the gain at this length. It stands for a value from 1 to under 2."""
         return round(Fraction(1 << self.shift_for(length) + self.word_fraction, length**self.order))
 
     @property
     def _allowed(self) -> float:
-        """In input LSB. Under half of one, and of the output's, a constant rounds to itself at every length."""
+        """The allowed error in input LSB.
+
+        It stays under half an input and an output LSB, so that a constant comes out unchanged at every length.
+        """
         return min(self.tolerance - 0.5, 0.499) * 2.0 ** (self.width - self.out_width)
 
     @property
@@ -232,7 +238,8 @@ class _Spans:
         self._design, self._results, self._dtype = design, results, dtype
         self._history: NDArray[Any] | None = None
         self._good: NDArray[Any] | int = 0
-        # The length in force; the samples that wait for a result; its place in its span; and the results still to hide.
+        # The state is the length in force, the samples that wait for a result, that result's place in its span, and the
+        # number of results still to hide.
         self._length = self._waiting = self._place = self._hidden = 0
 
     def __call__(self, flow: Flow) -> Flow:

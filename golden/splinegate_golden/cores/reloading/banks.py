@@ -13,7 +13,7 @@ from ..design import Design, digest, option
 from ..filters import FilterDesign
 from .registers import Bank, RegisterMap, Write
 
-# A design that is loaded into a core takes these from the core.
+# A design that is loaded into a built core takes these options from that core.
 _HARDWARE = {
     *("width", "out_width", "tolerance", "channels", "clocks", "arch", "lanes"),
     *("missing", "wrap", "offset_binary", "reloadable", "room", "read_port"),
@@ -22,7 +22,7 @@ _HARDWARE = {
 
 @dataclass(frozen=True, kw_only=True)
 class ReloadableDesign(FilterDesign):
-    """A filter that may be `reloadable`. Each of its weights is then under 2**`room`."""
+    """A filter that may be `reloadable`. Each of its coefficients is then under 2**`room` in magnitude."""
 
     usual_room: ClassVar[int]
 
@@ -48,7 +48,7 @@ class ReloadableDesign(FilterDesign):
     @property
     @abstractmethod
     def shape(self) -> dict[str, Any]:
-        """What designs must share, by name, to differ only in words."""
+        """The options that two designs must share, by name, to differ only in their coefficients."""
 
     @abstractmethod
     def _bank(self, room: int) -> Bank: ...
@@ -64,7 +64,7 @@ class ReloadableDesign(FilterDesign):
 
     @property
     def total_bits(self) -> int:
-        """If reloadable, for any words too."""
+        """The accumulator's width. If the core is reloadable, it is enough for any coefficients that can be loaded."""
         if not self.reloadable:
             return super().total_bits
         return max(self.bank.bits + self.bank.term_bits + self.bank.words.shape[1].bit_length(), self.fraction + 2)
@@ -75,7 +75,8 @@ class ReloadableDesign(FilterDesign):
             return None
         bank, formats = self.reloading.bank, [self.takes.format, self.gives.format]
         ports = self.width, self.out_width, self.channels, self.missing, self.misses
-        # Plain formats are left out, as they were before there were others.
+        # Two's complement formats that saturate are left out, so that designs without the other formats keep their
+        # `structure`.
         others = [str(form) for form in formats] if self.wrap or self.offset_binary else []
         return digest(self.core, self.shape, ports, bank.bits, bank.term_bits, bank.fraction, *others)
 
@@ -90,7 +91,7 @@ class ReloadableDesign(FilterDesign):
         return self.reloading.writes(words)
 
     def _reshaped(self, built: Self) -> Self:
-        """The same filter in the shape of `built`."""
+        """Return the same filter with the structure of the core `built`."""
         for name, value in self.shape.items():
             if value != built.shape[name]:
                 raise InputError(f"it does not fit: its {name} is {value}, and the core's is {built.shape[name]}")
@@ -113,7 +114,7 @@ class ReloadableDesign(FilterDesign):
 
 
 def fit_into(new: Design, built: Design) -> Design:
-    """The design `new`, as the core that was built for `built` runs it. Raises `InputError` if it does not fit.
+    """Return the design `new` as the core that was built for `built` runs it. Raise `InputError` if it does not fit.
 
     >>> from splinegate_golden import design_core
     >>> built = design_core("extrapolator", n=4, reloadable=True)

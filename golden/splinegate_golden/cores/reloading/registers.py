@@ -6,7 +6,7 @@ from ...arrays import Integers
 
 BITS, BYTES = 32, 4
 FINGERPRINT, STRUCTURE, STATUS, GATE, COMMIT, WORDS = 0x00, 0x08, 0x10, 0x14, 0x18, 0x40
-# A board's link holds a core's control, such as a resampler's step, here.
+# A board's link holds a core's run-time setting, such as a resampler's step, at this address.
 CONTROL = 0x1C
 SATURATED = 1
 Write = tuple[int, int]
@@ -45,7 +45,9 @@ class RegisterMap(NamedTuple):
         return max(8, (self.end - 1).bit_length())
 
     def writes(self, words: Integers, limit: int | None) -> list[Write]:
-        """All the words, the gate's limit, and then the commit."""
+        """Return the (address, value) pairs that write all coefficients, then the outlier threshold, and then the
+        commit.
+        """
         found = [
             (self.address(row, column) + BYTES * part, (int(word) >> BITS * part) % (1 << BITS))
             for row, own in enumerate(words)
@@ -55,7 +57,7 @@ class RegisterMap(NamedTuple):
         return [*found, *([] if limit is None else [(GATE, limit)]), (COMMIT, 1)]
 
     def listing(self) -> list[dict[str, Any]]:
-        """For a datasheet."""
+        """The registers, as the datasheet lists them."""
         words = f"{self.rows * self.columns} weights of {self.word_bits} bits, in the shadow bank; low registers first"
         entries = [
             ("fingerprint", FINGERPRINT, 2, "read", "of the design that was built; its first byte is the lowest"),
@@ -81,7 +83,7 @@ class Bank(NamedTuple):
 
 
 class Reloading(NamedTuple):
-    """What a core offers if its coefficients can be written: the design's own, and its gate's `limit`."""
+    """What a reloadable core offers: the design's own coefficients, and its outlier threshold `limit`."""
 
     bank: Bank
     limit: int | None

@@ -15,7 +15,7 @@ from .registers import Bank
 
 
 class Quantised(NamedTuple):
-    """`words` have `bits` fraction bits."""
+    """Quantised taps: integer `words` with `bits` fraction bits."""
 
     words: Integers
     bits: int
@@ -24,11 +24,14 @@ class Quantised(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class DirectFormDesign(ReloadableDesign):
-    """Fixed taps get the fewest bits that keep the tolerance. Written ones get enough for any taps."""
+    """A direct-form filter.
+
+    Fixed taps get the fewest bits that keep the tolerance, and reloadable ones enough for any taps.
+    """
 
     @abstractmethod
     def _rounded(self, bits: int) -> tuple[Integers, float]:
-        """Words with so many fraction bits, and their error bound."""
+        """Return the taps quantised to this many fraction bits, with their error bound."""
 
     @property
     @abstractmethod

@@ -49,7 +49,7 @@ class FirDesign(DirectFormDesign, SmootherDesign):
 
     @property
     def length(self) -> int:
-        """The samples in the window."""
+        """The number of samples in the window."""
         return (self.knots - (2 if self.degree == 3 else 1)) * self.n
 
     @property

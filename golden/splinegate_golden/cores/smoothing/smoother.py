@@ -64,6 +64,6 @@ class SmootherDesign(ReloadableDesign, SplineDesign):
     def rate_scale(self) -> int | None:
         if not self.derivative:
             return None
-        # The largest power of two with which no input can clip, so that slow rates keep their resolution.
-        # An angle may keep up half a turn a sample, which is full scale.
+        # The scale is the largest power of two with which no input can clip, so that slow rates keep their resolution.
+        # An angle may turn by half a turn in every sample, which is full scale already.
         return 1 if self.wrap else 1 << max(0, int(-np.log2(self._unscaled_gain)))

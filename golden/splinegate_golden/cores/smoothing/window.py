@@ -34,7 +34,7 @@ class WindowDesign(SmootherDesign):
     @property
     @abstractmethod
     def edge(self) -> Integers:
-        """One row for each of the newest terms: its mix of the newest complete sum and the open ones."""
+        """A matrix with a row for each of the newest terms, which mixes the newest complete sum and the open sums."""
 
     @property
     @abstractmethod
@@ -42,7 +42,7 @@ class WindowDesign(SmootherDesign):
 
     @abstractmethod
     def _solved_weights(self) -> Floats:
-        """All but the `tuned` weights on the terms, one row for each output."""
+        """The weights on the terms, one row for each output, for every kind of weights but `tuned`."""
 
     @cached_property
     def rom(self) -> ShapeRom:
@@ -102,7 +102,7 @@ class WindowDesign(SmootherDesign):
 
     @property
     def _largest_weight(self) -> float:
-        """On a term that is scaled to the mean of its samples."""
+        """The largest weight that can be loaded, on a term that is scaled to the mean of its samples."""
         return float(np.abs(self._exact_weights).max() * self.rom.scale * self.n)
 
     @property

@@ -29,7 +29,9 @@ class DotProduct:
 
 
 def _levelled(nearest: Integers, scaled: Integers, gram: Floats, levels: Floats, unit: float) -> Integers:
-    """Words near the exact ones. A gain that is off for a constant would bias every signal that has an offset.
+    """Return integer words near the exact weights, with little DC error.
+
+    A wrong DC gain would bias every signal that has an offset.
 
     So the newest words may move by one or two, to the choice with the least error among those whose bias at
     full scale is small. `levels` holds each sum for a constant 1, and a slip of 1 in their product is `unit` LSB.
@@ -51,7 +53,7 @@ def fit_words(basis: Integers, weights: Integers, width: int, tolerance: float) 
     divisors = [int(d) for d in np.gcd.reduce(basis, axis=0)]
 
     def spread(cut: int) -> Integers:
-        """The most that cutting can take from each sum, whose lowest bits may always be zero."""
+        """The most that truncation can take from each sum. A sum's lowest bits may always be zero."""
         return np.array([max(0, (1 << cut) - (d & -d)) for d in divisors], object)
 
     cut = 0
@@ -67,7 +69,7 @@ def fit_words(basis: Integers, weights: Integers, width: int, tolerance: float) 
             slip = (rom - scaled).astype(float) * unit
             cutting = (((np.abs(rom) @ spread(cut)) / 2 ** (cut + 1) + 1) / 2 ** (bits - cut)).astype(float)
             bound, bias = 0.5 + cutting + np.abs(taps @ slip.T).sum(axis=0), np.abs(slip @ levels)
-            # Under half an LSB, a constant rounds to itself however loose the tolerance is.
+            # If the error stays under half an LSB, a constant comes out unchanged however loose the tolerance is.
             if (
                 bound.max() <= tolerance
                 and (cutting + bias).max() < 0.5
@@ -78,7 +80,9 @@ def fit_words(basis: Integers, weights: Integers, width: int, tolerance: float) 
 
 
 def roomy_format(basis: Integers, largest: float, width: int, tolerance: float) -> tuple[int, int]:
-    """The cut and the words' fraction bits that keep the tolerance for any weights up to the `largest`."""
+    """Return the bits to drop from the sums, and the weights' fraction bits, that keep the tolerance for any weights up
+    to `largest`.
+    """
     budget, terms = min(tolerance - 0.5, 0.49), basis.shape[1]
     cut = max(0, math.floor(math.log2(0.4 * budget / (terms * largest))))
     left = budget - (terms * largest * 2**cut if cut else 0)
@@ -86,7 +90,7 @@ def roomy_format(basis: Integers, largest: float, width: int, tolerance: float) 
 
 
 def words_in_format(basis: Integers, weights: Integers, width: int, cut: int, bits: int) -> tuple[Integers, float]:
-    """The words, and the error bound. The cut rounds to odd, so it needs no offsets."""
+    """Return the words in a given format, and the error bound. The sums are rounded to odd, so they need no offsets."""
     taps: Floats = basis.astype(float)
     scaled, unit = weights * Fraction(2) ** bits, 2.0 ** (width - 1 - bits)
     nearest = (2 * scaled + 1) // 2

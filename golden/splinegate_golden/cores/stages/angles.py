@@ -14,7 +14,7 @@ from .filter import Filter
 from .stage import Process, Stage, Tally, error_of, in_turn
 from .streams import Field, Flow, Stream
 
-# Which copy of the filters is to be believed.
+# This field says which of the two copies of the filters holds the valid result.
 COPY = Field("copy")
 # The models hold samples in int64.
 _MOST_BITS = 56
@@ -29,7 +29,7 @@ class _Turns:
         self._counts: list[Integers | int] = [0, 0]
 
     def __call__(self, samples: Integers, restarts: bool) -> tuple[list[Integers], Integers]:
-        """Each copy's count, and for each row the copy whose count has run longer."""
+        """Return each copy's count of turns, and for each row the copy whose count has run longer since its restart."""
         rows = self._row + np.arange(len(samples))
         steps = np.diff(samples, axis=0, prepend=self._previous)
         wraps = (steps < -self._half).astype(np.int64) - (steps > self._half)
@@ -60,7 +60,10 @@ class Unwrap(Stage):
     def around(
         cls, takes: Stream, stages_for: Callable[[Stream], Sequence[Stage]], span: int, tap_bits: int | None
     ) -> Self:
-        """The cheaper way. Results depend on `span` inputs; `tap_bits` are the fraction bits of exact taps."""
+        """Wrap the filters in the cheaper of the two ways.
+
+        Results depend on `span` inputs, and exact taps have `tap_bits` fraction bits.
+        """
 
         def filters_for(stream: Stream) -> list[Filter]:
             stages = stages_for(stream)
@@ -103,7 +106,8 @@ class Unwrap(Stage):
         return process
 
     def model(self, tally: Tally) -> Process:
-        # Only what is believed may count as clipped, so the last filter's limit waits for the choice.
+        # Only the valid copy's results may count as clipped, so the last filter saturates after the choice between the
+        # copies.
         *others, last = self.filters
         copies = [
             in_turn([*(stage.model(tally) for stage in others), last.unlimited_model()]) for _ in range(self.copies)
@@ -111,7 +115,10 @@ class Unwrap(Stage):
         return in_turn([self._through(copies), last.rounding.limiting(tally)])
 
     def exact(self, flow: Flow) -> Flow:
-        """Right but for whole turns. It always restarts its counts, since a float would lose its low bits to them."""
+        """Return the exact results, which may be off by whole turns.
+
+        The counts always restart, since a growing float would lose its low bits.
+        """
         return self._through([in_turn(stage.exact for stage in self.filters)] * 2)(flow)
 
     def error_lsb(self, before: float) -> float:

@@ -10,7 +10,7 @@ from ..arithmetic.integers import round_half_even
 from .stage import Process, Tally
 from .streams import Flow
 
-# Results are held in int64 until they are limited.
+# Results are held in int64 until they are saturated or wrapped.
 _HELD_BITS = 62
 
 

@@ -24,13 +24,15 @@ class Field:
     bits: int = 1
 
 
-# The sample is to be replaced; the result has saturated; the result ends a group of channels or knots.
+# MISSING marks a sample to replace, CLIPPED a result that saturated, and LAST the end of a group of channels or knots.
 MISSING, CLIPPED, LAST = Field("missing"), Field("clipped"), Field("last")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Control(Field):
-    """An unsigned setting that comes with each sample, so that stalls cannot change the results. Channel 0's counts.
+    """An unsigned run-time setting. It comes with each sample, so that stalls cannot change the results.
+
+    Only the value that comes with channel 0 is used.
 
     Attributes
     ----------
@@ -49,11 +51,11 @@ class Control(Field):
     meaning: str = "a run-time setting"
 
     def accepted(self, values: Integers) -> Integers:
-        """What these values act as."""
+        """Return the values that the core uses when it is given these."""
         return np.maximum(values, self.least)
 
     def checked(self, values: ArrayLike | None, rows: int) -> Integers:
-        """One for each row of samples."""
+        """Return one value for each row of samples. Raise `InputError` if a value does not fit the port."""
         given = np.asarray(self.usual if values is None else values)
         if given.shape not in ((), (rows,)) or (
             given.size and (given.dtype.kind not in "iu" or (given >> self.bits).any())
@@ -117,5 +119,5 @@ class Flow(NamedTuple):
         return Flow(self.samples, {other: values for other, values in self.beside.items() if other != name})
 
     def giving(self, results: NDArray[Any], newest: Callable[[], Integers]) -> "Flow":
-        """Each result takes the fields of its newest input, whose row `newest` tells."""
+        """Return a flow of these results. Each takes the fields of its newest input, whose row is given in `newest`."""
         return Flow(results, {name: values[newest()] for name, values in self.beside.items()})
