@@ -30,8 +30,7 @@ def spectrum(values: Floats, length: int = 2048) -> tuple[Floats, Floats]:
 
 
 def warn_of_tones(design: Design, grid: Grid) -> None:
-    """Issue a `Note` if the recording has tones that the core attenuates or aliases by more than its user would expect.
-    """
+    """Issue a `Note` if the recording has tones that the core attenuates or aliases by more than a user expects."""
     if not (tones := design.tone_weights) or len(grid.values) < FEWEST_SAMPLES:
         return
     for name, column in zip(grid.names, grid.values.T, strict=True):

@@ -31,7 +31,7 @@ def common_tone(designs: Iterable[Design]) -> float:
 def tone_error_db(design: Design, tone: float) -> float:
     """Return the RMS error on a `tone` of half scale, in dB relative to the tone's own RMS.
 
-    For a rate output, both are those of the slope. The error includes the kernel's error, the tone's images, and all rounding.
+    It includes the kernel's error, the tone's images, and all rounding. A rate output is compared with the slope.
     """
     if finite("--tone", tone, above=0) >= 0.5:
         raise InputError(f"--tone counts cycles per input sample, and must be under 0.5, not {tone:g}")

@@ -310,7 +310,7 @@ _TABLE = [
     Option(
         "shortest",
         "N",
-        "and down to this",
+        "the shortest length that the port factor can set",
         Whole(1, MAX_CIC_RATIO),
         Rule("that of the ratio", lambda design: design.ratio.denominator),
         needs=Needs("longest", lambda longest: longest is not None, "longest"),
@@ -357,7 +357,7 @@ _TABLE = [
         0.1,
         needs=_MASK,
     ),
-    Option("stop", "F", "it also rejects all from here up, in cycles per input sample", Above(0), needs=_MASK),
+    Option("stop", "F", "where the stopband starts, in cycles per input sample", Above(0), needs=_MASK),
     Option("knots", "R", "knots in the window", Whole(4, 32), 8, but={"fir": {"limits": Whole(3, 32)}}),
     Option("knot", "K", "the knot that comes out", Knot(), Rule("R // 2", lambda design: design.knots // 2)),
     Option(
@@ -379,7 +379,7 @@ _TABLE = [
     Option(
         "order",
         "K",
-        "the signal is taken as noise summed this many times; or a CIC filter's boxcars",
+        "a CIC filter's order; or for tuned weights, how many times the signal model integrates white noise",
         Whole(1, 3),
         2,
         but={"cic": {"limits": Whole(1, MAX_CIC_ORDER), "default": 4, "needs": None, "meaning": "boxcars in a row"}},
@@ -389,7 +389,7 @@ _TABLE = [
     Option(
         "agility",
         "Q",
-        "process noise ratio: that noise's variance over the measurement's; more follows faster, less smooths more",
+        "process noise ratio, over the measurement noise in variance; more follows faster, less smooths more",
         Above(0),
         Rule("n^(-2 order)", lambda design: float(design.n) ** (-2 * (design.order or 1))),
         needs=_PRIOR,
@@ -465,7 +465,7 @@ _TABLE = [
     Option(
         "gate",
         "LSB",
-        "outlier rejection: replace a sample that lies over so many input LSB from where the signal was heading",
+        "outlier rejection: replace a sample that lies over this many input LSB from where the signal was heading",
         Whole(0, 2**32),
     ),
     Option(
@@ -484,14 +484,14 @@ _TABLE = [
         "this port carries the value plus half the range, as many converters do",
         Choice("in", "out", "both"),
     ),
-    Option("reloadable", "", "coefficient reload: let others be written at run time", Switch(), False),
+    Option("reloadable", "", "coefficient reload: let new coefficients be written at run time", Switch(), False),
     Option(
         "room",
         "BITS",
-        "headroom of written coefficients; by default enough for the usual designs, and for this one",
+        "headroom of reloaded coefficients, in bits; by default enough for the usual designs and this one",
         Whole(0, 24),
         needs=Needs("reloadable", bool, "reloadable"),
     ),
-    Option("read_port", "", "add the extrapolator's read port for B", Switch(), False, routine=True),
+    Option("read_port", "", "add a port that reads the extrapolator's interval sums B", Switch(), False, routine=True),
 ]
 OPTIONS = {option.name: option for option in _TABLE}

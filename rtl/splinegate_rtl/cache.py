@@ -57,8 +57,7 @@ def _spare_folder() -> Path:
 
 
 def tools_caches() -> dict[str, str]:
-    """Return environment variables that put other programs' caches beside ours, if the user's cache cannot be written.
-    """
+    """Return environment variables that put other programs' caches beside ours, if theirs cannot be written."""
     if _users_cache():
         return {}
     folder = cache_folder() / "tools"

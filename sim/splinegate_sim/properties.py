@@ -57,8 +57,7 @@ def stalls_change_nothing(design: Design, slack: int) -> Harness:
     offers = Signal()
 
     def recorded(stream: Any, follower: Any) -> tuple[Any, Any]:
-        """Return the word that crossed `stream` at the place that `follower` has reached, and whether there is one yet.
-        """
+        """Return the word that crossed `stream` at the place that `follower` has reached, and whether one has yet."""
         words = Array(Signal.like(stream.payload) for _ in range(depth))
         ahead, behind = Signal(range(depth + 1)), Signal(range(depth + 1))
         with m.If(stream.valid & stream.ready):

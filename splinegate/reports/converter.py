@@ -42,23 +42,24 @@ def candidate_rows(converter: Converter) -> list[list[object]]:
 def _setting(converter: Converter) -> str:
     facts = converter.design.facts()
     if factors := facts.get("factors"):
-        return f" So it is at every factor from {factors[0]} to {factors[-1]}, in steps of {factors[1] - factors[0]}."
+        return f" That holds at every factor from {factors[0]} to {factors[-1]}, in steps of {factors[1] - factors[0]}."
     if step := facts.get("step"):
-        return f" The step {step} gives {in_hertz(converter.needs.rate_out)}Hz, and a larger one less, in proportion."
+        return f" The step {step} gives {in_hertz(converter.needs.rate_out)}Hz, and twice the step half that rate."
     return ""
 
 
 def verdict(converter: Converter) -> str:
     best, mask = converter.candidates[0], converter.needs.mask
     rejected = (
-        f"all from {in_hertz(mask.stopband)}Hz up"
+        f"everything from {in_hertz(mask.stopband)}Hz up"
         if mask.stopband
         else "its images"
         if converter.needs.rising
         else "aliases into it"
     )
     return (
-        f"Take {best}. The passband, to {in_hertz(mask.passband)}Hz, is flat within {best.reached.ripple_db:.2g} dB, "
+        f"Best design: {best.in_words}. "
+        f"The passband, to {in_hertz(mask.passband)}Hz, is flat within {best.reached.ripple_db:.2g} dB, "
         f"and {rejected} {'is' if mask.stopband else 'are'} {best.reached.rejection_db:.1f} dB down."
         + _setting(converter)
     )

@@ -192,5 +192,5 @@ def test_a_stage_may_change_the_number_of_channels(place, tmp_path, icarus):
 def test_the_stage_is_a_core_by_itself_and_refuses_angles(simulator):
     design = AlternatorDesign(out_width=12)
     assert verify(design, stress(design), raw=True, simulator=simulator).passed and "taps" not in datasheet(design)
-    with pytest.raises(InputError, match="wrap is for filters, and the alternator is none"):
+    with pytest.raises(InputError, match="wrap is for filters, and the alternator is not a filter"):
         chain_with(1, wrap=True)

@@ -120,7 +120,7 @@ def test_a_fast_angles_rate_neither_wraps_nor_clips():
 @pytest.mark.parametrize(
     ("core", "options", "words"),
     [
-        ("approximator", {"weights": "thesis", "wrap": True}, "gain for a constant of exactly 1"),
+        ("approximator", {"weights": "thesis", "wrap": True}, "DC gain of exactly 1"),
         ("extrapolator", {"read_port": True, "wrap": True}, "no meaning without their turns"),
         ("fir", {"width": 3}, "may also be 1"),
     ],

@@ -66,7 +66,7 @@ class ChainDesign(Design):
         designs = self._designs
         if any(design.written_bank for design in designs[:-1]):
             raise InputError(
-                "only a chain's last stage can be reloadable: written taps may clip, and no other stage does"
+                "only a chain's last stage can be reloadable: loaded taps may saturate, and no other stage can"
             )
         names = [control.name for control in self._controls()]
         if len(set(names)) < len(names):
@@ -154,8 +154,7 @@ class ChainDesign(Design):
         return [0.5 if design.tap_bits is not None else own for design, own in zip(self._designs, chosen, strict=True)]
 
     def cut_errors(self, cuts: Sequence[int]) -> list[float]:
-        """Return what each stage adds to the error, in output LSB, if all stages but the last have these output widths.
-        """
+        """Return what each stage adds to the error, in output LSB, if all but the last have these output widths."""
         gains = [_WRITTEN_GAIN if design.written_bank else design.peak_gain for design in self._designs]
         stages = enumerate(zip(self._tolerances, [*cuts, self.out_width], strict=True))
         return [own * math.prod(gains[k + 1 :]) * 2.0 ** (self.out_width - bits) for k, (own, bits) in stages]

@@ -103,9 +103,13 @@ class Design(ABC):
                 raise InputError(f"the {self.core} has no lanes: {self.single_lane}")
             for name in ("channels", "clocks"):
                 if getattr(self, name) > 1:
-                    raise InputError(f"lanes exclude {name}: those share a datapath in time, and lanes need all of it")
+                    raise InputError(
+                        f"lanes exclude {name}: that shares a datapath in time, and lanes use it in every clock"
+                    )
         if self.lanes_in > 1 and self.has_gate:
-            raise InputError("input lanes exclude gate and missing: the gate judges each sample by the one before it")
+            raise InputError(
+                "input lanes exclude gate and missing: outlier rejection needs each sample before the next"
+            )
         if self.width == 1:
             for clash, reason in (
                 (self.has_gate, "gate and missing: its samples are all at the rails, and head nowhere"),
@@ -116,11 +120,11 @@ class Design(ABC):
                     raise InputError(f"a bit stream excludes {reason}")
         if self.wrap and self.control and self.control.name == "factor":
             raise InputError(
-                "a factor excludes wrap: while it keeps changing a result is held, for more turns than can be counted"
+                "a factor excludes wrap: while the factor changes, the output is held and loses count of the turns"
             )
         if self.wrap and not self.keeps_level:
             raise InputError(
-                f"wrap needs a gain for a constant of exactly {0 if self.rate_scale else 1} in every output, or the "
+                f"wrap needs a DC gain of exactly {0 if self.rate_scale else 1} in every output, or the "
                 f"error would grow with each turn; this {self.core} has about {self.dc_gains[0]:.6g}"
             )
 

@@ -44,7 +44,7 @@ class Link:
             if ports := [name for name in (*PORT_OPTIONS, "width", "channels", "lanes") if name in options]:
                 raise InputError(f"{ports[0]} belongs to the chain's ports; set it above the stages")
             if options.pop("clocks", None) is not None:
-                note(f"the clocks of stage {number} are left out: they follow from the chain's")
+                note(f"the clocks of stage {number} are left out: they follow from the chain's clocks")
             if core == "chain":
                 raise InputError("it is a chain itself; list its stages here")
             if not kind:

@@ -96,8 +96,7 @@ def _without_formula(design: Design) -> str | None:
 
 
 def _allowed(sheet: Mapping[str, Any]) -> float:
-    """Return the stated bound in LSB, plus four float roundings at full scale, since the bound and the taps are floats.
-    """
+    """Return the stated bound in LSB, plus four float roundings at full scale, since it and the taps are floats."""
     largest = sheet["peak_gain"] * 2.0 ** (sheet["out_width"] - 1)
     return float(sheet["error_bound_lsb"] + 4 * 2.0**-53 * max(largest, 1e6))
 

@@ -105,8 +105,7 @@ def with_a_variable_cic(factor: int, greatest: Fraction) -> Iterator[Layout]:
 
 
 def with_a_step(factor: Fraction) -> Iterator[Layout]:
-    """Return layouts in which filters oversample the signal, and a resampler with a run-time step takes it to any rate.
-    """
+    """Return layouts in which filters oversample the signal, and a resampler with a step takes it to any rate."""
     for tail in _TAILS[1:]:
         if Fraction(1, 8) <= factor / math.prod(tail) <= MAX_RATIO:
             yield _layout(1, Step("resampler", math.prod(tail) / factor), tail=tail)

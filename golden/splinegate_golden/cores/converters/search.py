@@ -30,6 +30,7 @@ _DESIGNED, _WITHIN, _MOST_TRIED = 8, 2.0, 24
 # Once one candidate exists, the others together may take about as long to design as a filter of this many taps.
 _EFFORT = 6000
 _FINE_STEP = 8
+_NAMES = {"cic": "a CIC filter", "polyphase": "an FIR filter", "resampler": "a Farrow resampler"}
 
 
 class Candidate(NamedTuple):
@@ -56,6 +57,20 @@ class Candidate(NamedTuple):
     def __str__(self) -> str:
         designs = (stage.design for stage in self.design.filters)
         return ", ".join(f"{design.core} by {design.ratio} ({design.size_in_words})" for design in designs)
+
+    @property
+    def in_words(self) -> str:
+        """The stages as words of a sentence, such as ``a CIC filter (order 4) that decimates by 8, then ...``."""
+
+        def action(up: int, down: int) -> str:
+            if min(up, down) > 1:
+                return f"changes the rate by {up}/{down}"
+            return f"decimates by {down}" if down > 1 else f"interpolates by {up}" if up > 1 else "keeps the rate"
+
+        return ", then ".join(
+            f"{_NAMES[part.core]} ({part.size_in_words}) that {action(*part.ratio.as_integer_ratio())}"
+            for part in self.design.pipeline.parts
+        )
 
     def summary(self) -> dict[str, Any]:
         size = {"lut": round(self.size.lut), "dsp": self.size.dsp, "bram": self.size.ram}
@@ -160,8 +175,10 @@ def _refusal(needs: Requirements, template: Design) -> InputError:
     for clock in (*(words / lanes for lanes in range(MAX_LANES, 0, -1)), 2 * words, 4 * words):
         if clock > needs.clock and possible(clock=clock):
             return InputError(
-                f"the clock is too slow for {in_hertz(words)} samples a second: lanes need one channel, and a first "
-                f"stage whose ratio they divide; --mhz {math.ceil(clock / 1000) / 1000:g} is the least that will do"
+                f"the clock is too slow for {in_hertz(words)} samples a second. The core would have to take "
+                "several samples in each clock (lanes), and lanes need one channel, and a first "
+                "stage whose ratio is a multiple of their number; "
+                f"--mhz {math.ceil(clock / 1000) / 1000:g} is the least that will do"
             )
     edge = needs.mask.stopband or float(needs.slower) / 2
     for step in range(0 if needs.lowest else 80):

@@ -73,8 +73,7 @@ class Tones(NamedTuple):
         return np.stack([at_places(f, x), at_places(f - 1, x) * (1 - f < self.stop)], axis=2)
 
     def errors(self, weights: Floats, x: Floats, density: int) -> Floats:
-        """Return each tone's worst error for the `weights` [phase, knot] at the places `x` and at their mirror images.
-        """
+        """Return each tone's worst error for the `weights` [phase, knot] at the places `x` and their mirror images."""
         f, gains = self.grid(density)
         wrong = weights @ at_knots(f, weights.shape[1]).T - np.nan_to_num(gains) * at_places(f, x)
         if (free := np.isnan(gains)).any():

@@ -35,8 +35,7 @@ class ToneWeights:
 
     @cached_property
     def _responses(self) -> tuple[Floats, Floats, Floats]:
-        """Return a grid of frequencies, the worst distance from the true tone at each, and the greatest gain at each.
-        """
+        """Return a grid of frequencies, and at each the worst distance from the true tone and the greatest gain."""
         size = 2000 * -(-self.weights.shape[1] // 16)
         f = np.fft.rfftfreq(size)
         responses = np.fft.rfft(self.weights, size) * np.exp(2j * np.pi * np.outer(self.delays, f))

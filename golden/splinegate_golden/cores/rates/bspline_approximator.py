@@ -26,8 +26,7 @@ def _padded(taps: Integers, before: int, after: int) -> Integers:
 
 @lru_cache(maxsize=64)
 def _corrections(n: int, order: int) -> tuple[int, int, float]:
-    """Return the words p and q of 1 - p δ² + q δ⁴ that are flat enough with the fewest binary digits, and their ripple.
-    """
+    """Return the words p and q of 1 - p δ² + q δ⁴ with the fewest digits that are flat enough, and their ripple."""
     f = np.linspace(0, FLAT_BAND, 101)
     droop, bend = (np.sinc(f) / np.sinc(f / n)) ** order, 4 * np.sin(np.pi * f) ** 2
     p, q = np.indices((128, 64)).reshape(2, -1, 1)

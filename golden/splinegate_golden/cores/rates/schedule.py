@@ -33,8 +33,7 @@ Table = list[list[Product | None]]
 
 
 class PolyphaseFolding(NamedTuple):
-    """How the products are folded: each of the `multipliers` works for `steps` clocks in each of a result's `rounds`.
-    """
+    """The folding: each of the `multipliers` works for `steps` clocks in each of a result's `rounds`."""
 
     multipliers: int
     rounds: int

@@ -101,7 +101,7 @@ class VariableCicDesign(CicDesign):
         """Return the factor that the core uses when it is given this one: the next lower one on offer, or the least."""
         if (acting := int(self.lengths_for(factor)) * self.multiple) != factor:
             on_offer = f"{self.factors.start} to {self.factors[-1]} in steps of {self.multiple}"
-            note(f"the factor {factor} acts as {acting}: those on offer are {on_offer}")
+            note(f"the factor {factor} acts as {acting}: the factors on offer are {on_offer}")
         return acting
 
     @property

@@ -101,7 +101,7 @@ class ReloadableDesign(FilterDesign):
         if self.gate is not None and built.gate is None:
             raise InputError("it does not fit: it has a gate, and the core has none")
         if self.gate is not None and self.misses != built.misses:
-            note(f"the core's gate believes the signal again after {built.misses} misses, not {self.misses}")
+            note(f"the built core trusts the signal again after {built.misses} misses, not {self.misses}")
         if built.wrap and bool(self.rate_scale) != bool(built.rate_scale):
             raise InputError("it does not fit: an angle wraps and its rate saturates, so one core cannot give both")
         if self.wrap and not built.wrap:

@@ -68,7 +68,7 @@ class Unwrap(Stage):
         def filters_for(stream: Stream) -> list[Filter]:
             stages = stages_for(stream)
             if others := [stage for stage in stages if not isinstance(stage, Filter)]:
-                raise InputError(f"wrap is for filters, and the {others[0].core} is none")
+                raise InputError(f"wrap is for filters, and the {others[0].core} is not a filter")
             return [stage for stage in stages if isinstance(stage, Filter)]
 
         bits, span = takes.format.bits, -(-span // takes.lanes) * takes.lanes
