@@ -1,30 +1,50 @@
-"""Design files: a core's options and its scaling, as TOML."""
+"""Design files: a core's options, its scaling and its requirements, as TOML."""
 
 import json
 import textwrap
 from dataclasses import fields
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from splinegate_golden.cores import CORES, Design, as_design, design_core, kind_of
+from splinegate_golden.cores.converters.requirements import Requirements, checked_mask, hertz, in_hertz
 from splinegate_golden.errors import InputError, finite, one_of
 from splinegate_golden.options import OPTIONS
 
 from .taps_file import read_taps
 from .toml_file import check_keys, read_toml
 
-# A single core is written in the first format, and a chain in the second.
-FORMAT, CHAIN_FORMAT = 1, 2
+# A file has the oldest format that can hold it: 1 for a single core, 2 for a chain, and 3 with requirements.
+FORMAT, CHAIN_FORMAT, REQUIREMENTS_FORMAT = 1, 2, 3
 _LINE = 110
+_REQUIREMENTS = {
+    "from": "the input's sample rate; frequencies are in Hz",
+    "to": "the output's sample rate",
+    "lowest": "the lowest output rate that the port factor must offer",
+    "variable": "the port step sets the output rate",
+    "clock": "the clock rate",
+    "passband": "the gain is flat up to this frequency",
+    "ripple": "the most that the gain departs from 0 dB in the passband",
+    "stopband": "everything from this frequency up is rejected too",
+    "rejection": "the attenuation of aliases and images, in dB",
+}
 
 
-class DesignFile(NamedTuple):
-    """The contents of a design file. `given` holds the options that were set, and not left to their defaults."""
-
+class _Contents(NamedTuple):
     design: Design
     given: dict[str, Any]
     limits: tuple[float, float] | None = None
     period: float | None = None
+
+
+class DesignFile(_Contents):
+    """The contents of a design file. `given` holds the options that were set, and not left to their defaults.
+
+    It unpacks as (design, given, limits, period). A converter's `requirements` are an attribute beside those.
+    """
+
+    requirements: Requirements | None = None
 
     def __repr__(self) -> str:
         return f"DesignFile(design={self.design!r}, limits={self.limits}, period={self.period})"
@@ -73,6 +93,45 @@ def _line(core: str, name: str, value: object) -> str:
     return f"{_key(core, name)} = [\n{items}\n]"
 
 
+def _requirements_in(table: Any, channels: int, where: str) -> Requirements:
+    """Return the requirements in a file's table. They pass the same checks as the options of `design`."""
+    check_keys(table, _REQUIREMENTS, where)
+    try:
+        if missing := [key for key in ("from", "to", "clock", "passband", "ripple", "rejection") if key not in table]:
+            raise InputError(f"the key {missing[0]} is missing")
+        if not isinstance(variable := table.get("variable", False), bool):
+            raise InputError("variable must be true or false")
+        rates, bands = (table["from"], table["to"]), (table["passband"], table.get("stopband"))
+        mask = checked_mask(rates, bands, table["ripple"], table["rejection"])
+        needs = Requirements(
+            hertz("from", rates[0]), hertz("to", rates[1]), mask, hertz("clock", table["clock"]), channels
+        )
+        return needs.at_run_time(table.get("lowest"), variable)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def _requirement_lines(needs: Requirements) -> list[str]:
+    def exactly(frequency: Fraction | float | None) -> str | None:
+        if frequency is None or hertz("", short := in_hertz(frequency, 12)) == Fraction(str(frequency)):
+            return None if frequency is None else short
+        return str(frequency)
+
+    mask = needs.mask
+    values = {
+        **{"from": exactly(needs.rate_in), "to": exactly(needs.rate_out), "lowest": exactly(needs.lowest)},
+        **{"variable": needs.variable, "clock": exactly(needs.clock), "passband": exactly(mask.passband)},
+        **{"ripple": mask.ripple_db, "stopband": exactly(mask.stopband), "rejection": mask.rejection_db},
+    }
+    lines = [f"{f'{key} = {json.dumps(value)}':<23} # {_REQUIREMENTS[key]}" for key, value in values.items() if value]
+    return [
+        "",
+        "# What was asked for. export checks the stages against it; it does not change the hardware.",
+        "[requirements]",
+        *lines,
+    ]
+
+
 def load_design(source: str | Path, **options: Any) -> DesignFile:
     """Return the design of a core's name or of a design file. `options` override the file's."""
     if source in CORES:
@@ -80,8 +139,8 @@ def load_design(source: str | Path, **options: Any) -> DesignFile:
     path = Path(source)
     if not path.exists() and path.suffix != ".toml":
         raise InputError(f"{str(source)!r} is neither a core ({', '.join(CORES)}) nor a design file")
-    written = read_toml(path, CHAIN_FORMAT)
-    scaling = written.pop("scaling", {})
+    written = read_toml(path, REQUIREMENTS_FORMAT)
+    scaling, asked = written.pop("scaling", {}), written.pop("requirements", None)
     core, table = _core_in(written, path, str(path))
     check_keys(scaling, ("range", "period"), f"[scaling] in {path}")
     limits, period = scaling.get("range"), scaling.get("period")
@@ -93,7 +152,10 @@ def load_design(source: str | Path, **options: Any) -> DesignFile:
         period = finite(f"period in {path}", period, above=0)
     options = {"coefficients" if name == "taps" else name: value for name, value in options.items()}
     given = {name: value for name, value in table.items() if not _overruled(name, core, options)} | options
-    return DesignFile(design_core(core, **given), given, limits, period)
+    loaded = DesignFile(design_core(core, **given), given, limits, period)
+    if asked is not None:
+        loaded.requirements = _requirements_in(asked, loaded.design.channels, f"[requirements] in {path}")
+    return loaded
 
 
 def save_design(
@@ -103,17 +165,23 @@ def save_design(
     limits: tuple[float, float] | None = None,
     period: float | None = None,
     remark: str = "",
+    requirements: Requirements | None = None,
 ) -> None:
-    """Write a commented design file. Options that only repeat a default, such as `clocks`, are left to follow it."""
+    """Write a commented design file. Options that only repeat a default, such as `clocks`, are left to follow it.
+
+    `requirements` are a converter's `needs`. With them, its datasheet can give rates in Hz and check its mask.
+    """
     design = as_design(design)
     lines = ["# " + "".join(c if c.isprintable() else " " for c in line) for line in remark.split("\n") if line]
     options = design.options
     stages = options.pop("stages", [])
-    lines += [f"format = {CHAIN_FORMAT if stages else FORMAT}", f'core = "{design.core}"']
+    number = REQUIREMENTS_FORMAT if requirements else CHAIN_FORMAT if stages else FORMAT
+    lines += [f"format = {number}", f'core = "{design.core}"']
     for name, value in options.items():
         option = OPTIONS[name]
         if not (option.routine and value == option.usual(design) == option.of(design.core).usual(design)):
             lines.append(_line(design.core, name, value))
+    lines += _requirement_lines(requirements) if requirements else []
     for stage in stages:
         core = stage.pop("core")
         lines += ["", "[[stage]]", f'core = "{core}"', *(_line(core, *entry) for entry in stage.items())]

@@ -2,6 +2,8 @@ import json
 import os
 import shutil
 import warnings
+from collections import defaultdict
+from itertools import count
 from typing import NamedTuple
 
 import pytest
@@ -14,6 +16,14 @@ from splinegate_sim.simulators import choose_simulator
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+_case_counts = defaultdict(count)
+
+
+def pytest_itemcollected(item):
+    """Of a `sampled` test's cases that are not slow already, only every n-th stays in `make test`."""
+    sampled = not item.get_closest_marker("slow") and item.get_closest_marker("sampled")
+    if sampled and next(_case_counts[item.function]) % sampled.kwargs["every"]:
+        item.add_marker(pytest.mark.slow)
 
 
 def _missing(tool):
@@ -28,6 +38,11 @@ def icarus():
 @pytest.fixture
 def ghdl():
     return shutil.which("ghdl") or _missing("GHDL")
+
+
+@pytest.fixture
+def abc():
+    return shutil.which("berkeley-abc") or shutil.which("yosys-abc") or _missing("ABC")
 
 
 @pytest.fixture

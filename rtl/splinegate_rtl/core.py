@@ -19,8 +19,9 @@ from .stages.stage import in_a_row, samples_shape
 
 
 class Core(wiring.Component):
-    """A core in the `sync` domain. Only `o` and the flags depend on the past; no input reaches an output unclocked.
+    """Joins the stages in a row, and keeps the flag that a result has saturated.
 
+    It runs in the `sync` domain. Only `o` and the flags depend on the past; no input reaches an output unclocked.
     If it is `paced`, inputs that come evenly are never kept waiting, and if it raises the rate, results leave evenly.
 
     Ports

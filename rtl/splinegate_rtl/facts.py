@@ -66,6 +66,11 @@ def latency_text(least: int, most: int) -> str:
     return f"{least} clocks from an input to the first result that it completes{waiting}"
 
 
+def latency_range(sheet: dict[str, Any]) -> str:
+    """Return a datasheet's least and greatest latency in clocks, as one number if they are equal."""
+    return " to ".join(dict.fromkeys(str(sheet[key]) for key in ("latency", "max_latency")))
+
+
 def is_late(sheet: dict[str, Any]) -> bool:
     """Whether a prediction comes too late at the clocks per sample that the user gave.
 

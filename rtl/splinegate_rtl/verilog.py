@@ -21,6 +21,7 @@ from .ports.top import header, sizes
 from .programs import environment
 from .reloading.axi_lite import AxiLite
 from .reloading.registers import Registers
+from .writer.cell_names import CELL_NAMES
 from .writer.keywords import KEYWORDS
 from .writer.modules import modules_of
 from .writer.netlist import Netlist
@@ -62,6 +63,13 @@ def check_module_name(name: str, ports: Iterable[Port] = ()) -> None:
         raise InputError(f"the name {name!r} must be a letter followed by at most 63 letters, digits or underscores")
     if name in KEYWORDS or any(name == port.name for port in ports):
         raise InputError(f"the name {name!r} is taken, by Verilog or by one of the core's ports; choose another")
+
+
+def _check_not_a_cell(name: str) -> None:
+    if name in CELL_NAMES:
+        raise InputError(
+            f"the name {name!r} is taken, by a cell of an FPGA family, so synthesis would fail; choose another"
+        )
 
 
 def _as_file(text: str, rules: Sequence[str]) -> str:
@@ -152,6 +160,7 @@ def to_verilog(
     align: bool = False,
     scaling: str | None = None,
     platform_designer: bool = False,
+    remarks: Sequence[str] = (),
 ) -> Verilog:
     """The core as one file. Inner modules are named `name__something`, so two cores can share a project.
 
@@ -162,10 +171,12 @@ def to_verilog(
     align : add an input that marks the last channel's sample, and keep the channels in order by it. That takes a clock.
     scaling : how a value becomes a code, in words for the header.
     platform_designer : give the AXI4-Lite slave 12 address bits and the `prot` inputs, as that tool of Intel's demands.
+    remarks : more sentences for the header, such as the sample rates.
     """
     design = as_design(design)
     one_of("interface", interface, INTERFACES)
     check_module_name(name)
+    _check_not_a_cell(name)
     packet = whole("packet", packet, 1, MAX_PACKET)
     if align and design.channels == 1:
         raise InputError("--align keeps several channels in order, and this core has one; give --channels")
@@ -186,4 +197,4 @@ def to_verilog(
     meanings = {module.name: STAGE_PORTS for module in modules} | {name: own}
     text = _as_file(verilog_text(modules, netlist.blocks, meanings, top.signed), _LINT_WAIVERS)
     latencies = top.core.latency + align, max_latency(design, top.core, paced=interface == "strobe", align=align)
-    return Verilog(name, interface, header(design, name, latencies, scaling) + text, ports)
+    return Verilog(name, interface, header(design, name, latencies, scaling, remarks) + text, ports)

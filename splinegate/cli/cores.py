@@ -129,28 +129,27 @@ def export(out: Path, name: str | None, interface: str, packet: int, align: bool
     Example:
       splinegate export interpolator --n 8 --name upsampler
     """
-    from splinegate_rtl.facts import lead_text
+    from splinegate_rtl.facts import latency_range, lead_text
 
     from ..package.core import export
 
     loaded = opt.design_of(options)
     name = f"spline_{loaded.design.core}" if name is None else name
     sheet = export(
-        loaded.design,
+        loaded,
         name,
         out,
         interface=interface,
-        limits=options["limits"] or loaded.limits,
+        limits=options["limits"],
         packet=packet,
         align=align,
         platform_designer=options["platform_designer"],
-        period=loaded.period,
     )
     if options["channels"] and "clocks" in loaded.given and options["clocks"] is None:
         _warn_of_channels(options["core"], sheet)
     if options["as_json"]:
         return print_json(sheet)
-    latency = " to ".join(dict.fromkeys(str(sheet[key]) for key in ("latency", "max_latency")))
+    latency = latency_range(sheet)
     say(f"Wrote {out / name}.v: latency {latency} clocks, error at most {sheet['error_bound_lsb']:.3f} LSB.")
     if "lead" in sheet:
         say(f"Its lead is {lead_text(sheet)}.")

@@ -6,15 +6,19 @@ from pathlib import Path
 from typing import Any
 
 from splinegate_golden.cores import Design
+from splinegate_golden.cores.converters.compliance import Compliance
+from splinegate_golden.cores.wording import in_seconds, stages_in_words
 from splinegate_golden.errors import note
 from splinegate_rtl import datasheet, to_verilog
 from splinegate_rtl.facts import warn_of_lead
 from splinegate_rtl.ports.vhdl import check_vhdl_name, vhdl_package
 
 from ..design_file import DesignFile, design_file_of
+from ..reports.diagram import stage_diagram
 from ..scaling import UNWRAPPED, Scaling
 from .bench import bench_files, bench_stimulus
 from .files import render, template_facts, write_files
+from .pictures import has_response, response_picture, timing_picture
 from .weights import weights_header
 
 _TEMPLATES = {"datasheet.md": "{}.md", "fusesoc.core": "{}.core", "instance.vh": "{}_instance.vh"}
@@ -35,6 +39,7 @@ def export(
     """Write the Verilog, its datasheets and its bench into the folder `out`, and return the datasheet.
 
     A design always gives the same bytes. `design` may also be a core's name or a design file.
+    If that file holds a converter's requirements, the datasheet gives rates in Hz, and checks the mask again.
     With `limits`, or an angle's `period`, the datasheet also says how a value becomes an input code.
     `to_verilog` explains `packet`, `align` and `platform_designer`.
     """
@@ -44,6 +49,12 @@ def export(
     sheet: dict[str, Any] = {"name": name, "interface": interface, "packet": packet, "align": align}
     sheet |= datasheet(design, waits=align, paced=interface == "strobe")
     warn_of_lead(sheet)
+    needs = loaded.requirements
+    compliance = Compliance(design, needs) if needs else None
+    if compliance:
+        sheet |= compliance.facts()
+    if compliance and compliance.warning:
+        note(compliance.warning)
     in_words = []
     scaling = Scaling.turn(design, period) if period and design.wrap else limits and Scaling.from_range(design, *limits)
     if scaling:
@@ -65,6 +76,7 @@ def export(
         align=align,
         platform_designer=platform_designer,
         scaling="; ".join(in_words),
+        remarks=compliance.sentences if compliance else (),
     )
     samples, facts = bench_stimulus(design), template_facts(design, verilog, sheet)
     changing = {one.name: one.changing(len(samples)) for one in design.takes.controls if interface != "strobe"} or None
@@ -73,6 +85,12 @@ def export(
     )
     files[f"{name}.json"] = json.dumps(sheet, indent=1) + "\n"
     files[f"{name}_pkg.vhd"] = vhdl_package(name, verilog.ports, facts["meanings"])
+    files[f"{name}_stages.svg"] = stage_diagram(design, float(needs.rate_in) if needs else None)
+    files[f"{name}_timing.svg"] = timing_picture(design, verilog.ports, interface, align)
+    if has_response(design):
+        files[f"{name}_response.svg"] = response_picture(design, needs)
+    facts |= {"compliance": compliance, "has_response": has_response(design), "in_seconds": in_seconds}
+    facts["stages"] = stages_in_words(design.pipeline.parts)
     if design.reloading:
         files[f"{name}.h"] = render("registers.h", **facts) + "\n" + weights_header(name, design)
     write_files(out, files | {pattern.format(name): render(file, **facts) for file, pattern in _TEMPLATES.items()})

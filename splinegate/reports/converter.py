@@ -11,8 +11,10 @@ from splinegate_golden.cores.converters import Converter
 from splinegate_golden.cores.converters.plans import drawn_cascade
 from splinegate_golden.cores.converters.requirements import in_hertz
 from splinegate_golden.cores.filter_design.response import response
+from splinegate_golden.cores.wording import in_seconds, stages_in_words
 from splinegate_golden.errors import counted
 from splinegate_rtl import datasheet
+from splinegate_rtl.facts import latency_range
 
 from ..design_file import save_design
 from .diagram import stage_diagram
@@ -58,7 +60,7 @@ def verdict(converter: Converter) -> str:
         else "aliases into it"
     )
     return (
-        f"Best design: {best.in_words}. "
+        f"Best design: {stages_in_words(best.design.pipeline.parts)}. "
         f"The passband, to {in_hertz(mask.passband)}Hz, is flat within {best.reached.ripple_db:.2g} dB, "
         f"and {rejected} {'is' if mask.stopband else 'are'} {best.reached.rejection_db:.1f} dB down."
         + _setting(converter)
@@ -131,7 +133,8 @@ def converter_page(converter: Converter) -> Page:
         "ratio": str(design.ratio),
         "clock": f"{in_hertz(needs.clock)}Hz",
         "clocks per sample" if design.lanes == 1 else "lanes": max(design.clocks, design.lanes),
-        "latency, clocks": datasheet(design)["latency"],
+        "delay": in_seconds(converter.delay).replace("u", "µ"),
+        "latency, clocks": latency_range(datasheet(design)),
         "error bound, LSB": f"{design.error_bound_lsb:.3f}",
         "estimated size": f"{round(best.size.lut):,} LUT, {best.size.dsp} DSP, {best.size.ram} RAM",
     }
@@ -146,12 +149,5 @@ def converter_page(converter: Converter) -> Page:
 
 def write_results(converter: Converter, folder: Path, notes: Sequence[str] = ()) -> None:
     """Write `design.toml` and `report.html`."""
-    needs, reached = converter.needs, converter.candidates[0].reached
-    remark = (
-        f"From {in_hertz(needs.rate_in, 12)}Hz to {in_hertz(needs.rate_out, 12)}Hz, "
-        f"on a clock of {in_hertz(needs.clock)}Hz.\n"
-        f"Flat within {reached.ripple_db:.2g} dB to {in_hertz(needs.mask.passband)}Hz, "
-        f"with {reached.rejection_db:.1f} dB of rejection."
-    )
-    save_design(folder / "design.toml", converter.design, remark=remark)
+    save_design(folder / "design.toml", converter.design, requirements=converter.needs)
     converter_page(converter).write(folder / "report.html", notes)

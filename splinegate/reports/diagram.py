@@ -7,26 +7,34 @@ from splinegate_golden.cores.converters.requirements import in_hertz
 
 from .plots import BLUE, GREY
 
-_WIDTH, _HEIGHT, _BOX_HEIGHT, _WIDEST_BOX = 980, 96, 76, 170
+WIDTH, _HEIGHT, _BOX_HEIGHT, _WIDEST_BOX = 980, 96, 76, 170
+DIM = "#596577"
 
 
-def _text(x: float, y: float, words: str, **style: object) -> str:
+def svg(parts: list[str], height: float) -> str:
+    """Return a picture of these parts, which works inside a page and as a file of its own."""
+    style = 'font-size="13" font-family="system-ui, sans-serif" role="img"'
+    body = "\n".join(['<rect width="100%" height="100%" fill="white"/>', *parts])
+    return f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {height}" {style}>\n{body}\n</svg>\n'
+
+
+def svg_text(x: float, y: float, words: str, **style: object) -> str:
     attributes = "".join(f' {name.replace("_", "-")}="{value}"' for name, value in style.items())
     return f'<text x="{x:.0f}" y="{y:.0f}" text-anchor="middle"{attributes}>{escape(words)}</text>'
 
 
 def stage_diagram(design: Design, rate: float | None) -> str:
-    """As SVG. `rate` is the input's, in Hz, if it is known."""
+    """Return the diagram as SVG. `rate` is the input's, in Hz, if it is known."""
     stages, parts, middle = design.pipeline.parts, [], _HEIGHT / 2
-    box = min(_WIDEST_BOX, 0.55 * _WIDTH / len(stages))
-    gap = (_WIDTH - box * len(stages)) / (len(stages) + 1)
+    box = min(_WIDEST_BOX, 0.55 * WIDTH / len(stages))
+    gap = (WIDTH - box * len(stages)) / (len(stages) + 1)
     for k, stream in enumerate([design.takes, *(stage.gives for stage in stages)]):
         left, share = k * (box + gap), stream.rate * stream.lanes / design.lanes_in * design.channels / stream.channels
         right = left + gap
         parts.append(f'<path d="M{left:.0f} {middle}H{right:.0f}m-8 -4l8 4l-8 4" fill="none" stroke="{GREY}"/>')
         bits = f"{stream.lanes} × " * (stream.lanes > 1) + f"{stream.format.bits} bit" + "s" * (stream.format.bits > 1)
-        parts.append(_text(left + gap / 2, middle - 8, f"{in_hertz(rate * share, 6)}Hz" if rate else f"× {share}"))
-        parts.append(_text(left + gap / 2, middle + 19, bits, fill="#596577"))
+        parts.append(svg_text(left + gap / 2, middle - 8, f"{in_hertz(rate * share, 6)}Hz" if rate else f"× {share}"))
+        parts.append(svg_text(left + gap / 2, middle + 19, bits, fill=DIM))
     for k, (own, clocks) in enumerate(zip(stages, getattr(design, "stage_clocks", [design.clocks]), strict=True)):
         left = gap + k * (box + gap)
         parts.append(
@@ -35,7 +43,7 @@ def stage_diagram(design: Design, rate: float | None) -> str:
         )
         up, down = own.ratio.as_integer_ratio()
         change = " ".join([f"↑{up}"] * (up > 1) + [f"↓{down}"] * (down > 1))
-        parts.append(_text(left + box / 2, middle - 14, f"{own.core} {change}", font_weight=600))
-        parts.append(_text(left + box / 2, middle + 6, own.size_in_words))
-        parts.append(_text(left + box / 2, middle + 25, f"{clocks:,} clock{'s' * (clocks > 1)} a word", fill="#596577"))
-    return f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" font-size="13" role="img">{"".join(parts)}</svg>'
+        parts.append(svg_text(left + box / 2, middle - 14, f"{own.core} {change}", font_weight=600))
+        parts.append(svg_text(left + box / 2, middle + 6, own.size_in_words))
+        parts.append(svg_text(left + box / 2, middle + 25, f"{clocks:,} clock{'s' * (clocks > 1)} a word", fill=DIM))
+    return svg(parts, _HEIGHT)

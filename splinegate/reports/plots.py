@@ -11,6 +11,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from splinegate_golden.arrays import Floats, extremes
+from splinegate_golden.cores import Design
+from splinegate_golden.cores.wording import in_seconds
 from splinegate_rtl.cache import tools_caches
 
 from ..reading import Grid, Recording
@@ -78,6 +80,12 @@ def in_hertz_on(axes: Any, spans: int = 6) -> None:
     axes.xaxis.set_major_formatter(EngFormatter("Hz"))
     if axes.get_xscale() == "linear":
         axes.locator_params(axis="x", nbins=spans)
+
+
+def delay_text(design: Design, grid: Grid) -> str:
+    """Return the filter's delay for a headline: in seconds if the recording has them, and else in input samples."""
+    (rate, unit), samples = frequency_unit(grid), design.pipeline.delay_inputs
+    return in_seconds(samples / rate).replace("u", "µ") if unit == "Hz" else f"{samples:.6g} input samples"
 
 
 def frequency_unit(grid: Grid) -> tuple[float, str]:

@@ -12,7 +12,7 @@ from ..design_file import save_design
 from ..tuning import RIVALS, Fitted, Tuned
 from ..tuning.results import DRIFT
 from .page import Page
-from .plots import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, as_axis, label, plot, trace
+from .plots import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, as_axis, delay_text, label, plot, trace
 from .verification import mark_repairs, time_label
 
 _COLOURS = {"hold": GREY, "polynomial": GREEN, "kalman": ORANGE, "linear": RED, "tuned": PURPLE, "predictor": BLUE}
@@ -103,6 +103,7 @@ def tuning_page(tuned: Tuned) -> Page:
     page.facts = {
         "RMS error": f"{tuned.scores[tuned.choice]:.4g}",
         "noise gain": f"{fit.sheet['noise_gain']:.3g}",
+        "delay": delay_text(fit.design, grid),
         "latency, clocks": fit.sheet["latency"],
         "clocks per sample": fit.design.clocks,
         "lead": lead_text(fit.sheet),

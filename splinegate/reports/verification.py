@@ -11,7 +11,7 @@ from splinegate_golden.cores import Design
 from splinegate_golden.cores.filter_design.response import combined, group_delay, response
 from splinegate_golden.errors import counted
 from splinegate_rtl import datasheet
-from splinegate_rtl.facts import lead_text, options_text, warn_of_lead
+from splinegate_rtl.facts import latency_range, lead_text, options_text, warn_of_lead
 
 from ..output import named_columns, write_csv
 from ..processing import Applied
@@ -21,7 +21,7 @@ from ..verification import Verification
 from .diagram import stage_diagram
 from .factors import responses_by_factor
 from .page import Page
-from .plots import BLUE, GREY, ORANGE, RED, as_axis, dots, frequency_unit, in_hertz_on, label, plot, trace
+from .plots import BLUE, GREY, ORANGE, RED, as_axis, delay_text, dots, frequency_unit, in_hertz_on, label, plot, trace
 from .tones import spectra, tone_table
 
 _PLOTTED_CHANNELS = 4
@@ -217,6 +217,7 @@ def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) 
     }
     sheet = datasheet(design, paced=result.interface == "strobe")
     warn_of_lead(sheet)
+    page.facts |= {"delay": delay_text(design, grid), "latency, clocks": latency_range(sheet)}
     if design.has_gate:
         page.facts["replaced by the gate"] = model.replaced
     if "lead" in sheet:

@@ -75,6 +75,7 @@ def test_the_harmonics_of_a_sawtooth_stay_in_bounds():
     assert rms(sg.fit_spline(K, truth + 0.3 * noise(1))(K) - truth) < 0.25
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("seed", [50, 51])
 def test_a_season_that_wanders_is_taken_as_signal_and_the_other_reading_is_named(seed):
     truth = (K / 100) ** 2 + 0.15 * lfilter([1], [1, -1.83, 0.96], noise(seed))
@@ -185,6 +186,7 @@ def test_the_other_estimators_name_a_cycle_that_they_miss():
         assert "cycle with a period of 6.2" in said(result), result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 @pytest.mark.parametrize("place", [pytest.param(k, marks=[pytest.mark.slow] * (k > 0)) for k in range(8)])
 def test_a_sample_of_the_grid(estimator, place):

@@ -8,6 +8,7 @@ from splinegate_golden import InputError, Note, fit_density, split_peaks
 METHODS = pytest.mark.parametrize("method", ["cdf", "histogram"])
 
 
+@pytest.mark.sampled(every=3)
 @METHODS
 @pytest.mark.parametrize(
     "truth", [stats.norm(1e9, 2), stats.expon(0, 1e-9), stats.uniform(), stats.lognorm(1.5), stats.cauchy()]

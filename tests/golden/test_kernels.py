@@ -98,6 +98,7 @@ def through(design, f):
     return y[design.warmup :], (np.arange(len(y)) * step - delay)[design.warmup :]
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(
     ("core", "rate", "band", "rejection"),
     [
@@ -137,6 +138,7 @@ def test_the_datasheet_gives_a_decimators_aliases():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ratio", "band"), [(1, 0.49), (0.125, 0.055)])
 def test_what_cannot_be_met_is_refused_with_what_can(ratio, band):
     asked = {"kernel": "band", "ratio": ratio, "band": band, "rejection": 100}

@@ -112,6 +112,7 @@ def test_cops_optima_to_five_digits(name, guess):
     assert fit.converged and fit.sum_of_squares == pytest.approx(optimum, rel=1e-5)
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize(
     "guess", [(1, 0.05, 1, 0.05), (0.5, 0.02, 0.5, 0.02), (1, 0.1, 1, 0.1), (1, 1, 1, 1), (0.1, 0.1, 0.1, 0.1)]
 )

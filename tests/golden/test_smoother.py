@@ -29,6 +29,7 @@ def load(name):
     return np.loadtxt(case(f"estimators/{name}.csv"), delimiter=",", skiprows=1).T
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("name", ["sine", "few samples", "decay", "logistic", "peak", "doppler"])
 def test_no_worse_than_scipy_and_better_where_smoothness_varies(name):
     ours, theirs = [], []
@@ -55,6 +56,7 @@ def test_derivatives_are_as_good_as_scipys(nu):
     assert rms(fit_spline(T, y)(T, nu) - truth) < rms(make_smoothing_spline(T, y)(T, nu) - truth)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(("memory", "white"), [(0.5, 0), (0.8, 0), (0.85, 0.15)])
 def test_correlated_noise_is_named_and_covered(memory, white):
     covered = []
@@ -144,6 +146,7 @@ def test_exact_data_stays_exact(signal):
     assert np.abs(fit_spline(T, signal)(T) - signal).max() < 1e-6
 
 
+@pytest.mark.slow
 def test_a_long_record_is_smoothed_as_local_means():
     t = np.linspace(0, 1, 250_000)
     truth = np.sin(40 * t) + np.exp(-(((t - 0.3) / 2e-4) ** 2))

@@ -175,6 +175,7 @@ def test_free_knots_on_titanium():
     assert dense.min() > 0.55 and dense.max() < 2.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("knots", [None, 30])
 def test_robust_fit_ignores_the_landings_three_spikes(knots):
     from splinegate import read_recording

@@ -18,6 +18,7 @@ from splinegate_golden.cores.learning.validation import Lesson, rms
 SIGNALS = synthetic()
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize(
     ("order", "pace", "horizon"),
     [(1, 0.01, 1), (1, 1, 30), (2, 0.01, 30), (2, 0.1, 4), (2, 1, 1), (3, 0.02, 8), (3, 0.1, 30), (3, 1, 4)],

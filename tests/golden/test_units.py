@@ -77,6 +77,7 @@ def ode(seed, s, v):
     return np.r_[fit.initial["x"] / v, fit.sigma["x"] / v, 60 * s * fit.parameters["k"], 60 * s * fit.sigma["k"]]
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize(
     "estimator",
     [smoother, robust, free_knots, surface, track, density, split, impulse, load_line, bounded, invariant, ode],

@@ -41,6 +41,7 @@ def assert_kept(now, promise, where="result"):
         assert now == promise, where
 
 
+@pytest.mark.sampled(every=2)
 @promised("designs")
 def test_designs_keep_their_bits_fingerprint_and_datasheet(folder, key, promise):
     assert_kept(snapshot.named_design(json.loads(key)), promise)
@@ -69,6 +70,7 @@ def test_problem_files_open_whole(folder, key, promise):
     assert_kept(snapshot.problem_file(folder / "problems" / key), promise)
 
 
+@pytest.mark.sampled(every=3)
 @promised("commands")
 def test_commands_keep_their_json(folder, key, promise, command):
     snapshot.write_recordings(folder)

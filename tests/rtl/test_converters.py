@@ -40,6 +40,7 @@ def test_the_worst_case_reaches_the_peak_gain(core):
             assert peak == pytest.approx(design.peak_gain, rel=1e-3), design
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("seed", seeds(30, quick=range(2)))
 @pytest.mark.parametrize("core", DRAWS)
 def test_the_gateware_matches_and_keeps_its_rate(core, seed, icarus):
@@ -86,6 +87,7 @@ def test_pairs_and_zeros_save_multipliers(ratio, taps, clocks, multipliers):
     assert 0 < to_verilog(design, "c").text.count(" * ") <= datasheet(design)["products_per_clock"] == multipliers
 
 
+@pytest.mark.slow
 def test_a_step_travels_through_the_stages_before_its_resampler(simulator):
     stages = [{"core": "cic", "ratio": 2, "order": 2}, {"core": "resampler", "ratio": "3/2"}]
     design = design_core("chain", stages=stages, channels=2, gate=3000)

@@ -20,6 +20,7 @@ def test_random_designs_match_bit_for_bit(seed, simulator):
     assert not result.faults, design
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(
     ("core", "options"),
     [

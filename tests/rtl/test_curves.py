@@ -13,6 +13,7 @@ from splinegate_sim import simulate
 SEEDS = seeds(18, quick=(0, 1, 3))
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("core", ["resampler", "interpolator"])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_random_designs_match_bit_for_bit(core, seed, simulator):
@@ -20,6 +21,7 @@ def test_random_designs_match_bit_for_bit(core, seed, simulator):
     assert not verify(design, stress(design, seed), raw=True, simulator=simulator).faults, design
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize(
     "options",
     [

@@ -56,6 +56,7 @@ def spans_of(design, factors):
     return spans[: len(spans) - (start > len(factors))]
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("seed", seeds(24, quick=range(3)))
 def test_the_gateware_follows_the_model_under_stalls(seed, icarus):
     design = random_variable(seed)
@@ -90,6 +91,7 @@ def test_the_mask_the_gain_and_the_bound_hold_at_every_factor(receiver):
         assert np.abs(design.model().process(x) - exact).max() <= design.error_bound_lsb <= 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [-32768, -1, 12345, 32767])
 def test_a_constant_stays_through_any_changes(receiver, level):
     warm = receiver.span + 32
@@ -109,6 +111,7 @@ def test_after_settling_it_is_as_if_the_factor_had_always_been_set(receiver, bef
     )
 
 
+@pytest.mark.slow
 def test_factor_picks_what_is_described_and_the_module_stays(command, icarus):
     made = command(LINE).json
     assert "Response at each factor" in Path(made["report"]).read_text() and made["factors"][-1] == 1024
@@ -121,6 +124,7 @@ def test_factor_picks_what_is_described_and_the_module_stays(command, icarus):
     assert len(command("apply", made["design"], "x.csv --factor 64 --json").json["value"]) == 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["--interface strobe", "--on board --port virtual"])
 def test_verify_and_load_set_the_factor(command, verilator, where):
     made = command("design --from 1M --to 62.5k --lowest 25k --rejection 50 --mhz 4 --json").json

@@ -23,6 +23,7 @@ def test_the_bspline_approximator_matches_bit_for_bit(seed, simulator):
     assert not verify(design, stress(design, seed), raw=True, simulator=simulator).faults, design
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("kind", ["interpolator", "kernel", "approximator", "bspline"])
 def test_lanes_change_no_sample(kind, seed, simulator):
@@ -47,6 +48,7 @@ FAST = [
 ]
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize(("core", "options"), FAST)
 def test_a_word_each_clock_and_the_exported_bench(core, options, icarus, tmp_path):
     design = design_core(core, **options)
@@ -61,6 +63,7 @@ def test_a_word_each_clock_and_the_exported_bench(core, options, icarus, tmp_pat
     assert b"PASS" in subprocess.run(["vvp", "bench"], cwd=tmp_path, capture_output=True, check=True).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("core", "options"), FAST[:2])
 def test_lanes_behind_the_serial_link(core, options, verilator):
     assert verify(design_core(core, **options), np.sin(np.arange(203) / 30), on="board", port="virtual").passed

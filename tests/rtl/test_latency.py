@@ -46,6 +46,7 @@ def latencies(design, interface, folder, rows, *, align=False, slower=1):
     return (gives[(counts.cumsum() - counts)[counts > 0]] - takes[counts > 0]).T
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("seed", seeds(80, quick=(9, 18, 26, 39)))
 def test_random_designs_keep_their_latencies(seed, tmp_path, icarus):
     pair = (("channels", "clocks"), ("channels", "strobe"), ("clocks", "strobe"), ("channels", "gate"))[seed // 10 % 4]

@@ -161,6 +161,7 @@ def test_the_report_and_the_notebook_draw_no_frequency_response(tmp_path, simula
     assert "alternator" in page and "Frequency response" not in page and "impulse response" in design._repr_html_()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interface", ["axis", "strobe"])
 def test_a_stream_carries_several_settings(interface, tmp_path, icarus):
     resampler = {"core": "resampler", "ratio": "3/2"}
@@ -176,6 +177,7 @@ def test_a_stream_carries_several_settings(interface, tmp_path, icarus):
     assert "PASS" in run_tool(["vvp", "-n", "sim"], tmp_path) and "`flip`" in (tmp_path / "c.md").read_text()
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("place", PLACES)
 def test_a_stage_may_change_the_number_of_channels(place, tmp_path, icarus):
     design = chain_with(PLACES[place], AlternatorDesign(copies=2), channels=2, clocks=2)

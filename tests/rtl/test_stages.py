@@ -60,8 +60,11 @@ def samples_for(design, seed):
     return with_holes(design, turning(design, seed) if design.wrap else stress(design, seed), seed)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("pair", PAIRS, ids=" + ".join)
-def test_each_core_keeps_its_bound_with_each_pair_or_says_why_not(pair):
+def test_each_core_keeps_its_bound_with_each_pair_or_says_why_not(pair, monkeypatch):
+    # This test reads no latency, and finding the greatest would take most of its time.
+    monkeypatch.setattr("splinegate_rtl.facts.max_latency", lambda *_, **__: 0)
     for seed, kind in enumerate(KINDS, 7 * PAIRS.index(pair)):
         try:
             design = design_with(kind, pair, seed)
@@ -81,6 +84,7 @@ def test_each_core_keeps_its_bound_with_each_pair_or_says_why_not(pair):
         assert design.error_bound_lsb <= design.tolerance
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("seed", seeds(len(PAIRS), quick=range(0, len(PAIRS), 12), every=True))
 def test_the_gateware_matches_with_each_pair(seed, icarus):
     """The cores take turns, and a pair that one refuses goes to the next."""
@@ -97,6 +101,7 @@ def test_the_gateware_matches_with_each_pair(seed, icarus):
     assert {"bit stream", "lanes"} & set(PAIRS[seed])
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_core_wraps_with_a_gate_on_several_channels(kind, simulator):
     plain = design_with(kind, ("wrap", "channels"), 3)

@@ -16,6 +16,7 @@ def run(test, interface, simulator, told=None, framing=None, **options):
     return run_bench(verilog, "dut", "benches", simulator=simulator, DESIGN=job, COCOTB_TEST_FILTER=f"{test}$")
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize(
     "options",
     [
@@ -29,6 +30,7 @@ def test_axi_ports_against_cocotbext_axi(options, simulator):
     assert run("axi", "axis", simulator, **options) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("framing", [{}, pytest.param({"platform_designer": True}, marks=pytest.mark.slow)])
 def test_the_registers_against_cocotbext_axi(simulator, framing):
     runs = {"edges": [1, 3], "coefficients": [-2.5, 0.125], "gate": 40_000}
@@ -48,6 +50,7 @@ def test_driver_monitor_and_scoreboard_pass_and_can_fail(simulator):
         run("own_driver", "stream", simulator, {"horizon": 5}, core="extrapolator", n=4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drift", [0.98, 1.02])
 @pytest.mark.parametrize("divisor", [4, *(pytest.param(more, marks=pytest.mark.slow) for more in (5, 6, 16))])
 def test_uart_against_cocotbext_uart(drift, divisor, simulator):

@@ -79,6 +79,7 @@ def test_sound_keeps_its_start_and_its_length(command):
     assert soundfile.info("out.wav").samplerate == 48000 and abs(soundfile.info("out.wav").frames - 4800) <= 2
 
 
+@pytest.mark.slow
 def test_a_written_chain_reaches_every_target_and_is_saved_whole(command, verilator):
     np.savetxt("taps.txt", signal.firwin(15, 0.4))
     np.savetxt("x.csv", np.sin(np.arange(400) / 30))
@@ -113,7 +114,7 @@ def test_a_chains_last_stage_takes_new_taps(command, simulator):
         (("out-width = 14", "gate = 5"), "stage 2: gate belongs to the chain's ports"),
         (('"cic"', '"chain"'), "stage 1"),
         (("taps.txt", "none.txt"), "cannot read"),
-        (("format = 2", "format = 3"), "upgrade"),
+        (("format = 2", "format = 4"), "upgrade"),
     ],
 )
 def test_a_bad_chain_names_its_stage(command, change, words):
@@ -181,6 +182,7 @@ def test_whole_number_taps_get_a_note_and_a_scale(command):
     assert command("export polyphase --taps h.npy --ratio 4/2").refused("common factor")
 
 
+@pytest.mark.slow
 def test_no_ram_of_a_folded_kernel_has_more_than_one_read_port():
     for clocks in (2, 5):
         design = design_core(

@@ -108,6 +108,7 @@ def test_ode_from_a_problem_file_of_format_1(estimate, command):
     assert command("estimate ode p.toml --iterations 1 --no-restarts", recording("ode/gasoil.csv")).status == 1
 
 
+@pytest.mark.slow
 def test_ode_with_every_option_of_a_problem_file(estimate):
     text = (
         (EXAMPLES / "predators.toml")

@@ -23,6 +23,7 @@ def bench(folder, name, *more):
     return run_tool(["vvp", "-n", "sim"], folder)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("seed", range(100, 108))
 def test_packages_pass_lint_and_their_own_bench(seed, tmp_path, icarus, verilator):
     export(random_design(seed, channels=1 + seed % 2), "my_core", tmp_path, interface=("axis", "stream")[seed // 4 % 2])

@@ -157,5 +157,5 @@ def test_our_own_waveform_reads_back(command, simulator):
     codes = np.rint(9000 * np.sin(np.arange(40) / 5))
     np.savetxt("x.csv", codes, "%d")
     command("verify interpolator x.csv --raw --n 2 --wave", f"--simulator {simulator}" if simulator else "")
-    dialect = Dialect(clock="core.clk", valid=("i__valid", "i__ready"), signed=True)
-    assert np.array_equal(read_recording("build/wave.vcd", ["i__payload"], dialect=dialect).values[-40:, 0], codes)
+    dialect = Dialect(clock="aclk", valid=("s_axis_tvalid", "s_axis_tready"), signed=True)
+    assert np.array_equal(read_recording("build/wave.vcd", ["s_axis_tdata"], dialect=dialect).values[-40:, 0], codes)

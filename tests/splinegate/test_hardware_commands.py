@@ -28,6 +28,7 @@ def wave(command):
     )
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("core", CORES)
 def test_the_main_job(command, core, verilator):
     result = command("verify", core, recording("tracks/fdr_a320.csv"), "--column altitude --n 4 --json").json
@@ -49,6 +50,7 @@ def test_demo(command):
     assert passed == dict.fromkeys([*CORES, "predictor", "resampler", "cic", "polyphase", "chain"], True)
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("name", ["verilator", "icarus", "amaranth"])
 def test_several_columns_with_a_waveform(command, wave, name, request):
     request.getfixturevalue(name) if name != "amaranth" else None
@@ -104,7 +106,7 @@ def test_a_design_file_of_format_1_opens(command, wave):
 @pytest.mark.parametrize(
     ("old", "new", "word"),
     [
-        ("format = 1", "format = 3", "upgrade"),
+        ("format = 1", "format = 4", "upgrade"),
         ("horizon", "horizn", "did you mean 'horizon'"),
         ("n = 4", "n = 4.5", "whole"),
         ("range", "rang", "rang"),
@@ -194,6 +196,7 @@ def test_the_users_own_cocotb_settings_do_not_reach_a_run(command, wave, monkeyp
     assert command("verify fir x.csv --column y --n 3 --json", f"--simulator {simulator or 'amaranth'}").json["passed"]
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_share_a_new_cache(command, wave, tmp_path, icarus):
     line = [
         sys.executable,

@@ -106,6 +106,7 @@ def test_strobed_outputs_are_even_and_a_sample_too_soon_is_flagged(options, tmp_
     assert not any("__" in port.name for port in to_verilog(design, "dut", "strobe").ports.values())
 
 
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize(
     ("core", "options"),
     [
@@ -134,6 +135,7 @@ def test_verify_fails_a_dead_overrun_flag_and_uneven_outputs(icarus):
     assert "evenly" in verify(design, x, verilog=hasty, simulator=icarus).faults[0]
 
 
+@pytest.mark.slow
 def test_tune_shares_the_clocks_among_the_channels(command):
     t = np.arange(1500) / 1e6
     np.savetxt("fast.csv", np.c_[t, np.sin(t * 3e5) + np.sin(t * 1e5)], delimiter=",", header="time,y", comments="")

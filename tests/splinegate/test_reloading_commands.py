@@ -35,6 +35,7 @@ def test_weights_gives_the_writes_or_the_reason(command, files):
     assert command("weights resampler --for resampler.toml").refused("step")
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("where", ["", "--on board --port virtual"])
 def test_verify_loads_the_weights_and_changes_them_again(command, files, verilator, where):
     result = command("verify new.toml x.csv --for built.toml --json", where).json
@@ -82,6 +83,7 @@ def test_the_c_header_compiles_and_writes_what_the_json_says(command, files, ver
     assert "| 0x18 | commit |" in Path("build/ahead.md").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("core", "file"), [("predictor", "predictor.toml"), ("extrapolator", "design.toml")])
 def test_tune_learns_for_a_built_core(command, core, file):
     structure = (

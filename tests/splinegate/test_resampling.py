@@ -42,6 +42,7 @@ def test_tones_above_the_band_leave_little_in_it():
         assert np.sqrt(2 * power[f < 0.4].max()) < 10 ** (-80 / 20)
 
 
+@pytest.mark.slow
 def test_the_folded_design_passes_verify_and_its_report_shows_spectra(command, music, verilator):
     result = command("verify resampler music.wav --clocks 125 --json", BAND).json
     assert result["mismatches"] == 0 and result["step_changes"] > 100
@@ -86,6 +87,7 @@ def test_a_design_file_and_the_exported_bench(command, icarus):
     assert b"PASS" in subprocess.run(["vvp", "bench"], cwd="build", capture_output=True, check=True).stdout
 
 
+@pytest.mark.slow
 def test_the_virtual_board_runs_at_the_designs_ratio(command, verilator):
     np.savetxt("x.csv", np.sin(np.arange(200) / 9))
     result = command("verify resampler x.csv --ratio 2.5 --on board --port virtual --json").json

@@ -57,6 +57,7 @@ def test_an_idle_first_half_is_not_learned_from(command):
     assert "halves" in result.err and max(result.json["rms"], result.json["predictor"]["rms"]) < 0.6
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(("options", "clocks"), [("", 1), ("--clocks 3", 3), ("--mhz 0.00002", 20)])
 def test_a_lead_adds_each_designs_own_latency(command, options, clocks):
     np.savetxt("x.csv", np.c_[np.arange(600), synthetic()["short record"][0]], delimiter=",", header="t,y", comments="")

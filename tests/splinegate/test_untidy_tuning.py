@@ -36,6 +36,7 @@ def applied_error(command, design, name, options=""):
     return rms(predicted - half[table.dtype.names[-1]]), result
 
 
+@pytest.mark.sampled(every=6)
 # The limits are a dense least-squares predictor's errors, given only the samples that are signal, and 10 % more.
 @pytest.mark.parametrize(
     ("name", "options", "limit", "words"),
@@ -58,6 +59,7 @@ def test_the_printed_error_is_that_of_the_design_file(command, name, options, li
     assert ("gate" in tomllib.loads(Path(result.json["recommended"]).read_text())) == (name == "gate_never_fires")
 
 
+@pytest.mark.slow
 def test_data_with_no_noise_gets_weights_that_bear_rounding(command):
     design = command("tune", case("prediction/barely_quantised.csv"), "--horizon 30 --json").json["recommended"]
     error, result = applied_error(command, design, "barely_quantised", "--width 12")
@@ -68,6 +70,7 @@ def test_data_with_no_noise_gets_weights_that_bear_rounding(command):
     assert tuned.scores[tuned.choice] < 0.05 and tuned.recommended.sheet["noise_gain"] < 1e6
 
 
+@pytest.mark.slow
 def test_drift_is_reported_and_can_be_learned(command):
     plain = command("tune", case("prediction/mains_50_0.csv"), "--horizon 10 --json")
     drifted = applied_error(command, plain.json["predictor"]["design"], "mains_49_8")[0]
@@ -80,6 +83,7 @@ def test_drift_is_reported_and_can_be_learned(command):
     assert command("tune", case("prediction/sine.csv"), "--horizon 1 --drift 5").refused("such as 0.005")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_second_half_has_no_say(seed):
     random = np.random.default_rng(seed)

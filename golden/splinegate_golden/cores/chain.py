@@ -22,6 +22,7 @@ from .rates.variable_cic import VariableCicDesign
 from .single import SingleDesign
 from .stages.stage import Stage
 from .stages.streams import Control, Stream
+from .wording import rate_change, stages_in_words
 
 MAX_MEMORY = 1 << 24
 _MOST_BITS = 60
@@ -248,14 +249,11 @@ class ChainDesign(Design):
 
     @property
     def description(self) -> str:
-        stages = ", ".join(f"{design.core} by {design.ratio}" for design in self._designs)
-        up, down = self.ratio.as_integer_ratio()
         if self._variable:
-            factors = self._variable.factors
-            return f"gives 1 for every `factor` samples, from {factors[0]} to {factors[-1]}"
-        if self.step:
-            return f"gives a curve at places `step` apart, in samples of its resampler's input: {stages}"
-        return f"gives {up} for every {down} samples, with a delay of {self.delay:g} on the faster side: {stages}"
+            job = f"decimates by a factor from {self._variable.factors[0]} to {self._variable.factors[-1]}"
+        else:
+            job = "resamples by a ratio that is set at run time" if self.step else rate_change(self.ratio)
+        return f"{job}, with {stages_in_words(self.pipeline.parts)}"
 
     @property
     def rate_scale(self) -> int | None:

@@ -134,11 +134,11 @@ class FilterDesign(SummingDesign):
         if self.predicts:
             job = f"predicts the signal's {what} {self.predicts} samples after the newest"
         elif self.up > 1:
-            return f"gives {self.up} {what}s of a curve for each input, with a delay of {self.delay} outputs"
+            return f"interpolates by {self.up}: it gives a spline's {what}, with a delay of {self.delay} output samples"
         elif self.curves > 1:
-            job = f"gives the smoothed signal's {what} at {self.curves} knots, the oldest first"
+            job = f"smooths the signal, and gives its {what} at {self.curves} knots, the oldest first"
         else:
-            job = f"gives the smoothed signal's {what} with a delay of {self.delay} samples"
+            job = f"smooths the signal, and gives its {what} with a delay of {self.delay} samples"
         return f"{job}, " + ("for each input" if self.down == 1 else f"once for every {self.down} inputs")
 
     def own_facts(self) -> dict[str, Any]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from .filter_design.response import Rational, combined
+from .rates.positions import STEP
 from .stages.stage import Process, Stage, Tally, error_of, in_turn
 from .stages.streams import Flow, Stream
 
@@ -85,6 +86,17 @@ class Pipeline(tuple[Stage, ...]):
         """Return how many results so many inputs complete, with all channels counted on both sides."""
         rows = reduce(lambda rows, part: part.output_rows(rows), self.parts, inputs // self.takes.channels)
         return rows * self.gives.channels
+
+    @property
+    def delay_inputs(self) -> float:
+        """How far the instant that a result describes lies behind the result's own place, in input samples.
+
+        A prediction's delay is negative. With several curves, this is the first one's.
+        """
+        up, down = self.ratio.as_integer_ratio()
+        # At a fixed ratio, the first result's place is (down - 1) / up. With a run-time step it is 0.
+        place = 0 if any(control.name == STEP for control in self.takes.controls) else (down - 1) / up
+        return float(place - self.instant_of(np.zeros(1))[0])
 
     def instant_of(self, results: Floats) -> Floats:
         """Return the instants that a channel's results with these indices describe, in inputs from the reset."""

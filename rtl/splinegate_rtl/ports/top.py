@@ -1,7 +1,7 @@
 """The top module of an export, written for people: a header, and ANSI ports."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from splinegate_golden.cores import Design
 from splinegate_golden.cores.stages.streams import Stream
@@ -42,13 +42,15 @@ def sizes(design: Design, ports: Mapping[str, Port], interface: str, packet: int
     }
 
 
-def header(design: Design, name: str, latencies: tuple[int, int], scaling: str | None) -> str:
+def header(design: Design, name: str, latencies: tuple[int, int], scaling: str | None, remarks: Sequence[str]) -> str:
+    """Return the comment that opens the file. `latencies` are the least and the greatest, in clocks."""
     lanes, shift = max(design.lanes_in, design.lanes_out), design.out_width - design.width
     speed = f"{lanes} samples each clock" if lanes > 1 else f"one sample in {counted(design.clocks, 'clock')}"
     scale = f"One input LSB is 2^{shift} output LSB." if shift else "Input and output have the same LSB."
     limit = "wrap" if design.gives.format.wraps else "saturate"
     facts = [
         f"{name} {design.description}.",
+        *remarks,
         f"Channels: {design.channels}, interleaved on both ports, 0 first." if design.channels > 1 else "",
         f"Speed: {speed}, on the faster side.",
         f"Latency: {latency_text(*latencies)}.",

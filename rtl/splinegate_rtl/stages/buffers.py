@@ -42,12 +42,12 @@ class Holder(Component):
 
     def __init__(self, kind: Stream) -> None:
         super().__init__(kind, kind)
-        m, given, full = self.m, self.i.payload.as_value(), self.o.valid
+        m, given, full = self.m, self.i.payload.as_value(), Signal(name="full")
         held = Signal.like(given, name="held", reset_less=True)
         with m.If(~full):
             m.d.sync += held.eq(given)
         m.d.sync += full.eq(Mux(full, ~self.o.ready, self.i.valid))
-        m.d.comb += [self.o.payload.eq(held), self.i.ready.eq(~(full & self.i.valid))]
+        m.d.comb += [self.o.payload.eq(held), self.o.valid.eq(full), self.i.ready.eq(~(full & self.i.valid))]
 
 
 class Queue(Component):

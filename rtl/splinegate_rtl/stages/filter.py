@@ -8,6 +8,7 @@ from amaranth import Cat, Const, Signal, Value
 
 from splinegate_golden import cores
 from splinegate_golden.cores.stages import filter as golden
+from splinegate_golden.cores.wording import stages_in_words
 
 from ..arithmetic.block import Block
 from ..arithmetic.rounding import rounded
@@ -81,8 +82,7 @@ class Filter(Component):
 
     @property
     def purpose(self) -> str:
-        stage = self.stage
-        return f"A {stage.core} by {stage.ratio} ({stage.size_in_words}). It stands still while o_ready is low."
+        return f"This is {stages_in_words([self.stage])}. It stands still while o_ready is low."
 
     def _duty(self, steps: int, period: int) -> Value:
         """Return a signal that is high in the first `steps` clocks of every `period`, counted from the first word."""

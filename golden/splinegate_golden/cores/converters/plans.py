@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, partial
-from itertools import accumulate, product
+from itertools import accumulate, product, starmap
 from operator import mul
 from typing import Any
 
@@ -305,6 +305,21 @@ class Plan:
         if len(stages) == 1:
             return design_core(stages[0].core, **stages[0].options | own)
         return _with_cheapest_cuts(ChainDesign(stages=stages, **own))  # type: ignore[arg-type]
+
+    def can_measure(self, design: Design) -> bool:
+        """Whether `reached` holds for this design of the plan's layout, whose stages someone may have edited."""
+        if self.whole or len(self.layout) == 1:
+            return design.pipeline.is_fir
+
+        def is_measurable(k: int, stage: SummingDesign) -> bool:
+            if isinstance(stage, ResamplerDesign):
+                band = stage.tones.band if stage.tones and stage.kernel == "band" else 0
+                return band >= self._guard / self._as_run(k)[1] * (1 - 1e-9)
+            if isinstance(stage, CicDesign):
+                return k == 0 and self.layout[0].ratio < 1 and not isinstance(stage, VariableCicDesign)
+            return isinstance(stage, PolyphaseDesign) and bool(stage.cascade[0].taps.sum())
+
+        return all(starmap(is_measurable, enumerate(filter_designs(design)[:: -1 if self.needs.rising else 1])))
 
     def reached(self, design: Design) -> Reached:
         """The ripple and rejection that the design reaches.

@@ -40,6 +40,37 @@ def in_hertz(frequency: float | Fraction, digits: int = 7) -> str:
     return f"{float(frequency) / _PREFIXES[prefix]:.{digits}g}{prefix}"
 
 
+def checked_mask(
+    rates: tuple[Frequency, Frequency],
+    bands: tuple[Frequency | None, Frequency | None],
+    ripple: float,
+    rejection: float,
+) -> Mask:
+    """Return the mask in Hz for the input and output `rates`. `bands` are the passband's and the stopband's edges."""
+    rate_in, rate_out = hertz("--from", rates[0]), hertz("--to", rates[1])
+    slower, faster = sorted((rate_in, rate_out))
+    if faster > MAX_CONVERSION * slower:
+        nearest = rate_in * MAX_CONVERSION if rate_out > rate_in else rate_in / MAX_CONVERSION
+        raise InputError(f"the ratio is at most {MAX_CONVERSION:,}; --to {in_hertz(nearest, 12)} is the nearest")
+    passband = float(slower * 2 / 5 if bands[0] is None else hertz("--passband", bands[0]))
+    stopband = None if bands[1] is None else float(hertz("--stopband", bands[1]))
+    if passband >= slower / 2:
+        raise InputError(
+            f"the passband must end under half the slower rate, {in_hertz(slower / 2)}Hz, and leave room for a "
+            f"transition; --passband {in_hertz(0.49 * slower, 4)} can be met"
+        )
+    if stopband is not None and stopband <= passband:
+        raise InputError(
+            f"the stopband must begin above the passband, which ends at {in_hertz(passband)}Hz; "
+            f"--passband {in_hertz(0.8 * stopband, 4)} can be met"
+        )
+    if slower == faster and (stopband is None or stopband >= faster / 2):
+        raise InputError(f"equal rates need a --stopband under {in_hertz(faster / 2)}")
+    for name, value in (("ripple", ripple), ("rejection", rejection)):
+        OPTIONS[name].limits.checked(name, value, None)
+    return Mask(passband, stopband if stopband and stopband < faster / 2 else None, ripple, rejection)
+
+
 @dataclass(frozen=True)
 class Requirements:
     """The rates, the `mask` and the `clock` are in Hz.
@@ -69,27 +100,8 @@ class Requirements:
         template: Design,
     ) -> Self:
         """`template` is any design with the converter's widths and channels."""
+        mask = checked_mask(rates, bands, ripple, rejection)
         rate_in, rate_out = hertz("--from", rates[0]), hertz("--to", rates[1])
-        slower, faster = sorted((rate_in, rate_out))
-        if faster > MAX_CONVERSION * slower:
-            nearest = rate_in * MAX_CONVERSION if rate_out > rate_in else rate_in / MAX_CONVERSION
-            raise InputError(f"the ratio is at most {MAX_CONVERSION:,}; --to {in_hertz(nearest, 12)} is the nearest")
-        passband = float(slower * 2 / 5 if bands[0] is None else hertz("--passband", bands[0]))
-        stopband = None if bands[1] is None else float(hertz("--stopband", bands[1]))
-        if passband >= slower / 2:
-            raise InputError(
-                f"the passband must end under half the slower rate, {in_hertz(slower / 2)}Hz, and leave room for a "
-                f"transition; --passband {in_hertz(0.49 * slower, 4)} can be met"
-            )
-        if stopband is not None and stopband <= passband:
-            raise InputError(
-                f"the stopband must begin above the passband, which ends at {in_hertz(passband)}Hz; "
-                f"--passband {in_hertz(0.8 * stopband, 4)} can be met"
-            )
-        if slower == faster and (stopband is None or stopband >= faster / 2):
-            raise InputError(f"equal rates need a --stopband under {in_hertz(faster / 2)}")
-        for name, value in (("ripple", ripple), ("rejection", rejection)):
-            OPTIONS[name].limits.checked(name, value, None)
         if rejection > (shown := 6.02 * template.out_width + 1.76):
             note(
                 f"the rounding of {template.out_width} output bits lies {shown:.0f} dB below a full-scale tone, "
@@ -97,11 +109,10 @@ class Requirements:
                 f"--out-width {math.ceil((rejection - 1.76) / 6.02)} shows it"
             )
         if mhz is None:
-            clock = max(Fraction(USUAL_CLOCK), faster * template.channels)
+            clock = max(Fraction(USUAL_CLOCK), max(rate_in, rate_out) * template.channels)
             note(f"a clock of {float(clock) / 1e6:g} MHz is assumed; --mhz gives yours")
         else:
             clock = Fraction(str(finite("mhz", mhz, above=0))) * 10**6
-        mask = Mask(passband, stopband if stopband and stopband < faster / 2 else None, ripple, rejection)
         return cls(rate_in, rate_out, mask, clock, template.channels)
 
     def at_run_time(self, lowest: Frequency | None, variable: bool) -> Self:

@@ -7,8 +7,6 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ...errors import CheckFailed, InputError
 from ...notebook import Chart
 from ...results import Result
@@ -30,7 +28,6 @@ _DESIGNED, _WITHIN, _MOST_TRIED = 8, 2.0, 24
 # Once one candidate exists, the others together may take about as long to design as a filter of this many taps.
 _EFFORT = 6000
 _FINE_STEP = 8
-_NAMES = {"cic": "a CIC filter", "polyphase": "an FIR filter", "resampler": "a Farrow resampler"}
 
 
 class Candidate(NamedTuple):
@@ -57,20 +54,6 @@ class Candidate(NamedTuple):
     def __str__(self) -> str:
         designs = (stage.design for stage in self.design.filters)
         return ", ".join(f"{design.core} by {design.ratio} ({design.size_in_words})" for design in designs)
-
-    @property
-    def in_words(self) -> str:
-        """The stages as words of a sentence, such as ``a CIC filter (order 4) that decimates by 8, then ...``."""
-
-        def action(up: int, down: int) -> str:
-            if min(up, down) > 1:
-                return f"changes the rate by {up}/{down}"
-            return f"decimates by {down}" if down > 1 else f"interpolates by {up}" if up > 1 else "keeps the rate"
-
-        return ", then ".join(
-            f"{_NAMES[part.core]} ({part.size_in_words}) that {action(*part.ratio.as_integer_ratio())}"
-            for part in self.design.pipeline.parts
-        )
 
     def summary(self) -> dict[str, Any]:
         size = {"lut": round(self.size.lut), "dsp": self.size.dsp, "bram": self.size.ram}
@@ -100,8 +83,7 @@ class Converter(Result):
     @property
     def delay(self) -> float:
         """The converter's delay in seconds. It is the same at every frequency."""
-        up, down = self.design.ratio.as_integer_ratio()
-        return float(((down - 1) / up - self.design.instant_of(np.zeros(1))[0]) / self.needs.rate_in)
+        return self.design.pipeline.delay_inputs / float(self.needs.rate_in)
 
     def summary(self) -> dict[str, Any]:
         design, mask = self.design, self.needs.mask

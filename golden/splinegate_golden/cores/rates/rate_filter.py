@@ -10,6 +10,7 @@ from ...errors import InputError
 from ..design import option
 from ..filter_design.tone_errors import ToneWeights
 from ..filters import FilterDesign
+from ..wording import stages_in_words
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +46,7 @@ class RateFilterDesign(FilterDesign):
 
     @property
     def description(self) -> str:
-        return f"gives {self.up} for every {self.down} samples, with a delay of {self.delay:g} on the faster side"
+        return f"is {stages_in_words(self.pipeline.parts)}"
 
     @cached_property
     def tone_weights(self) -> ToneWeights | None:

@@ -22,6 +22,7 @@ from ..stages.angles import Unwrap
 from ..stages.filter import Filter
 from ..stages.stage import Process
 from ..stages.streams import Control, Flow, Stream
+from ..wording import stages_in_words
 from .curves import Cubic, Farrow
 from .kernels import KernelDesign
 from .positions import LEAST_STEP, ONE, STEP, STEP_FRACTION, exact_positions, positions, step_control
@@ -88,8 +89,7 @@ class ResamplerDesign(KernelDesign):
 
     @property
     def description(self) -> str:
-        apart = f"{1 / self.ratio} inputs" if self.exact else "`step`"
-        return f"gives a curve of its inputs at places {apart} apart, {self.delay} inputs behind the newest"
+        return f"is {stages_in_words(self.pipeline.parts)}, with a delay of {self.delay} input samples"
 
     @property
     def size_in_words(self) -> str:

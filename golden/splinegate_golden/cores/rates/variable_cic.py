@@ -136,7 +136,9 @@ class VariableCicDesign(CicDesign):
 
     @property
     def description(self) -> str:
-        return f"gives 1 for every `factor` samples, from {self.shortest} to {self.longest}"
+        return (
+            f"is a CIC filter (order {self.order}) that decimates by `factor`, from {self.shortest} to {self.longest}"
+        )
 
     @property
     def size_in_words(self) -> str:

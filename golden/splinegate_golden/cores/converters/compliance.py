@@ -1,0 +1,135 @@
+"""A design beside the requirements that it was made for. Someone may have edited its stages since."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+from ...errors import counted
+from ..design import Design
+from ..filter_design.masks import Reached
+from ..single import filter_designs
+from ..wording import in_seconds, rate_change
+from .layouts import Step
+from .plans import Plan, across_factors
+from .requirements import Requirements, in_hertz
+
+# A ratio or a clock may be off by this fraction, as a number that was typed with a few digits is.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Compliance:
+    """What `design` does at the input rate of `needs`. Every figure is worked out again from its rounded taps."""
+
+    design: Design
+    needs: Requirements
+
+    @cached_property
+    def _nominal(self) -> Design:
+        """The design at the output rate that was asked for. If a factor sets the rate, that is the least factor."""
+        return across_factors(self.design)[0]
+
+    @property
+    def _has_the_ratio(self) -> bool:
+        return math.isclose(self.needs.rate_in * self._nominal.ratio, self.needs.rate_out, rel_tol=_ROUNDING)
+
+    @cached_property
+    def reached(self) -> Reached | None:
+        """The ripple and the rejection in dB, or None if these stages are not of a kind that can be measured."""
+        if not self._has_the_ratio or self.design.curves > 1:
+            return None
+        stages, rising = filter_designs(self._nominal), self.needs.rising
+        layout = tuple(Step(stage.core, 1 / stage.ratio if rising else stage.ratio) for stage in stages)
+        plan = Plan(self.needs, layout[::-1] if rising else layout, self._nominal)
+        return plan.reached(self._nominal) if plan.can_measure(self._nominal) else None
+
+    @property
+    def rate_out(self) -> Fraction:
+        """The output rate in Hz, at the factor or the step that the design describes."""
+        return self.needs.rate_in * self.design.ratio
+
+    @property
+    def least_clock(self) -> Fraction:
+        """The slowest clock in Hz that keeps up with the input."""
+        return self.needs.rate_in * self.design.channels * self.design.input_clocks / self.design.lanes_in
+
+    @property
+    def delay(self) -> float:
+        """The filters' delay in seconds. The pipeline's latency comes on top."""
+        return self.design.pipeline.delay_inputs / float(self.needs.rate_in)
+
+    @property
+    def misses(self) -> list[str]:
+        """Each requirement that the design does not meet, as a clause."""
+        needs, mask, reached, found = self.needs, self.needs.mask, self.reached, []
+        if not self._has_the_ratio:
+            rate = needs.rate_in * self._nominal.ratio
+            found.append(f"the output rate is {in_hertz(rate)}Hz, not {in_hertz(needs.rate_out)}Hz")
+        elif not reached:
+            found.append("the mask cannot be checked, since design would not choose such stages")
+        if reached and reached.ripple_db > mask.ripple_db:
+            found.append(f"the ripple is {reached.ripple_db:.3g} dB, over the {mask.ripple_db:g} dB allowed")
+        if reached and reached.rejection_db < mask.rejection_db:
+            found.append(f"the rejection is {reached.rejection_db:.1f} dB, under the {mask.rejection_db:g} dB required")
+        if self.least_clock > needs.clock * (1 + _ROUNDING):
+            found.append(f"the clock must be {in_hertz(self.least_clock)}Hz or more, not {in_hertz(needs.clock)}Hz")
+        return found
+
+    @property
+    def warning(self) -> str | None:
+        return f"the design misses its stored requirements: {'; '.join(self.misses)}" if self.misses else None
+
+    @property
+    def description(self) -> str:
+        """What the converter does, as words that follow its name in a sentence."""
+        needs, design = self.needs, self.design
+        signal = "a bit stream" if design.width == 1 else f"{design.width}-bit samples"
+        signal = f"{counted(design.channels, 'channel')} of {signal}" if design.channels > 1 else signal
+        rates = f"{in_hertz(self.rate_out)}Hz"
+        if design.control:
+            rates = f"a rate that the port `{design.control.name}` sets, here {rates}"
+        verb = rate_change(design.ratio).split()[0] if 1 in design.ratio.as_integer_ratio() else "converts"
+        return f"{verb} {signal} at {in_hertz(needs.rate_in)}Hz to {design.out_width}-bit samples at {rates}"
+
+    @property
+    def rows(self) -> list[tuple[str, str, str]]:
+        """The name of each requirement, what was asked for, and what the design does."""
+        needs, mask, reached = self.needs, self.needs.mask, self.reached
+        rejected = "aliases and images of the passband"
+        rejected += f", and everything from {in_hertz(mask.stopband)}Hz up" if mask.stopband else ""
+        lowest = f", down to {in_hertz(needs.lowest)}Hz; the bands scale with it" if needs.lowest else ""
+        return [
+            ("input rate", f"{in_hertz(needs.rate_in)}Hz", f"{in_hertz(needs.rate_in)}Hz"),
+            ("output rate", f"{in_hertz(needs.rate_out)}Hz{lowest}", f"{in_hertz(self.rate_out)}Hz"),
+            ("clock", f"{in_hertz(needs.clock)}Hz", f"{in_hertz(self.least_clock)}Hz or more"),
+            (
+                f"ripple up to {in_hertz(mask.passband)}Hz",
+                f"at most {mask.ripple_db:g} dB",
+                f"{reached.ripple_db:.2g} dB" if reached else "unknown",
+            ),
+            (
+                f"rejection of {rejected}",
+                f"at least {mask.rejection_db:g} dB",
+                f"{reached.rejection_db:.1f} dB" if reached else "unknown",
+            ),
+        ]
+
+    @property
+    def sentences(self) -> list[str]:
+        """The same facts as `rows`, for the header of the Verilog."""
+        warning = [f"WARNING: {self.warning}."] if self.warning else []
+        rows = [
+            f"{name.capitalize()[0]}{name[1:]}: {given} (asked for: {asked})." for name, asked, given in self.rows[2:]
+        ]
+        return [f"It {self.description}.", *warning, *rows, f"Delay of the filters: {in_seconds(self.delay)}."]
+
+    def facts(self) -> dict[str, Any]:
+        """Return the datasheet's entries, as JSON types. Frequencies are in Hz."""
+        needs = self.needs
+        asked = {"rate_in": float(needs.rate_in), "rate_out": float(needs.rate_out), "clock": float(needs.clock)}
+        asked |= {"lowest": needs.lowest and float(needs.lowest), **needs.mask._asdict()}  # type: ignore[dict-item]
+        reached = {"rate_out": float(self.rate_out), "least_clock": float(self.least_clock)}
+        reached |= self.reached.facts() if self.reached else {}
+        return {"requirements": asked, "reached": reached, "unmet": self.misses, "delay_seconds": self.delay}
