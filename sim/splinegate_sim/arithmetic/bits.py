@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 
-from .algebra import ONE, Algebra, Form, Word, multiples, total
+from .algebra import ONE, Algebra, Form, Word, total
 
 _DIGITS = bytes.maketrans(b"\0\1", b"01")
 
@@ -97,8 +97,12 @@ def plain_bits(number: int, width: int) -> list[Bit]:
 
 
 def unwrapped(form: Form, width: int) -> Form:
-    """Return a form that is equal modulo 2**width, without the quotients that stand for its wraps."""
-    wraps = {variable: c for variable, c in multiples(form, width).items() if variable < ONE}
+    """Return a form that is equal modulo 2**width, without the quotients that stand for its wraps.
+
+    One quotient may be a wrap and a small term at once, so its coefficient need only be near a multiple of 2**width.
+    """
+    turns = {variable: (c + (1 << width >> 1)) >> width for variable, c in form.items() if variable < ONE}
+    wraps = {variable: n for variable, n in turns.items() if n and 4 * abs(form[variable] - (n << width)) < 1 << width}
     return total((1, form), (-1 << width, wraps)) if wraps else form
 
 

@@ -122,7 +122,7 @@ def _arithmetic(top: Top, plan: Plan) -> Arithmetic:
         return section
     if not nets_like(netlist, rf"{plan.instance}\.front_valid"):
         return replace(section, may_assume=True)  # An export of an earlier release.
-    front, back = (inner_port(netlist, plan.instance, side) for side in ("front", "back"))
+    front, back = (inner_port(netlist, plan.instance, side, group=channels) for side in ("front", "back"))
     first = Datapath(plan.title, source, front, lambda words: words - words % channels, channels)
     second = whole._replace(source=back)
     if isinstance(one, Filter):
