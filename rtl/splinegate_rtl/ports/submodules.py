@@ -30,6 +30,23 @@ STAGE_PORTS = {
     "o_valid": "an output word is offered",
     "o_ready": "it is taken in this clock",
 }
+# What each port means that joins a reloadable core's registers to its filter, its gate and its AXI4-Lite slave.
+REGISTER_PORTS = {
+    "write_enable": "a register is written in this clock",
+    "read_data": "the register at the read address of a clock ago",
+    "to_words": "a coefficient was written a clock ago",
+    "commit": "a commit was written a clock ago, so the shadow bank is to come into use",
+    "index": "which coefficient register was written, counted from the first",
+    "data": "the value that was written",
+    "limit": "the outlier threshold in input LSB, as last committed",
+}
+
+
+def inner_meanings(top_ports: Mapping[str, str]) -> dict[str, str]:
+    """Return the meanings of the inner modules' ports. One that carries a port of the top module means the same."""
+    axi = {name.removeprefix("s_axi_"): meaning for name, meaning in top_ports.items()}
+    inner = STAGE_PORTS | REGISTER_PORTS
+    return inner | {name: meaning for name, meaning in (axi | dict(top_ports)).items() if name not in inner}
 
 
 def _stage_ports(stage: Component) -> tuple[dict[str, Value], dict[str, Value]]:

@@ -22,7 +22,7 @@ def _low(value: Value, bits: int) -> Value:
 
 
 class Banks(Block):
-    """The banks of reloadable coefficients.
+    """Four banks of coefficients: the filter reads one while the shadow bank is written, and a commit swaps them.
 
     They stand beside the datapath that they serve, and so take writes during a stall too.
     """
