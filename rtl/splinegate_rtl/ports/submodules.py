@@ -40,12 +40,20 @@ REGISTER_PORTS = {
     "data": "the value that was written",
     "limit": "the outlier threshold in input LSB, as last committed",
 }
+# What the ports of the block mean that keeps the channels in order.
+ALIGNER_PORTS = {
+    "in_data": "the input's sample",
+    "in_valid": "it is offered",
+    "in_last": "it belongs to the last channel",
+    "sample": "the sample for the core",
+    "early": "the last channel's sample came too soon, so this channel gets its previous sample again",
+}
 
 
 def inner_meanings(top_ports: Mapping[str, str]) -> dict[str, str]:
     """Return the meanings of the inner modules' ports. One that carries a port of the top module means the same."""
     axi = {name.removeprefix("s_axi_"): meaning for name, meaning in top_ports.items()}
-    inner = STAGE_PORTS | REGISTER_PORTS
+    inner = STAGE_PORTS | REGISTER_PORTS | ALIGNER_PORTS
     return inner | {name: meaning for name, meaning in (axi | dict(top_ports)).items() if name not in inner}
 
 
