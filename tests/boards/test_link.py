@@ -76,7 +76,7 @@ def damage(kind):
     return spoil
 
 
-@pytest.mark.sampled(every=8)
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["corrupted", "lost", "extra", "late"])
 def test_faults_in_both_directions_cost_retries_and_no_data(port, kind):
     port.outward, port.inward = damage(kind), damage(kind)

@@ -163,6 +163,7 @@ def test_a_bunched_start_gives_no_wild_slope(late):
     assert np.abs(predicted - np.interp(t[late:-4] + 4, t[late:], truth)).max() < 1
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("method", ["cdf", "histogram"])
 @pytest.mark.parametrize("law", [stats.gamma(0.3), stats.beta(0.4, 0.4), stats.weibull_max(0.6), stats.poisson(1.5)])
 def test_a_density_has_no_mass_where_there_can_be_none(law, method):

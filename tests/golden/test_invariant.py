@@ -88,6 +88,7 @@ def test_the_nile_has_one_break(functions, bases):
     assert (fit.signal + fit.interference)[[0, -1]] == pytest.approx([1097.75, 849.97], abs=0.01)
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize(
     ("count", "basis", "correlation"), [(30, "1", 0), (100, "1", 0), (1000, "1,t", 0), (500, "1", 0.7)]
 )

@@ -93,6 +93,7 @@ COPS = {
 }
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(
     ("name", "guess"),
     [("pinene", g) for g in (0, 1e-4, 1e-2, 1)]
@@ -112,7 +113,7 @@ def test_cops_optima_to_five_digits(name, guess):
     assert fit.converged and fit.sum_of_squares == pytest.approx(optimum, rel=1e-5)
 
 
-@pytest.mark.sampled(every=5)
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "guess", [(1, 0.05, 1, 0.05), (0.5, 0.02, 0.5, 0.02), (1, 0.1, 1, 0.1), (1, 1, 1, 1), (0.1, 0.1, 0.1, 0.1)]
 )

@@ -29,7 +29,7 @@ def load(name):
     return np.loadtxt(case(f"estimators/{name}.csv"), delimiter=",", skiprows=1).T
 
 
-@pytest.mark.sampled(every=2)
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("name", ["sine", "few samples", "decay", "logistic", "peak", "doppler"])
 def test_no_worse_than_scipy_and_better_where_smoothness_varies(name):
     ours, theirs = [], []

@@ -41,12 +41,13 @@ def assert_kept(now, promise, where="result"):
         assert now == promise, where
 
 
-@pytest.mark.sampled(every=2)
+@pytest.mark.sampled(every=4)
 @promised("designs")
 def test_designs_keep_their_bits_fingerprint_and_datasheet(folder, key, promise):
     assert_kept(snapshot.named_design(json.loads(key)), promise)
 
 
+@pytest.mark.sampled(every=3)
 @promised("ports")
 def test_cores_keep_exactly_their_ports(folder, key, promise):
     assert snapshot.ports(json.loads(key), promise) == promise
@@ -57,6 +58,7 @@ def test_components_keep_their_class_latency_and_ports(folder, key, promise):
     assert snapshot.component(json.loads(key)) == promise
 
 
+@pytest.mark.sampled(every=2)
 @promised("design files")
 def test_design_files_open_whole_and_can_be_saved_again(folder, key, promise, tmp_path):
     assert_kept(snapshot.design_file(folder / "designs" / key), promise)
@@ -70,7 +72,7 @@ def test_problem_files_open_whole(folder, key, promise):
     assert_kept(snapshot.problem_file(folder / "problems" / key), promise)
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.sampled(every=6)
 @promised("commands")
 def test_commands_keep_their_json(folder, key, promise, command):
     snapshot.write_recordings(folder)

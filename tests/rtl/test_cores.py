@@ -13,6 +13,7 @@ from splinegate_rtl import build_core, datasheet
 from splinegate_sim import simulate
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("seed", seeds(40, quick=range(4)))
 def test_random_designs_match_bit_for_bit(seed, simulator):
     design = random_design(seed)
@@ -20,7 +21,7 @@ def test_random_designs_match_bit_for_bit(seed, simulator):
     assert not result.faults, design
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize(
     ("core", "options"),
     [

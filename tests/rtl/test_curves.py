@@ -21,7 +21,7 @@ def test_random_designs_match_bit_for_bit(core, seed, simulator):
     assert not verify(design, stress(design, seed), raw=True, simulator=simulator).faults, design
 
 
-@pytest.mark.sampled(every=5)
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

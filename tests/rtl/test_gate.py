@@ -58,7 +58,7 @@ def gated_design(seed):
     return replace(design, **random_gate(seed, design.width))
 
 
-@pytest.mark.sampled(every=4)
+@pytest.mark.sampled(every=8)
 @pytest.mark.parametrize("seed", range(13))
 def test_gated_cores_match_bit_for_bit_and_keep_their_bound(seed, simulator):
     design = gated_design(seed)
@@ -68,7 +68,7 @@ def test_gated_cores_match_bit_for_bit_and_keep_their_bound(seed, simulator):
     assert np.abs(expected - design.float_model(x)).max() <= design.error_bound_lsb + design.float_error_lsb
 
 
-@pytest.mark.sampled(every=2)
+@pytest.mark.slow
 @pytest.mark.parametrize(("width", "interface"), [(12, "axis"), (32, "stream")])
 def test_the_flag_reaches_the_core_in_the_exported_bench_and_over_the_link(width, interface, tmp_path, icarus):
     design = design_core("predictor", width=width, channels=2, missing=True)

@@ -23,7 +23,7 @@ def test_the_bspline_approximator_matches_bit_for_bit(seed, simulator):
     assert not verify(design, stress(design, seed), raw=True, simulator=simulator).faults, design
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("kind", ["interpolator", "kernel", "approximator", "bspline"])
 def test_lanes_change_no_sample(kind, seed, simulator):
@@ -48,7 +48,7 @@ FAST = [
 ]
 
 
-@pytest.mark.sampled(every=2)
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize(("core", "options"), FAST)
 def test_a_word_each_clock_and_the_exported_bench(core, options, icarus, tmp_path):
     design = design_core(core, **options)

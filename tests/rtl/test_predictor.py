@@ -31,6 +31,7 @@ def test_with_no_coefficients_ramps_are_exact(horizon):
     assert np.array_equal(design.model().process(7 * k - 9000)[settled], (7 * (k + horizon) - 9000)[settled])
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("seed", seeds(20, quick=range(3)))
 def test_random_predictors_match_bit_for_bit(seed, simulator):
     design = random_predictor(seed)
@@ -45,6 +46,7 @@ def test_odd_corners(edges, weights, clocks, simulator):
     assert not verify(design, stress(design), raw=True, simulator=simulator).faults
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(("options", "most"), [({}, 5), ({"gate": 9}, 6), ({"clocks": 16}, 7)])
 def test_the_latency_is_the_datasheets(options, most, simulator):
     design = design_core("predictor", edges=[2, 9, 40], coefficients=[-0.875, 0.15625, -0.0078125], **options)

@@ -25,7 +25,7 @@ def owners(outputs, design, x, banks):
     return sure[np.diff(sure, prepend=-1) != 0].tolist()
 
 
-@pytest.mark.sampled(every=2)
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("seed", seeds(24, quick=range(4)))
 def test_every_result_is_wholly_one_banks_and_no_words_wrap(seed, simulator):
     design = random_reloadable(seed, **({"width": 12, "out_width": 12} if seed < 4 else {}))

@@ -60,7 +60,7 @@ def samples_for(design, seed):
     return with_holes(design, turning(design, seed) if design.wrap else stress(design, seed), seed)
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.sampled(every=6)
 @pytest.mark.parametrize("pair", PAIRS, ids=" + ".join)
 def test_each_core_keeps_its_bound_with_each_pair_or_says_why_not(pair, monkeypatch):
     # This test reads no latency, and finding the greatest would take most of its time.

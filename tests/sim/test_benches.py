@@ -16,7 +16,7 @@ def run(test, interface, simulator, told=None, framing=None, **options):
     return run_bench(verilog, "dut", "benches", simulator=simulator, DESIGN=job, COCOTB_TEST_FILTER=f"{test}$")
 
 
-@pytest.mark.sampled(every=4)
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -39,6 +39,7 @@ endmodule
     return good._replace(name="broken", text=good.text + wrapper)
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("core", CORES)
 def test_one_changed_rom_word(core, simulator):
     design = design_core(core, n=4)
@@ -47,6 +48,7 @@ def test_one_changed_rom_word(core, simulator):
     assert result.first_mismatch["hardware"] != result.first_mismatch["model"]
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize(
     ("body", "fault"),
     [

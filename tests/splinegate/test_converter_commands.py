@@ -37,7 +37,7 @@ def test_the_microphone_from_requirements_to_a_plain_bench(command, icarus):
     assert (
         made["clocks"] == 4 and made["rejection_db"] >= 90 and made["ripple_db"] <= 0.1 and len(made["candidates"]) > 2
     )
-    assert tomllib.loads(Path(made["design"]).read_text())["format"] == 2 and "kHz" in Path(made["report"]).read_text()
+    assert tomllib.loads(Path(made["design"]).read_text())["format"] == 3 and "kHz" in Path(made["report"]).read_text()
     bits = microphone(6400)["bit"]
     np.savetxt("bits.csv", bits, "%d")
     assert command("verify", made["design"], "bits.csv --out v --json --simulator", icarus).json["samples_out"] == 100
@@ -60,10 +60,10 @@ def test_a_dacs_outputs_come_in_every_clock(command, icarus):
     assert "PASS" in run_tool(["vvp", "-n", "sim"], Path("build"))
 
 
-def test_a_ratio_of_one_is_a_single_core_in_the_first_format(command):
+def test_a_ratio_of_one_is_a_single_core(command):
     made = command("design --from 1M --to 1M --passband 100k --stopband 200k --mhz 50 --json").json
     written = tomllib.loads(Path(made["design"]).read_text())
-    assert (written["format"], written["core"]) == (1, "polyphase") and len(written["taps"]) == made["stages"][0][
+    assert (written["format"], written["core"]) == (3, "polyphase") and len(written["taps"]) == made["stages"][0][
         "length"
     ]
 

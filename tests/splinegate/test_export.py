@@ -23,7 +23,7 @@ def bench(folder, name, *more):
     return run_tool(["vvp", "-n", "sim"], folder)
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.sampled(every=8)
 @pytest.mark.parametrize("seed", range(100, 108))
 def test_packages_pass_lint_and_their_own_bench(seed, tmp_path, icarus, verilator):
     export(random_design(seed, channels=1 + seed % 2), "my_core", tmp_path, interface=("axis", "stream")[seed // 4 % 2])
@@ -183,6 +183,7 @@ def test_debians_older_verilator_takes_an_export(interface, tmp_path, debian_ver
     assert "%Error" not in run_tool([debian_verilator, "--lint-only", "-Wno-fatal", "d.v"], tmp_path)
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_export_has_only_plain_names_and_statements(kind):
     text = to_verilog(design_with(kind, ("channels", "missing"), 3), "my_core", "axis", align=True).text

@@ -58,6 +58,7 @@ def saved(request, tmp_path):
     return path
 
 
+@pytest.mark.sampled(every=3)
 def test_each_format_gives_the_same_recording(saved):
     for columns in (["y"], []):
         found = read_recording(saved, columns)

@@ -50,7 +50,7 @@ def test_demo(command):
     assert passed == dict.fromkeys([*CORES, "predictor", "resampler", "cic", "polyphase", "chain"], True)
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["verilator", "icarus", "amaranth"])
 def test_several_columns_with_a_waveform(command, wave, name, request):
     request.getfixturevalue(name) if name != "amaranth" else None
@@ -167,6 +167,7 @@ def command_line(pid):
         return Path(f"/proc/{pid}/cmdline").read_bytes()
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the process table in /proc")
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (9, -9)])
 def test_ctrl_c_or_a_kill_leaves_no_simulator_and_no_half_result(command, tmp_path, icarus, number, status):

@@ -66,6 +66,7 @@ def test_offset_binary_on_the_wires(command, icarus):
     assert command("apply fir adc.csv --n 3 --width 10 --offset-binary in --raw --json").json["value"] == [1000] * 50
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize("where", ["--simulator amaranth", "--on board --port virtual"])
 def test_offset_binary_and_bits_reach_every_target(command, where, verilator):
     np.savetxt("bits.csv", np.diff(np.floor(0.7 * np.arange(401))), "%d")
@@ -83,6 +84,7 @@ def test_a_bit_is_plus_or_minus_full_scale(command, icarus):
     assert command("apply fir three.csv --width 1").refused("two levels")
 
 
+@pytest.mark.sampled(every=2)
 @pytest.mark.parametrize(
     "options",
     [
@@ -106,7 +108,7 @@ def test_strobed_outputs_are_even_and_a_sample_too_soon_is_flagged(options, tmp_
     assert not any("__" in port.name for port in to_verilog(design, "dut", "strobe").ports.values())
 
 
-@pytest.mark.sampled(every=5)
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("core", "options"),
     [
@@ -126,6 +128,7 @@ def test_verify_and_the_exported_bench_cover_strobes(core, options, tmp_path, ic
     assert "PASS" in run_tool(["vvp", "-n", "sim"], tmp_path)
 
 
+@pytest.mark.slow
 def test_verify_fails_a_dead_overrun_flag_and_uneven_outputs(icarus):
     design, x = design_core("interpolator", n=4, clocks=6), np.sin(np.arange(50.0))
     good = to_verilog(design, "spline_core", "strobe")

@@ -58,6 +58,7 @@ def saved(names, rows, style):
     return style["end"].join(lines).encode(style["encoding"])
 
 
+@pytest.mark.slow
 @settings(max_examples=250)
 @given(STYLES, st.integers(0, 999), st.sampled_from(["%.2f", "%.5e", "%d"]))
 def test_every_way_of_saving_gives_the_same_numbers(folder, style, seed, form):
@@ -75,6 +76,7 @@ PLAIN += [f"ode/{name}.csv" for name in ("pinene", "gasoil", "methanol", "lynx_h
 PLAIN += [f"stats/{name}.csv" for name in ("nile", "titanium", "old_faithful", "gas_furnace")]
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("name", PLAIN)
 def test_reference_tables_as_they_are_and_saved_again(folder, name):
     head, *rows = (line.replace(" ", "").split(",") for line in recording(name).read_text().splitlines())

@@ -35,7 +35,7 @@ def test_weights_gives_the_writes_or_the_reason(command, files):
     assert command("weights resampler --for resampler.toml").refused("step")
 
 
-@pytest.mark.sampled(every=2)
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["", "--on board --port virtual"])
 def test_verify_loads_the_weights_and_changes_them_again(command, files, verilator, where):
     result = command("verify new.toml x.csv --for built.toml --json", where).json
@@ -107,6 +107,7 @@ def test_tune_learns_for_a_built_core(command, core, file):
     )
 
 
+@pytest.mark.slow
 def test_tune_can_give_reloadable_designs(command):
     result = command("tune", case("prediction/sine.csv"), "--horizon 4 --reloadable --json").json
     assert all(load_design(path).design.structure for path in (result["design"], result["predictor"]["design"]))
@@ -116,9 +117,7 @@ def test_the_top_module_reads_well(command, icarus, tmp_path):
     command("export fir --n 2 --width 12 --channels 2 --reloadable --align --packet 8 --range 0 4095 --name smooth")
     head, ports = Path("build/smooth.v").read_text().split(");")[0].split("module smooth (\n")
     sheet = json.loads(Path("build/smooth.json").read_text())
-    assert (
-        f"Latency: {sheet['latency']} clocks" in head and "value = 2048.0 + 1.0 * code" in head and "smoothed" in head
-    )
+    assert f"Latency: {sheet['latency']} clocks" in head and "value = 2048.0 + 1.0 * code" in head and "smooths" in head
     found = [
         re.fullmatch(r"  (?:input |output) wire (signed)? +(?:\[\d+:0\])? +(\w+),? +// .+", line)
         for line in ports.splitlines()

@@ -78,6 +78,7 @@ def test_tones_outside_the_kernels_band_get_a_note(core, options, quiet, loud, r
         apply(design, np.sin(2 * np.pi * loud * np.arange(4000)))
 
 
+@pytest.mark.slow
 def test_a_design_file_and_the_exported_bench(command, icarus):
     Path("d.toml").write_text('format = 1\ncore = "resampler"\nratio = "160/147"\nchannels = 2\nwidth = 12\n')
     assert command("export d.toml --name r").status == 0

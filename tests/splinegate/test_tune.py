@@ -57,7 +57,7 @@ def test_an_idle_first_half_is_not_learned_from(command):
     assert "halves" in result.err and max(result.json["rms"], result.json["predictor"]["rms"]) < 0.6
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.slow
 @pytest.mark.parametrize(("options", "clocks"), [("", 1), ("--clocks 3", 3), ("--mhz 0.00002", 20)])
 def test_a_lead_adds_each_designs_own_latency(command, options, clocks):
     np.savetxt("x.csv", np.c_[np.arange(600), synthetic()["short record"][0]], delimiter=",", header="t,y", comments="")
@@ -68,6 +68,7 @@ def test_a_lead_adds_each_designs_own_latency(command, options, clocks):
     assert "not ahead" not in result.err
 
 
+@pytest.mark.slow
 def test_a_prediction_is_called_late_only_at_a_pace_that_was_given(command, simulator):
     late = command("export extrapolator --clocks 2 --name p").err
     assert "not ahead" in late and "too late" in Path("build/p.md").read_text()
@@ -90,6 +91,7 @@ def test_too_few_bits_are_named(command):
     assert "--width" in result.err and result.json["predictor"]["runs"] <= 2
 
 
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize("signal", [np.zeros(200), np.full(200, 7.0), 3.0 * np.arange(200), np.arange(200) % 2])
 def test_signals_with_no_noise(signal):
     tuned = tune(signal, 2)

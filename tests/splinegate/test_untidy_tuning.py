@@ -36,7 +36,7 @@ def applied_error(command, design, name, options=""):
     return rms(predicted - half[table.dtype.names[-1]]), result
 
 
-@pytest.mark.sampled(every=6)
+@pytest.mark.slow
 # The limits are a dense least-squares predictor's errors, given only the samples that are signal, and 10 % more.
 @pytest.mark.parametrize(
     ("name", "options", "limit", "words"),
