@@ -118,12 +118,13 @@ class Compliance:
 
     @property
     def sentences(self) -> list[str]:
-        """The same facts as `rows`, for the header of the Verilog."""
+        """The same facts as `rows`, for the header of the Verilog, which is the same whatever factor is described."""
+        nominal = Compliance(self._nominal, self.needs)
         warning = [f"WARNING: {self.warning}."] if self.warning else []
         rows = [
             f"{name.capitalize()[0]}{name[1:]}: {given} (asked for: {asked})." for name, asked, given in self.rows[2:]
         ]
-        return [f"It {self.description}.", *warning, *rows, f"Delay of the filters: {in_seconds(self.delay)}."]
+        return [f"It {nominal.description}.", *warning, *rows, f"Delay of the filters: {in_seconds(nominal.delay)}."]
 
     def facts(self) -> dict[str, Any]:
         """Return the datasheet's entries, as JSON types. Frequencies are in Hz."""
