@@ -113,15 +113,22 @@ def _requirements_in(table: Any, channels: int, where: str) -> Requirements:
 
 def _requirement_lines(needs: Requirements) -> list[str]:
     def exactly(frequency: Fraction | float | None) -> str | None:
-        if frequency is None or hertz("", short := in_hertz(frequency, 12)) == Fraction(str(frequency)):
-            return None if frequency is None else short
-        return str(frequency)
+        if frequency is None:
+            return None
+        short = in_hertz(frequency, 12)
+        return short if hertz("", short) == Fraction(str(frequency)) else str(frequency)
 
     mask = needs.mask
     values = {
-        **{"from": exactly(needs.rate_in), "to": exactly(needs.rate_out), "lowest": exactly(needs.lowest)},
-        **{"variable": needs.variable, "clock": exactly(needs.clock), "passband": exactly(mask.passband)},
-        **{"ripple": mask.ripple_db, "stopband": exactly(mask.stopband), "rejection": mask.rejection_db},
+        "from": exactly(needs.rate_in),
+        "to": exactly(needs.rate_out),
+        "lowest": exactly(needs.lowest),
+        "variable": needs.variable,
+        "clock": exactly(needs.clock),
+        "passband": exactly(mask.passband),
+        "ripple": mask.ripple_db,
+        "stopband": exactly(mask.stopband),
+        "rejection": mask.rejection_db,
     }
     lines = [f"{f'{key} = {json.dumps(value)}':<23} # {_REQUIREMENTS[key]}" for key, value in values.items() if value]
     return [

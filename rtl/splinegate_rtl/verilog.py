@@ -194,7 +194,7 @@ def to_verilog(
     outputs = [top.pins[role] for role, port in ports.items() if not port.is_input]
     modules = modules_of(netlist, name, outputs, list(submodules(name, top.core, top.sync, around)))
     own = {ports[role].name: meaning for role, meaning in port_meanings(design, ports, interface, packet).items()}
-    meanings = {module.name: inner_meanings(own) for module in modules} | {name: own}
+    meanings = dict.fromkeys((module.name for module in modules), inner_meanings(own)) | {name: own}
     text = _as_file(verilog_text(modules, netlist.blocks, meanings, top.signed), _LINT_WAIVERS)
     latencies = top.core.latency + align, max_latency(design, top.core, paced=interface == "strobe", align=align)
     return Verilog(name, interface, header(design, name, latencies, scaling, remarks) + text, ports)
