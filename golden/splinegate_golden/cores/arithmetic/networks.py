@@ -1,0 +1,160 @@
+"""Sums of constant multiples by shifts and adds: canonical signed digits, and common subexpressions made once."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+from .integers import signed_bits, signed_digits
+
+# Common subexpressions are looked for among this many neighbouring operands, so that long filters take linear time.
+_NEIGHBOURS = 16
+# In choosing the next adder of a tree, one more level of registers counts as this many bits of adder.
+_LEVEL_BITS = 1.5
+
+
+class Node(NamedTuple):
+    """A value from `low` to `high`, which is ready `level` clocks after the inputs."""
+
+    low: int
+    high: int
+    level: int = 0
+
+    @property
+    def is_signed(self) -> bool:
+        return self.low < 0
+
+    @property
+    def bits(self) -> int:
+        return signed_bits((self.low, self.high)) if self.is_signed else max(1, self.high.bit_length())
+
+
+class Adder(NamedTuple):
+    """The node `first` plus `sign` times the node `second` shifted left. The bits below the shift need no logic."""
+
+    first: int
+    second: int
+    shift: int
+    sign: int
+
+
+class Term(NamedTuple):
+    """The node with this number, times `sign` × 2**`shift`."""
+
+    shift: int
+    node: int
+    sign: int
+
+
+class AdderNetwork:
+    """The adders that form several weighted sums of the same inputs.
+
+    Each of the `rows` gives one sum's whole weights by the number of the input. Every input is like `operand`.
+
+    Attributes
+    ----------
+    nodes : the inputs, and then the adders' results.
+    adders : by the number of the node that each makes, in an order in which they can be built.
+    sums : each row's result, or None if its weights are all 0.
+
+    >>> [tuple(adder) for adder in AdderNetwork([{0: 5, 1: 10, 2: 5}], Node(0, 255)).adders.values()]
+    [(0, 2, 0, 1), (3, 1, 1, 1), (4, 4, 2, 1)]
+    """
+
+    def __init__(self, rows: Sequence[Mapping[int, int]], operand: Node) -> None:
+        self.nodes = [operand] * (1 + max(number for row in rows for number in row))
+        self.adders: dict[int, Adder] = {}
+        self._weights = [{number: 1} for number in range(len(self.nodes))]
+        self._made: dict[Adder, int] = {}
+        paired = [self._paired(row) for row in rows]
+        operands = list(dict.fromkeys(node for row in paired for node in row))
+        parts: list[list[Term]] = [[] for _ in rows]
+        for start in range(0, len(operands), _NEIGHBOURS):
+            near = operands[start : start + _NEIGHBOURS]
+            sums = [{term for node in near for term in _digits(node, row.get(node, 0))} for row in paired]
+            self._share(sums)
+            for own, terms in zip(parts, sums, strict=True):
+                own += self._tree(terms)
+        self.sums = [next(iter(self._tree(set(own))), None) for own in parts]
+
+    @property
+    def adder_bits(self) -> int:
+        """The bits of all the carry chains. Each takes about one LUT."""
+        return sum(self.nodes[node].bits - adder.shift for node, adder in self.adders.items())
+
+    def _weights_of(self, adder: Adder) -> dict[int, int]:
+        weights = self._weights[adder.first].copy()
+        for number, weight in self._weights[adder.second].items():
+            weights[number] = weights.get(number, 0) + (adder.sign * weight << adder.shift)
+        return weights
+
+    def _node(self, adder: Adder) -> int:
+        if adder not in self._made:
+            weights, (low, high, _) = self._weights_of(adder), self.nodes[0]
+            rising, falling = (sum(w for w in weights.values() if w * sign > 0) for sign in (1, -1))
+            first, second = self.nodes[adder.first], self.nodes[adder.second]
+            # The range holds the operands' too. An adder that wrapped them would be right, but could not be proved so.
+            least = min(rising * low + falling * high, first.low, second.low << adder.shift)
+            most = max(rising * high + falling * low, first.high, second.high << adder.shift)
+            self._made[adder], self.adders[len(self.nodes)] = len(self.nodes), adder
+            self.nodes.append(Node(least, most, max(first.level, second.level) + 1))
+            self._weights.append(weights)
+        return self._made[adder]
+
+    def _paired(self, row: Mapping[int, int]) -> dict[int, int]:
+        """Return the weights by node, after inputs whose weights have the same size have been added in pairs."""
+        by_size: dict[int, list[int]] = {}
+        for number, weight in row.items():
+            by_size.setdefault(abs(weight), []).append(number)
+        weights = {}
+        for size in sorted(by_size.keys() - {0}):
+            numbers = by_size[size]
+            for first, second in zip(numbers[::2], numbers[1::2], strict=False):
+                weights[self._node(Adder(first, second, 0, row[first] // row[second]))] = row[first]
+            if len(numbers) % 2:
+                weights[numbers[-1]] = row[numbers[-1]]
+        return weights
+
+    def _share(self, sums: list[set[Term]]) -> None:
+        """Replace the commonest pattern of two terms by one adder, for as long as a pattern repeats."""
+        while True:
+            pairs = (pair for terms in sums for pair in combinations(sorted(terms), 2) if pair[0].node != pair[1].node)
+            counts = Counter(_adder_of(*pair) for pair in pairs)
+            if (most := max(counts.values(), default=0)) < 2:
+                return
+            adder = min((adder for adder, count in counts.items() if count == most), key=self._price)
+            node = self._node(adder)
+            for terms in sums:
+                for first in sorted(terms):
+                    second = Term(first.shift + adder.shift, adder.second, first.sign * adder.sign)
+                    if first.node == adder.first and second in terms:
+                        terms ^= {first, second, first._replace(node=node)}
+
+    def _price(self, adder: Adder) -> float:
+        """The adder's bits, roughly. Late ones cost more, and so do those that pass many bits on to the next."""
+        first, second = self.nodes[adder.first], self.nodes[adder.second]
+        bits = math.log2(first.high - first.low + (second.high - second.low << adder.shift) + 1)
+        return bits - 0.7 * adder.shift + _LEVEL_BITS * max(first.level, second.level)
+
+    def _tree(self, terms: set[Term]) -> list[Term]:
+        """Add the terms up, the narrow and early ones first. Return the one term that is left, if there is any."""
+        prices = {pair: self._price(_adder_of(*pair)) for pair in combinations(sorted(terms), 2)}
+        while prices:
+            first, second = min(prices, key=prices.__getitem__)
+            made = first._replace(node=self._node(_adder_of(first, second)))
+            terms = terms - {first, second}
+            prices = {pair: price for pair, price in prices.items() if pair[0] in terms and pair[1] in terms}
+            for pair in ((min(made, other), max(made, other)) for other in sorted(terms)):
+                prices[pair] = self._price(_adder_of(*pair))
+            terms.add(made)
+        return list(terms)
+
+
+def _digits(node: int, weight: int) -> list[Term]:
+    return [Term(shift, node, -1 if negative else 1) for shift, negative in signed_digits(weight)]
+
+
+def _adder_of(first: Term, second: Term) -> Adder:
+    """The adder whose result, in the place of the term with the smaller shift, equals both."""
+    return Adder(first.node, second.node, second.shift - first.shift, first.sign * second.sign)
