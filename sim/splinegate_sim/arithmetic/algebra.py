@@ -79,6 +79,8 @@ class Algebra:
         self.quotients: dict[int, Quotient] = {}
         self._known: dict[Hashable, list[int]] = {}
         self._terms = 0
+        # For each quotient that is the floor of one sample, that sample and the shift.
+        self._sample_floors: dict[int, tuple[int, int]] = {}
 
     def free(self) -> int:
         self._lowest -= 1
@@ -100,15 +102,17 @@ class Algebra:
             raise Inconclusive("its sums are too long to follow")
         alike.append(variable := self.free())
         self.quotients[variable] = new
+        if new.is_floor and list(form.values()) == [1] and min(form) >= 0:
+            self._sample_floors[variable] = min(form), shift
         return {variable: 1}
 
-    def expanded(self, scaled: Form) -> tuple[Form, int, int]:
-        """Expand a form into one of samples alone, in units of 2**-PRECISION.
+    def expanded(self, scaled: Form, kept: Collection[int] = ()) -> tuple[Form, int, int]:
+        """Expand a form into one of samples alone, and of the quotients that are `kept`, in units of 2**-PRECISION.
 
         Also return the least and the most that its roundings add.
         """
         rest, low, high = scaled.copy(), 0, 0
-        heapq.heapify(waiting := [variable for variable in rest if variable < ONE])
+        heapq.heapify(waiting := [variable for variable in rest if variable < ONE and variable not in kept])
         # A quotient holds only earlier variables, so each is met once, with its whole coefficient.
         while waiting:
             coefficient = rest.pop(variable := heapq.heappop(waiting))
@@ -124,7 +128,7 @@ class Algebra:
                     high + coefficient * (most, least)[coefficient < 0],
                 )
                 for inner, factor in form.items():
-                    if inner < ONE and inner not in rest:
+                    if inner < ONE and inner not in rest and inner not in kept:
                         heapq.heappush(waiting, inner)
                     rest[inner] = rest.get(inner, 0) + coefficient * factor
         constant = rest.pop(ONE, 0)
@@ -149,8 +153,37 @@ class Algebra:
             return low + constant, high + constant
         if latest not in self.quotients:
             return -_ENDLESS, _ENDLESS
-        low, high = self.scaled_span({variable: c << PRECISION for variable, c in form.items()})
-        return -(-low >> PRECISION), high >> PRECISION
+        rest, low, high = self.expanded({v: c << PRECISION for v, c in form.items()}, self._sample_floors)
+        least, most = self.scaled_span(rest)
+        if min(rest, default=0) < ONE:
+            by_digits = self._span_of_digits(rest)
+            least, most = max(least, by_digits[0]), min(most, by_digits[1])
+        return -(-(low + least) >> PRECISION), high + most >> PRECISION
+
+    @property
+    def has_digits(self) -> bool:
+        """Whether any sample has been cut into parts."""
+        return bool(self._sample_floors)
+
+    def fits(self, form: Form, width: int) -> bool:
+        """Whether the form's values are too close together for two of them to be equal modulo 2**width."""
+        low, high = self.span(form)
+        return high - low < 1 << width
+
+    def _span_of_digits(self, form: Form) -> tuple[int, int]:
+        """Return a range for a form of samples and their floors. The bits between two floors take any value."""
+        floors: dict[int, Form] = {}
+        for variable, coefficient in form.items():
+            sample, shift = self._sample_floors.get(variable, (variable, 0))
+            floors.setdefault(sample, {})[shift] = coefficient
+        ends = []
+        for own in floors.values():
+            weight, place = 0, min(own)
+            for shift in sorted(own):
+                ends.append((0, weight * ((1 << shift - place) - 1)))
+                weight, place = (weight << shift - place) + own[shift], shift
+            ends.append((weight * (self.low >> place), weight * (self.high >> place)))
+        return sum(map(min, ends)), sum(map(max, ends))
 
     def reach(self, scaled: Form) -> Fraction:
         return Fraction(max(map(abs, self.scaled_span(scaled))), 1 << PRECISION)

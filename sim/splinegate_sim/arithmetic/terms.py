@@ -203,9 +203,8 @@ class Terms(Domain):
         own = self._sums[node.number]
         if own is not None or node.kind == TOTAL:
             limits = None if own is None else own.limits
-            if (form := self._form(term, None if limits else node.width)) is None:
+            if (form := self._form(term, None) if limits else self._modulo(term, node.width)) is None:
                 return None
-            form = form if limits else unwrapped(form, node.width)
             if len(form) <= (ONE in form):
                 return form.get(ONE, 0) % (1 << node.width)
             word = Word(self.algebra, form, limits)
@@ -217,6 +216,21 @@ class Terms(Domain):
         operands = operand_bits(node, rows)
         bits: Sequence[Bit] = node.cell.rule(*operands) if node.cell and node.cell.rule else operands[0]
         return None if None in bits else list(bits) if (number := plain_number(bits)) is None else number
+
+    def _modulo(self, term: tuple[Value, ...], width: int) -> Form | None:
+        """Return a form that equals a sum modulo 2**width, with as few wraps in it as can be found.
+
+        A sample's digit is a difference of two floors, whose weights can look like wraps. So where samples are cut into
+        digits, a form that fits in the width is kept as it is.
+        """
+        if (form := self._form(term, width)) is None:
+            return None
+        if self.algebra.has_digits:
+            if self.algebra.fits(form, width):
+                return form
+            if (whole := self._form(term, None)) is not None and self.algebra.fits(whole, width):
+                return whole
+        return unwrapped(form, width)
 
     def _factors(self, term: tuple[Value, ...], own: _Sum, node: Node) -> tuple[int, int] | None:
         """The factor of each operand of a product. One operand must be known, and is the other's factor."""
