@@ -62,7 +62,7 @@ def _stimulus(design: Design, recording: Integers) -> Integers:
     For a reload, it is long enough for the commit to pass the samples that wait inside the core.
     """
     rows = design.control.trial_rows if design.control else 2 * design.span + 128 * math.ceil(1 / design.ratio)
-    return np.resize(np.asarray(recording), (rows, design.channels))
+    return np.resize(np.asarray(recording), (rows + design.padding(rows), design.channels))
 
 
 def in_a_simulator(
@@ -100,7 +100,7 @@ def on_a_board(design: Design, recording: Integers, link: BoardLink) -> Retuned 
             link.write([(control.address, value)])
             outputs.append(link.exchange(design, model.port_words(part), model.process(part, value).size))
         return _controlled(design, control, codes, np.repeat(values, held), np.concatenate(outputs), None)
-    reloading, cycle = design.reloading, design.ratio.denominator
+    reloading, cycle = design.reloading, math.lcm(design.ratio.denominator, design.takes.rows)
     assert reloading
     for part in np.split(codes, [len(codes) // 2 // cycle * cycle]):
         outputs.append(link.exchange(design, model.port_words(part), design.output_count(part.size)))

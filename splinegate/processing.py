@@ -72,7 +72,7 @@ class Applied(Result):
     @cached_property
     def position(self) -> Floats:
         """For each result, the instant that it describes, in input samples from the first."""
-        instants = self.design.instants(len(self.grid.values) + self.flushed)
+        instants = self.design.instants(len(self.codes_in) - self.primed)
         return instants[instants > -0.5 / float(self.design.ratio)] if self.flushed else instants
 
     @property
@@ -159,13 +159,14 @@ def as_grid(samples: Grid | ArrayLike, *, missing: bool = False) -> Grid:
 
 def apply_scaled(design: Design, grid: Grid, scaling: Scaling, flushed: int = 0) -> Applied:
     codes, outside = scaling.encode(grid.values, design.width, wraps=design.wrap)
-    codes = np.pad(codes, ((design.priming, flushed), (0, 0)), "edge")
+    after = flushed + design.padding(design.priming + len(codes) + flushed)
+    codes = np.pad(codes, ((design.priming, after), (0, 0)), "edge")
     if design.width == 1:
         # A bit stream that holds one value is at full scale, so the padding alternates, which is silence.
-        for pad in (codes[: design.priming], codes[len(codes) - flushed :]):
+        for pad in (codes[: design.priming], codes[len(codes) - after :]):
             pad[::2], pad[1::2] = 1, -1
     if design.takes_missing and grid.missing is not None:
-        codes = np.ma.array(codes, mask=np.pad(grid.missing, ((design.priming, flushed), (0, 0))))
+        codes = np.ma.array(codes, mask=np.pad(grid.missing, ((design.priming, after), (0, 0))))
     model = design.model()
     warmup = model.process(codes[: design.priming])
     model.clipped = 0

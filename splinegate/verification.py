@@ -88,11 +88,10 @@ class Verification(Result):
             faults.append("the saturated flag does not rise with the first clipped result")
         if run.saturated_at_end not in (None, model.clipped > 0):
             faults.append("the saturated flag does not say whether a result was clipped")
-        group = design.pipeline.group
-        if run.last is not None and not (
-            run.last.sum() * group == len(run.last) and run.last[group - 1 :: group].all()
-        ):
-            faults.append("the last flag does not mark the end of each group")
+        if run.last is not None:
+            group, last = design.pipeline.group_words, run.last[:: design.lanes_out]
+            if not (last.sum() * group == len(last) and last[group - 1 :: group].all()):
+                faults.append("the last flag does not mark the end of each group")
         return faults
 
     @cached_property

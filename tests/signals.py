@@ -241,6 +241,7 @@ SHARED_OPTIONS = {
     "channels": {"channels": 3},
     "clocks": {"clocks": 5},
     "lanes": {"lanes": 2},
+    "parallel": {"parallel": True, "channels": 2},
     "reloadable": {"reloadable": True},
     "rate": {"derivative": 1},
     "strobe": {},

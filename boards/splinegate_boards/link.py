@@ -11,7 +11,7 @@ from splinegate_golden.cores import Design
 from splinegate_golden.cores.stages import formats
 from splinegate_golden.cores.stages.streams import Stream
 from splinegate_rtl import Core, build_core
-from splinegate_rtl.stages.formats import Repack
+from splinegate_rtl.stages.formats import Gather, Scatter
 
 from .frames import FrameReceiver, FrameSender
 from .protocol import EXCHANGE, MAX_DATA, OPEN, WRITE, WRITE_FORMAT, identity, sample_bytes
@@ -207,12 +207,12 @@ class LinkedCore(wiring.Component):
         wiring.connect(m, reader.o, inputs.w_stream)
         source, results = inputs.r_stream, core.o
         if design.lanes_in > 1:
-            gatherer = Repack(formats.Repack(Stream(design.takes.format), design.lanes_in))
+            gatherer = Gather(formats.Repack(Stream(design.takes.format), design.lanes_in))
             m.submodules.gatherer = ResetInserter(reader.restart)(gatherer)
             _joined(m, source, gatherer.i)
             source = gatherer.o
         if design.lanes_out > 1:
-            scatterer = Repack(formats.Repack(Stream(design.gives.format, lanes=design.lanes_out), 1))
+            scatterer = Scatter(formats.Repack(Stream(design.gives.format, lanes=design.lanes_out), 1))
             m.submodules.scatterer = ResetInserter(reader.restart)(scatterer)
             _joined(m, results, scatterer.i)
             results = scatterer.o

@@ -21,6 +21,7 @@ MAX_CIC_RATIO, MAX_CIC_ORDER = 8192, 8
 MAX_FACTOR = 65535
 MAX_TAPS = 32768
 MAX_STAGES = 8
+MAX_LANES = 16
 
 Setting = bool | int | float | str | Fraction | tuple[float, ...] | None
 
@@ -436,14 +437,22 @@ _TABLE = [
         routine=True,
     ),
     Option(
-        "lanes", "L", "samples in each clock on the faster side; a divisor of the ratio", Whole(1, 16), 1, routine=True
+        "lanes",
+        "L",
+        "a channel's samples in each clock on the faster side; a divisor of the ratio, or for cic and polyphase a "
+        "multiple",
+        Whole(1, MAX_LANES),
+        1,
+        routine=True,
     ),
+    Option("parallel", "", "put the channels side by side in each word, and not in turn", Switch(), False),
     Option(
         "arch",
         "KIND",
-        "the datapath; adders needs n to be a power of two",
+        "the datapath; adders uses shifts and adds, and with n needs it to be a power of two",
         Choice("rom", "adders"),
         "rom",
+        but={"polyphase": {"meaning": "the datapath; adders uses shifts and adds, and no DSP block"}},
         routine=True,
     ),
     Option("edges", "E,...", "the age at which each segment of equal taps ends", Several(Whole(1, MAX_EDGE), MAX_RUNS)),

@@ -26,7 +26,7 @@ class Core(wiring.Component):
 
     Ports
     -----
-    i, o : streams of samples, channels interleaved. With lanes, a word holds several, the oldest lowest.
+    i, o : streams of samples, channels interleaved. A word of several holds them in that order, the first lowest.
     missing, step, factor : each field of the design's input stream, beside `i`.
     last : high with the output that ends a group of channels or knots.
     saturated : high from the first clipped result until reset.
@@ -82,7 +82,7 @@ class Core(wiring.Component):
         if LAST in design.gives.fields:
             m.d.comb += self.last.eq(result.payload.last)
         else:
-            m.d.comb += self.last.eq(counter(m, "channel", design.pipeline.group, result.valid & result.ready)[1])
+            m.d.comb += self.last.eq(counter(m, "channel", design.pipeline.group_words, result.valid & result.ready)[1])
         clipped = result.payload.clipped if CLIPPED in design.gives.fields else 0
         m.d.comb += [self.o.valid.eq(result.valid), result.ready.eq(self.o.ready)]
         m.d.comb += self.saturated.eq(was_clipped | (result.valid & clipped))

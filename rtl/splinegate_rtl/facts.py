@@ -114,6 +114,8 @@ def datasheet(design: Design | str, *, waits: int = 0, paced: bool = False) -> d
         "width": design.width,
         "out_width": design.out_width,
         "channels": design.channels,
+        "word_in": design.lanes_in,
+        "word_out": design.lanes_out,
         "wrap": design.wrap,
         "offset_binary": design.offset_binary,
         **facts,

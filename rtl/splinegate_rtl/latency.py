@@ -25,7 +25,7 @@ _AFTER_THE_FIRST = 16
 
 def _first_results(design: Design) -> Iterator[tuple[int, int]]:
     """The number of each input word that completes a result, and that of the first output word which it completes."""
-    channels, lanes, rows = design.channels, design.lanes_in, 0
+    channels, lanes, rows = design.takes.turns, design.lanes_in, 0
 
     def count(words: int) -> int:
         return design.output_count(words * lanes * channels) // design.lanes_out
@@ -36,7 +36,7 @@ def _first_results(design: Design) -> Iterator[tuple[int, int]]:
             reach *= 2
         rows += bisect.bisect_right(range(rows, rows + reach), first, key=count)
         # If a stage makes or merges channels, a result waits for the whole row.
-        last, given = rows * channels - 1, design.gives.channels
+        last, given = rows * channels - 1, design.gives.turns
         yield from ((last - (given == channels) * (given - 1 - channel), first + channel) for channel in range(given))
 
 
@@ -87,7 +87,7 @@ def handshakes(design: Design, *, paced: bool, align: bool) -> Handshakes:
     tick, state = compiled([netlist.bits_of(offered)], [netlist.bits_of(ready), netlist.bits_of(core.o.valid)])
 
     spacing, unit = design.input_clocks.as_integer_ratio()
-    period = math.lcm(design.ratio.denominator * design.channels, unit)
+    period = math.lcm(design.ratio.denominator * design.takes.turns, unit)
     offers, takes, gives, readiness, seen = list[int](), list[int](), list[int](), list[int](), set[object]()
     clock = work = enough = 0
     while not gives or clock <= gives[0] + _AFTER_THE_FIRST or (work < _MOST_CLOCKS and not 0 < enough <= len(gives)):
@@ -115,7 +115,7 @@ def max_latency(design: Design, core: Core, *, paced: bool = False, align: bool 
     """
     is_whole = 1 in design.ratio.as_integer_ratio()
     if (
-        design.pipeline.group == design.channels == len(core.parts) == len(core.datapaths) == 1
+        design.pipeline.group_words == design.takes.turns == len(core.parts) == len(core.datapaths) == 1
         and is_whole
         and not core.datapaths[0].slots.regular
     ):

@@ -102,7 +102,7 @@ def _signals(m: Module, core: Core, interface: str, packet: int, align: bool, in
         m.submodules.overrun = overrun = Overrun(found["in_valid"], found["in_ready"])
         m.d.comb += core.o.ready.eq(1)
         found["overrun"] = overrun.raised
-        if packet * design.pipeline.group == 1:
+        if packet * design.pipeline.group_words == 1:
             del found["last"]
     if interface == "axis" and design.reloading:
         m.submodules.axi_lite = slave = AxiLite(core, design.reloading.registers, intel)
@@ -180,6 +180,8 @@ def to_verilog(
     packet = whole("packet", packet, 1, MAX_PACKET)
     if align and design.channels == 1:
         raise InputError("--align keeps several channels in order, and this core has one; give --channels")
+    if align and design.parallel:
+        raise InputError("--align keeps channels that take turns in order, and this core's stand side by side")
     if interface == "strobe" and design.options.get("read_port"):
         raise InputError("the read port is read while the output waits, and a strobe cannot wait; use axis or stream")
     if platform_designer and not (interface == "axis" and design.reloading):

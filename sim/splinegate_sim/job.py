@@ -79,7 +79,7 @@ def _input_words(design: Design, samples: ArrayLike, steps: Settings) -> tuple[I
     words = words[:whole].reshape(-1, design.lanes_in)
     fields = []
     for control, values in zip(takes.controls, takes.settings(steps, whole // design.channels).values(), strict=True):
-        settings = values[:: design.lanes_in, None]
+        settings = values[:: takes.rows, None]
         # Only the value that comes with channel 0 may be used, so the other channels get nonsense.
-        fields.append(np.where(np.arange(design.channels), settings ^ (1 << control.bits) // 3, settings).ravel())
+        fields.append(np.where(np.arange(takes.turns), settings ^ (1 << control.bits) // 3, settings).ravel())
     return np.column_stack([words, *fields]), outputs

@@ -15,6 +15,7 @@ from splinegate_rtl.rates.variable_cic import Spans
 from splinegate_rtl.stages.angles import Unwrap
 from splinegate_rtl.stages.buffers import Holder, Queue, SkidBuffer
 from splinegate_rtl.stages.filter import Filter
+from splinegate_rtl.stages.formats import Gather, Scatter
 from splinegate_rtl.stages.stage import Component, Register
 
 
@@ -55,7 +56,7 @@ def _held(m: Module, datapath: Datapath[Sequencer]) -> Value:
     m.d.comb += Assert(slots.wants == ((step == 0) & first if slots.expanding else step == 0))
     if slots.expanding:
         taken = Mux(first, _begun(slots), slots.channels)
-        return on_the_way + taken * _rounds_left(slots, round_) - channel
+        return on_the_way + taken * _rounds_left(slots, round_) - (_begun(slots) if slots.eager else channel)
     return on_the_way if slots.eager else on_the_way + (slots.last_round.value & (step != 0))
 
 
@@ -103,7 +104,7 @@ def _by_ratio(m: Module, stage: Filter) -> Ledger:
     first, last, took = stage.datapaths[0], stage.datapaths[-1], _passes(stage.i)
     curves = stage.stage.curves
     up, down = (stage.gives.rate / stage.takes.rate / curves).as_integer_ratio()
-    channels, credit = stage.takes.channels, Signal(range(max(2, down)))
+    channels, credit = stage.takes.turns, Signal(range(max(2, down)))
     channel, last_channel = counter(m, "channel", channels, took)
     with m.If(took & last_channel):
         m.d.sync += credit.eq((credit + up) % down)
@@ -147,6 +148,14 @@ def ledger(m: Module, stage: Component) -> Ledger:
             m.d.comb += Assert(counted == _held(m, stage.turns), "the count of turns lost or invented a sample")
             inner = [ledger(m, part) for part in stage.parts]
             return Ledger(inner[-1].owing, sum(one.patience for one in inner))
+        case Gather() | Scatter():
+            lanes = stage.takes.lanes, stage.gives.lanes
+            held = stage.left if isinstance(stage, Scatter) else stage.lane + stage.o.valid * lanes[1]
+            owed = _balance(m, _passes(stage.i) * lanes[0], _passes(stage.o) * lanes[1])
+            m.d.comb += Assert((owed == held) & (held <= max(lanes)), "a stage lost or invented a sample")
+            if isinstance(stage, Gather):
+                m.d.comb += Assert(stage.lane < lanes[1])
+            return Ledger(patience=max(lanes))
         case Queue():
             level = _level(m, stage.fifo)
         case SkidBuffer():

@@ -136,9 +136,15 @@ def small_designs() -> Iterator[tuple[Design, str]]:
         yield design_core("cic", width=4, ratio=ratio, order=2, shift_only=True, channels=2), "induction"
     for ratio in ("1/2", "3/2", "2/3"):
         yield design_core("polyphase", width=4, ratio=ratio, taps=taps, channels=2, clocks=2), "induction"
+    for ratio, channels in (("1/2", 2), ("3/2", 1)):
+        yield (
+            design_core("polyphase", width=4, ratio=ratio, taps=taps, channels=channels, clocks=2, arch="adders"),
+            "induction",
+        )
     yield design_core("cic", width=4, ratio="1/2", longest=3, order=2, channels=2), "induction"
     stages = [{"core": "cic", "ratio": "1/2", "order": 1}, {"core": "polyphase", "ratio": "1/2", "taps": taps}]
     yield design_core("chain", width=4, stages=stages), "induction"
+    yield design_core("chain", width=4, stages=stages, channels=2, parallel=True), "induction"
     yield design_core("chain", width=4, stages=stages), "strobes"
     for core, more in (
         ("interpolator", {"n": 2, "clocks": 3, "arch": "adders"}),

@@ -44,14 +44,17 @@ def bench_stimulus(design: Design) -> Integers:
     if len(stimulus) < (wanted := min(_CHECKED, _MOST_SENT // (slower * design.channels)) * slower // faster):
         # With an odd length, each copy meets a decimator at another phase.
         stimulus = stimulus[np.arange(wanted) % ((len(stimulus) - 1) | 1)]
-    return stimulus
+    return stimulus[np.arange(len(stimulus) + design.padding(len(stimulus))) % len(stimulus)]
 
 
-def _hex(words: Integers, lane_bits: int, lanes: int = 1) -> str:
-    """Return a line of hex for each transfer on a port. The oldest lane is in the lowest bits."""
-    table = words.ravel()[: words.size // lanes * lanes].astype(object).reshape(-1, lanes) % (1 << lane_bits)
-    packed = (table << lane_bits * np.arange(lanes).astype(object)).sum(axis=1)
-    return "".join(f"{word:0{-(-lane_bits * lanes // 4)}x}\n" for word in packed)
+def _packed(samples: Integers, lane_bits: int, lanes: int) -> Integers:
+    """Return the word of each transfer on a port. The first lane is in the lowest bits."""
+    table = samples.ravel()[: samples.size // lanes * lanes].astype(object).reshape(-1, lanes) % (1 << lane_bits)
+    return np.asarray((table << lane_bits * np.arange(lanes).astype(object)).sum(axis=1))
+
+
+def _hex(words: Integers, bits: int) -> str:
+    return "".join(f"{word:0{-(-bits // 4)}x}\n" for word in words)
 
 
 def bench_files(
@@ -59,33 +62,29 @@ def bench_files(
 ) -> dict[str, str]:
     """Return the texts of the module, its bench and the bench's vectors, by file name.
 
-    In an input vector, the run-time settings lie in the bits above the sample. Now and then the bench stalls the
+    In an input vector, the run-time settings lie in the bits above the samples. Now and then the bench stalls the
     output for `rest` clocks.
     """
     name, ports = verilog.name, verilog.ports
     lane_bits = max(ports["in_data"].width // design.lanes_in, design.word_bits)
-    inputs = design.model().port_words(samples)
+    inputs, in_bits = (
+        _packed(design.model().port_words(samples), lane_bits, design.lanes_in),
+        lane_bits * design.lanes_in,
+    )
     settings, places = design.takes.settings(controls, len(samples)), {}
     for control in design.takes.controls:
-        places[control] = lane_bits
-        above = np.repeat(settings[control.name], design.channels).astype(object) << lane_bits
-        inputs, lane_bits = inputs.astype(object) % (1 << lane_bits) | above, lane_bits + control.bits
-    outputs = design.gives.format.encoded(design.model().process(samples, controls))
-    bench = render(
-        "strobe_bench.v" if verilog.interface == "strobe" else "bench.v",
-        **facts,
-        rest=rest,
-        # With lanes, the settings of the word's last sample are used.
-        controls={control: place + lane_bits * (design.lanes_in - 1) for control, place in places.items()},
-        in_bits=lane_bits * design.lanes_in,
-        inputs=inputs.size // design.lanes_in,
-        outputs=outputs.size // design.lanes_out,
-    )
+        places[control] = in_bits
+        above = np.repeat(settings[control.name][:: design.takes.rows], design.takes.turns)[: len(inputs)]
+        inputs, in_bits = inputs | above.astype(object) << in_bits, in_bits + control.bits
+    results, out_bits = design.gives.format.encoded(design.model().process(samples, controls)), ports["out_data"].width
+    outputs = _packed(results, out_bits // design.lanes_out, design.lanes_out)
+    template = "strobe_bench.v" if verilog.interface == "strobe" else "bench.v"
+    sizes = {"in_bits": in_bits, "inputs": len(inputs), "outputs": len(outputs)}
     return {
         f"{name}.v": verilog.text,
-        f"{name}_tb.v": bench,
-        f"{name}_in.hex": _hex(inputs, lane_bits, design.lanes_in),
-        f"{name}_out.hex": _hex(outputs, ports["out_data"].width // design.lanes_out, design.lanes_out),
+        f"{name}_tb.v": render(template, **facts, rest=rest, controls=places, **sizes),
+        f"{name}_in.hex": _hex(inputs, in_bits),
+        f"{name}_out.hex": _hex(outputs, out_bits),
     }
 
 

@@ -25,7 +25,7 @@ def template_facts(design: Design, verilog: Verilog, sheet: dict[str, Any]) -> d
         "sheet": sheet,
         "ports": verilog.ports,
         "meanings": port_meanings(design, verilog.ports, verilog.interface, sheet["packet"]),
-        "group": design.pipeline.group,
+        "group": design.pipeline.group_words,
         "options": options_text(design),
         "latency": latency_text(sheet["latency"], sheet["max_latency"]),
         "lead": "lead" in sheet and lead_text(sheet),

@@ -98,7 +98,7 @@ def test_the_gateware_matches_with_each_pair(seed, icarus):
         run = simulate(design, x, simulator=icarus, interface=interface, seed=seed)
         assert not run.fault and np.array_equal(run.outputs, design.model().process(x).ravel()), design
         return
-    assert {"bit stream", "lanes"} & set(PAIRS[seed])
+    assert {"bit stream", "lanes", "parallel"} & set(PAIRS[seed])
 
 
 @pytest.mark.sampled(every=5)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import accumulate
 from operator import mul
 from typing import Any, Self
@@ -17,9 +17,11 @@ from .arithmetic.formats import Format
 from .arithmetic.integers import signed_bits
 from .design import PORT_OPTIONS, Design, digest, option
 from .links import MAX_CUT_BITS, Link
+from .pacing import Pace, stage_paces
 from .pipeline import span_of
 from .rates.variable_cic import VariableCicDesign
 from .single import SingleDesign
+from .stages.formats import Repack
 from .stages.stage import Stage
 from .stages.streams import Control, Stream
 from .wording import rate_change, stages_in_words
@@ -74,12 +76,12 @@ class ChainDesign(Design):
             raise InputError("a chain has one port for each kind of setting; make all resamplers but one exact")
         if sum(bool(design.rate_scale) for design in designs) > 1:
             raise InputError("only one stage of a chain can give a rate")
-        if self.lanes > 1:
-            replace(designs[self._laned], lanes=self.lanes)
-            if (designs[self._laned].ratio > 1) != (self.ratio > 1):
-                raise InputError(
-                    "lanes are on the faster port, so the stage there must change the rate as the chain does"
-                )
+        for number, (design, pace) in enumerate(zip(designs, self.paces, strict=True), 1):
+            try:
+                if pace.lanes > 1:
+                    replace(design, lanes=pace.lanes)
+            except InputError as error:
+                raise InputError(f"stage {number} needs {pace.lanes} lanes, but {error}") from None
         if self.clocks < self.least_clocks:
             raise InputError(
                 f"a stage runs faster than the chain's ports, so clocks must be {self.least_clocks} or more"
@@ -115,10 +117,6 @@ class ChainDesign(Design):
         return self if self.factor is None else replace(self, factor=None)
 
     @property
-    def _laned(self) -> int:
-        return 0 if self.ratio <= 1 else len(self.stages) - 1
-
-    @property
     def rates(self) -> list[Fraction]:
         """The sample rate before each stage and after the last, relative to the input's rate."""
         return list(accumulate((design.ratio for design in self._designs), mul, initial=Fraction(1)))
@@ -126,23 +124,27 @@ class ChainDesign(Design):
     @property
     def least_clocks(self) -> int:
         """The fewest clocks for each sample on the faster port that leave every stage one for each of its own."""
-        samples = self._sample_rates
-        return math.ceil(max(samples) / max(samples[0], samples[-1]))
+        counts = [1] * len(self.rates) if self.parallel else self._channel_counts
+        words = [rate * count for rate, count in zip(self.rates, counts, strict=True)]
+        return math.ceil(max(words) / max(words[0], words[-1]))
 
     @property
-    def _sample_rates(self) -> list[Fraction]:
-        """The samples of all channels before each stage and after the last, for each sample of input."""
-        channels = accumulate(self._designs, lambda count, design: design.channels_after(count), initial=self.channels)
-        return [rate * count / self.channels for rate, count in zip(self.rates, channels, strict=True)]
+    def _channel_counts(self) -> list[int]:
+        """The channels before each stage and after the last."""
+        return list(accumulate(self._designs, lambda count, one: one.channels_after(count), initial=self.channels))
+
+    def channels_after(self, channels: int) -> int:
+        return reduce(lambda count, design: design.channels_after(count), self._designs, channels)
+
+    @cached_property
+    def paces(self) -> list[Pace]:
+        """Each stage's clocks, lanes and order of channels."""
+        return stage_paces(Pace(self.clocks, self.lanes, self.parallel), self.as_built.rates, self._channel_counts)
 
     @property
     def stage_clocks(self) -> list[int]:
         """The clocks that each stage has for one word on its faster side."""
-        words = self.as_built._sample_rates
-        words[0 if self.ratio <= 1 else -1] /= self.lanes
-        return [
-            max(1, self.clocks * max(words[0], words[-1]) // max(words[k : k + 2])) for k in range(len(self.stages))
-        ]
+        return [pace.clocks for pace in self.paces]
 
     @cached_property
     def _tolerances(self) -> list[float]:
@@ -187,11 +189,14 @@ class ChainDesign(Design):
                 out_width=takes.format.bits + cut - before,
                 tolerance=self._tolerances[k],
                 channels=takes.channels,
-                clocks=self.stage_clocks[k],
-                lanes=self.lanes if k == self._laned else 1,
+                **self.paces[k]._asdict(),
             )
+            if takes.lanes != design.lanes_in:
+                stages.append(Repack(takes, design.lanes_in))
+                takes = stages[-1].gives
             if k == len(self.stages) - 1:
-                return [*stages, design.stage(takes, result, clips=not result.wraps)]
+                last = design.stage(takes, result, clips=not result.wraps)
+                return [*stages, last, *[Repack(last.gives, self.lanes_out)] * (last.gives.lanes != self.lanes_out)]
             # An inner stage gets the bits that hold its results for any input, so it never clips.
             low, high = design.stage(takes, Format(_MOST_BITS), clips=False).range_after(low, high)
             if (bits := max(2, signed_bits([low, high]))) > _MOST_BITS:
@@ -283,6 +288,7 @@ class ChainDesign(Design):
             facts |= {"factors": list(self._variable.factors), "settle": self._variable.settling(math.ceil(memory))}
         facts["stages"] = [
             {"core": part.core, "bits": part.gives.format.bits, "out_width": cut, "clocks_per_sample": clocks}
+            | {"word_in": part.takes.lanes, "word_out": part.gives.lanes}
             | {name: value for name, value in part.facts().items() if name not in _OF_THE_CHAIN}
             for part, cut, clocks in zip(parts, self.cuts, self.stage_clocks, strict=True)
         ]

@@ -21,6 +21,7 @@ from .display import notebook_view
 from .filter_design.response import Rational
 from .filter_design.tone_errors import ToneWeights
 from .model import BitTrueModel, flow_of
+from .pacing import Pace
 from .pipeline import Pipeline, span_of
 from .reloading.registers import Reloading, Write
 from .stages.angles import Unwrap
@@ -72,6 +73,7 @@ class Design(ABC):
     channels: int = option("channels")
     clocks: int = option("clocks")
     lanes: int = option("lanes")
+    parallel: bool = option("parallel")
     gate: int | None = option("gate")
     misses: int | None = option("misses")
     missing: bool = option("missing")
@@ -101,11 +103,20 @@ class Design(ABC):
         if self.lanes > 1:
             if self.single_lane:
                 raise InputError(f"the {self.core} has no lanes: {self.single_lane}")
-            for name in ("channels", "clocks"):
-                if getattr(self, name) > 1:
-                    raise InputError(
-                        f"lanes exclude {name}: that shares a datapath in time, and lanes use it in every clock"
-                    )
+            if self.clocks > 1:
+                raise InputError(
+                    "lanes exclude clocks: that shares a datapath in time, and lanes use it in every clock"
+                )
+            if self.channels > 1 and not self.parallel:
+                raise InputError(
+                    "lanes exclude channels that take turns, since lanes use the datapath in every clock; "
+                    "--parallel puts the channels side by side"
+                )
+        if self.parallel and (self.has_gate or self.wrap or self.options.get("read_port")):
+            raise InputError(
+                "parallel excludes gate, missing, wrap and the read port: those take the channels in turn, so give "
+                "each channel a core of its own"
+            )
         if self.lanes_in > 1 and self.has_gate:
             raise InputError(
                 "input lanes exclude gate and missing: outlier rejection needs each sample before the next"
@@ -223,8 +234,8 @@ class Design(ABC):
 
     @cached_property
     def fingerprint(self) -> bytes:
-        """Eight bytes that differ between designs whose outputs differ. Folding and lanes do not change them."""
-        options = {name: value for name, value in self.options.items() if name not in ("clocks", "lanes")}
+        """Eight bytes that differ between designs whose outputs differ. How samples are paced does not change them."""
+        options = {name: value for name, value in self.options.items() if name not in Pace._fields}
         return digest(self.core, options, *(part.defining_words() for part in self.pipeline.parts))
 
     @property
@@ -297,7 +308,7 @@ class Design(ABC):
 
     def inside(self, built: Self) -> Self:
         """Return this design as the core `built` runs it. Raise `InputError` if it does not fit."""
-        loaded = replace(self, **{name: getattr(built, name) for name in ("clocks", *PORT_OPTIONS)})
+        loaded = replace(self, **{name: getattr(built, name) for name in ("clocks", "parallel", *PORT_OPTIONS)})
         if loaded.structure != built.structure:
             raise InputError(f"it does not fit: the built {built.core} has another kernel, width or number of channels")
         return loaded
@@ -348,13 +359,24 @@ class Design(ABC):
 
     @property
     def lanes_in(self) -> int:
-        """The samples in each word of the input."""
-        return 1 if self.lanes == 1 or self.ratio > 1 else self.lanes
+        """The samples in each word of the input, with those of all channels counted."""
+        rows = 1 if self.lanes == 1 else max(1, int(self.lanes / max(Fraction(1), self.ratio)))
+        return rows * (self.channels if self.parallel else 1)
 
     @property
     def lanes_out(self) -> int:
-        """The results in each word of the output."""
-        return self.lanes // self.lanes_in
+        """The results in each word of the output, with those of all channels counted."""
+        rows = 1 if self.lanes == 1 else max(1, int(self.lanes * min(Fraction(1), self.ratio)))
+        return rows * (self.channels_after(self.channels) if self.parallel else 1)
+
+    def channels_after(self, channels: int) -> int:
+        """Return the channels that it gives if it takes so many."""
+        return channels
+
+    def padding(self, rows: int) -> int:
+        """Return the rows to add to so many rows of input, so that no result waits for the rest of the last word."""
+        spare = rows % self.takes.rows
+        return -rows % self.takes.rows if self._output_rows(rows) > self._output_rows(rows - spare) else 0
 
     @property
     def tone_weights(self) -> ToneWeights | None:

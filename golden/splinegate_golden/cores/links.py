@@ -41,7 +41,7 @@ class Link:
         options = dict(stage)
         core, out_width, tolerance = options.pop("core"), options.pop("out_width", None), options.pop("tolerance", None)
         try:
-            if ports := [name for name in (*PORT_OPTIONS, "width", "channels", "lanes") if name in options]:
+            if ports := [name for name in (*PORT_OPTIONS, "width", "channels", "lanes", "parallel") if name in options]:
                 raise InputError(f"{ports[0]} belongs to the chain's ports; set it above the stages")
             if options.pop("clocks", None) is not None:
                 note(f"the clocks of stage {number} are left out: they follow from the chain's clocks")
@@ -77,7 +77,7 @@ def hoisted(options: Mapping[str, Any]) -> dict[str, Any]:
     tables, ports = [dict(stage) for stage in stages], dict[str, Any]()
     for number, table in enumerate(tables):
         ends = ["width", *PORT_OPTIONS] * (number == 0) + ["out_width", "offset_binary"] * (number == len(tables) - 1)
-        for name in {*ends, "channels", "lanes"} & table.keys():
+        for name in {*ends, "channels", "lanes", "parallel"} & table.keys():
             if ports.setdefault(name, table[name]) != table.pop(name):
                 raise InputError(f"the stages differ in {name}; set it once, above them")
         if "width" in table and tables[number - 1].setdefault("out_width", table["width"]) != table.pop("width"):

@@ -82,6 +82,11 @@ class Pipeline(tuple[Stage, ...]):
         """The results that come together and end with the flag `last`: one for each channel and curve."""
         return self.gives.channels * math.prod(part.curves for part in self.parts)
 
+    @property
+    def group_words(self) -> int:
+        """The output words that carry one such group. With lanes, every word ends a group."""
+        return self.group // self.gives.channels * self.gives.turns
+
     def output_count(self, inputs: int) -> int:
         """Return how many results so many inputs complete, with all channels counted on both sides."""
         rows = reduce(lambda rows, part: part.output_rows(rows), self.parts, inputs // self.takes.channels)

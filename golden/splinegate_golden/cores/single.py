@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, Self
 
 from ..arrays import Floats, Integers
 from .arithmetic.formats import Format
@@ -30,10 +30,6 @@ class SingleDesign(Design):
         Its results have the LSB that `out_width` bits give, and the format `result`. If it `clips`, they saturate.
         """
 
-    def channels_after(self, channels: int) -> int:
-        """Return the channels that its stage gives if it takes so many."""
-        return channels
-
     def _stages(self, takes: Stream, result: Format) -> Sequence[Stage]:
         headroom = takes.format.bits - self.width
         design = self.resized(width=self.width + headroom, out_width=self.out_width + headroom) if headroom else self
@@ -54,6 +50,11 @@ class SummingDesign(SingleDesign):
 
     def stage(self, takes: Stream, result: Format, *, clips: bool) -> Filter:
         return Filter(takes, self, result, clips)
+
+    @property
+    def datapath_design(self) -> Self:
+        """The design that one datapath runs. Channels that stand side by side have a datapath each."""
+        return self.resized(channels=1, parallel=False) if self.parallel else self
 
     @property
     def size_in_words(self) -> str:

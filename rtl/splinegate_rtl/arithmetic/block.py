@@ -1,7 +1,7 @@
 """Pipelined arithmetic. Each value knows its cycle, so the registers that line values up place themselves."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import NamedTuple, TypeVar
 
 from amaranth import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
@@ -157,10 +157,25 @@ class Block(Elaboratable):
                     parts.append((1 << a_shift + b_shift, self.register(name, x * y, cycle)))
                     continue
                 narrow, wide, bits = (x, y, x_bits) if x_bits <= y_bits else (y, x, y_bits)
-                for bit in range(bits):
-                    weight = (-1 if bit == len(narrow) - 1 else 1) << a_shift + b_shift + bit
-                    parts.append((weight, self.register(name, Mux(narrow[bit], wide, 0), cycle)))
+                parts += [
+                    (weight << a_shift + b_shift, row) for weight, row in self._rows(name, narrow, wide, cycle, bits)
+                ]
         return self.combine(name, *parts).trimmed(len(a.value) + len(b.value))
+
+    def multiply_by_adders(self, name: str, word: Timed, coefficient: Timed) -> Timed:
+        """Return the product of two signed words, with no hard multiplier: a row for each bit of the coefficient."""
+        cycle = max(word.cycle, coefficient.cycle)
+        rows = self._rows(name, self.at(coefficient, cycle), self.at(word, cycle), cycle)
+        return self.combine(name, *rows).trimmed(len(word.value) + len(coefficient.value))
+
+    def _rows(
+        self, name: str, narrow: Value, wide: Value, cycle: int, bits: int | None = None
+    ) -> list[tuple[int, Timed]]:
+        """The partial products for the lowest `bits` bits of `narrow`, each with its weight."""
+        return [
+            ((-1 if bit == len(narrow) - 1 else 1) << bit, self.register(name, Mux(narrow[bit], wide, 0), cycle))
+            for bit in range(bits or len(narrow))
+        ]
 
     @staticmethod
     def _limbs(value: Value) -> list[tuple[int, Value, int]]:
@@ -188,7 +203,9 @@ class Block(Elaboratable):
         shape = signed(signed_bits(words))
         if len(set(words)) == 1:
             return Timed(Const(words[0], shape), address.cycle)
-        port = self.add(name, Memory(shape=shape, depth=len(words), init=words)).read_port()
+        # A table that repeats needs only the low bits of its address.
+        period = next(1 << k for k in count(1) if words[1 << k :] == words[: -(1 << k)])
+        port = self.add(name, Memory(shape=shape, depth=min(period, len(words)), init=words[:period])).read_port()
         self.m.d.comb += port.addr.eq(address.value)
         word = Timed(port.data[:].as_signed(), address.cycle + 1)
         return word if quick or len(words) <= LOGIC_RAM_DEPTH else self.register(f"{name}_word", *word)

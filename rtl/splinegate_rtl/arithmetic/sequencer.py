@@ -167,6 +167,7 @@ class Datapath(Block, Generic[SlotsT]):
     last : that sum ends a group of channels or knots.
     hurried : its totals are to be rounded in the fewest clocks, and not the fewest LUTs.
     before, queue, waits : the datapaths that feed it, any FIFO after them, and the clocks that a word spends in those.
+    source : the stream on which it takes their results.
     tokens : one bit per cycle, high where a result is on its way.
     """
 
@@ -175,6 +176,7 @@ class Datapath(Block, Generic[SlotsT]):
     before: Sequence["Datapath[Any]"] = ()
     queue: SyncFIFOBuffered | None = None
     waits = 0
+    source: Source
     tokens: Signal
 
     def __init__(self, sequencer: Callable[[Signal], SlotsT]) -> None:

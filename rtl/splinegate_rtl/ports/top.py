@@ -14,7 +14,8 @@ from .roles import Port
 def _samples(noun: str, kind: Stream, port: Port, rest: str) -> str:
     form, lanes = kind.format, kind.lanes
     if lanes > 1:
-        return f"{lanes} {noun}s of {form}; one in every {port.width // lanes} bits, the oldest lowest"
+        order = "the oldest" if kind.channels == 1 else "channel 0's" if kind.rows == 1 else "channel 0's oldest"
+        return f"{lanes} {noun}s of {form}; one in every {port.width // lanes} bits, {order} lowest"
     return f"{noun} of {form}" + (f"; {rest}" if port.width > form.bits else "")
 
 
@@ -27,7 +28,7 @@ def input_pace(design: Design) -> str:
 
 def sizes(design: Design, ports: Mapping[str, Port], interface: str, packet: int) -> dict[str, str]:
     """Return the design's sizes that the ports' meanings refer to."""
-    words, strobed = packet * design.pipeline.group, interface == "strobe"
+    words, strobed = packet * design.pipeline.group_words, interface == "strobe"
     ends = f"the last of every {words} words" if words > 1 else "every word, which would end a DMA transfer at once"
     extended = "sign-extended" if design.gives.format.signed else "with zeros above"
     return {
@@ -44,15 +45,19 @@ def sizes(design: Design, ports: Mapping[str, Port], interface: str, packet: int
 
 def header(design: Design, name: str, latencies: tuple[int, int], scaling: str | None, remarks: Sequence[str]) -> str:
     """Return the comment that opens the file. `latencies` are the least and the greatest, in clocks."""
-    lanes, shift = max(design.lanes_in, design.lanes_out), design.out_width - design.width
+    lanes, shift, order = (
+        design.lanes,
+        design.out_width - design.width,
+        "side by side" if design.parallel else "interleaved",
+    )
     speed = f"{lanes} samples each clock" if lanes > 1 else f"one sample in {counted(design.clocks, 'clock')}"
     scale = f"One input LSB is 2^{shift} output LSB." if shift else "Input and output have the same LSB."
     limit = "wrap" if design.gives.format.wraps else "saturate"
     facts = [
         f"{name} {design.description}.",
         *remarks,
-        f"Channels: {design.channels}, interleaved on both ports, 0 first." if design.channels > 1 else "",
-        f"Speed: {speed}, on the faster side.",
+        f"Channels: {design.channels}, {order} on both ports, 0 first." if design.channels > 1 else "",
+        f"Speed: {speed}{' for each channel' * design.parallel}, on the faster side.",
         f"Latency: {latency_text(*latencies)}.",
         f"Samples: {design.takes.format}. Results: {design.gives.format}. {scale}",
         f"The slope is per sample of the faster side, times {design.rate_scale}." if design.rate_scale else "",

@@ -11,7 +11,7 @@ from .cic import Decimating, divided, strides
 class BsplineDatapath(Decimating):
     def __init__(self, design: BsplineApproximatorDesign, source: Source) -> None:
         super().__init__(strides(design, source), design.cic_order, design.sum_bits, design.lanes)
-        combs, knot = self.combs, divided(self, self.sum, design.divider)
+        combs, knot = self.combs, divided(self, self.sums[0], design.divider)
         second = combs.difference(combs.difference(knot))
         fourth, (p, q) = combs.difference(combs.difference(second)), design.corrections
         terms = (1 << WEIGHT_BITS, combs.earlier(combs.earlier(knot))), (-p, combs.earlier(second)), (q, fourth)

@@ -91,51 +91,64 @@ def divided(block: Block, word: Timed, divider: Divider) -> Timed:
 
 def strides(design: FilterDesign, source: Source) -> Callable[[Signal], Sequencer]:
     return partial(
-        Sequencer, source, rounds=design.down // design.lanes, channels=design.channels, steps=1, expanding=False
+        Sequencer,
+        source,
+        rounds=max(1, design.down // design.lanes),
+        channels=design.channels,
+        steps=1,
+        expanding=False,
     )
 
 
 class Decimating(Datapath[Sequencer]):
     """The integrators and combs of a CIC decimator.
 
-    In each last round, `sum` is the samples filtered by `order` boxcars, exact in `bits` bits.
+    In each last round, `sums` are the samples filtered by `order` boxcars, exact in `bits` bits. It takes `lanes`
+    samples in a word, and has several sums only if that word completes several.
 
     The integrators wrap around, and the `combs` undo that.
     """
 
-    def __init__(self, sequencer: Callable[[Signal], Sequencer], order: int, bits: int, lanes: int) -> None:
+    def __init__(
+        self, sequencer: Callable[[Signal], Sequencer], order: int, bits: int, lanes: int, sums: int = 1
+    ) -> None:
         super().__init__(sequencer)
         slots = self.slots
         self.combs, words = self.add("combs", Combs(slots.done, slots.channels)), slots.word.split(lanes)
-        while len(words) > 1:
-            fewer = LaneFilter(words, slots.valid, _least_factor(len(words)), order, up=False)
+        while len(words) > sums:
+            fewer = LaneFilter(words, slots.valid, _least_factor(len(words) // sums), order, up=False)
             words = self.add(f"from{len(words)}_lanes", fewer).lanes
-        (self.sum,) = words
+        self.sums = words
         if isinstance(slots.last_round.value, Const):
             return
+        (word,) = words
         for number in range(order):
-            self.sum = self.add(f"integrator{number}", Integrator(self.sum, slots, bits)).total
+            word = self.add(f"integrator{number}", Integrator(word, slots, bits)).total
         for _ in range(order):
-            self.sum = self.combs.difference(self.sum).trimmed(bits)
+            word = self.combs.difference(word).trimmed(bits)
+        self.sums = [word]
 
 
 class CicDecimator(Decimating):
     def __init__(self, design: CicDesign, source: Source) -> None:
-        super().__init__(strides(design, source), design.order, design.width + design.growth, design.lanes)
-        word = divided(self, self.sum, design.divider) if design.divider else self.sum
-        self.totals = [self.combine("total", (1, word), constant=half_lsb(design))]
+        bits = design.width + design.growth
+        super().__init__(strides(design, source), design.order, bits, design.lanes, design.lanes_out)
+        words = [divided(self, word, design.divider) if design.divider else word for word in self.sums]
+        self.totals = [self.combine("total", (1, word), constant=half_lsb(design)) for word in words]
 
 
 class CicInterpolator(Datapath[Sequencer]):
     """The datapath of a CIC interpolator. Its last comb and first integrator together are a zero-order hold."""
 
     def __init__(self, design: CicDesign, source: Source) -> None:
-        rounds, order, half = design.length // design.lanes, design.order, half_lsb(design)
+        rounds, order, half = design.rounds, design.order, half_lsb(design)
         super().__init__(partial(Sequencer, source, rounds=rounds, channels=design.channels, steps=1, expanding=True))
         slots, combs = self.slots, self.add("combs", Combs(self.slots.take, design.channels))
-        word, count = slots.word, (order - 1) * (rounds > 1)
+        words, count = slots.word.split(design.lanes_in), (order - 1) * (rounds > 1)
         if design.divider:
-            word = divided(self, Timed(word.value.shift_left(design.growth), word.cycle), design.divider)
+            scaled = (Timed(word.value.shift_left(design.growth), word.cycle) for word in words)
+            words = [divided(self, word, design.divider) for word in scaled]
+        word = words[0]
         for _ in range(count):
             word = combs.difference(word)
         if rounds > 1:
@@ -146,7 +159,7 @@ class CicInterpolator(Datapath[Sequencer]):
             if number == count and design.lanes == 1:
                 bits, init, half = design.total_bits, half, 0
             word = self.add(f"integrator{number}", Integrator(word, slots, bits, init)).total
-        words = [word]
+        words = [word] if rounds > 1 else words
         while len(words) < design.lanes:
             more = LaneFilter(words, slots.valid, _least_factor(design.lanes // len(words)), order, up=True)
             words = self.add(f"from{len(words)}_lanes", more).lanes

@@ -7,17 +7,15 @@ from amaranth import Const, signed
 
 from splinegate_golden.cores import PolyphaseDesign
 from splinegate_golden.cores.arithmetic.integers import signed_digits
-from splinegate_golden.cores.rates.schedule import Product, Table
+from splinegate_golden.cores.rates.schedule import MOST_DIGITS, Product, Table, common_row
 
-from ..arithmetic.block import Timed
+from ..arithmetic.block import Block, Timed
 from ..arithmetic.history import Ages, History
 from ..arithmetic.rounding import half_lsb
 from ..arithmetic.sequencer import Datapath, EntryT, Sequencer, Source
 from ..arithmetic.storage import Accumulator, ResultAccumulator
 from ..reloading.banks import Banks
-
-# A constant of up to this many signed binary digits is applied by adders, and needs no multiplier.
-_MOST_DIGITS = 3
+from .digit_serial import shift_add_datapaths
 
 
 class PolyphaseDatapath(Datapath[Sequencer]):
@@ -67,6 +65,8 @@ class PolyphaseDatapath(Datapath[Sequencer]):
         made = [one for row in table for one in row if one]
         # In an idle slot a fixed coefficient is 0, so any sample will do. A reloaded coefficient there may be nonzero,
         # so then the sample is zeroed.
+        if not self._banks and (row := common_row(table)):
+            table = [row] * len(table)
         newer = self._listed(table, lambda one: one.age, None if self._banks else made[0].age)
         paired = [one.paired for one in made if one.paired is not None]
         older: list[int | None] = self._listed(table, lambda one: one.paired, paired[0]) if paired else []
@@ -74,20 +74,22 @@ class PolyphaseDatapath(Datapath[Sequencer]):
 
     def _weighted(self, name: str, table: Table, sample: Timed) -> tuple[int, Timed]:
         """Return one term of the sum, as a constant factor and a word."""
+        by_adders = self._design.arch == "adders"
+        multiply = self.multiply_by_adders if by_adders else self.multiply
         if self._banks:
             taps = [one.tap for row in table for one in row if one]
             column = self.lookup(
                 f"column{name}", self._address, self._listed(table, lambda one: one.tap - min(taps), 0), quick=True
             )
             word = self._banks.word(min(taps), max(taps) - min(taps) + 1, column)
-            return 1, self.multiply("product", sample, word)
+            return 1, multiply("product", sample, word)
         words = self._listed(table, lambda one: int(self._design.words[one.tap]), 0)
         # The ROM is read as late as it can be, since its address is narrower than its words.
         late = max(0, sample.cycle - 3)
         word = self.lookup(f"tap_rom{name}", Timed(self.at(self._address, late), late), words)
-        if isinstance(word.value, Const) and len(signed_digits(word.value.value)) <= _MOST_DIGITS:
+        if isinstance(word.value, Const) and (by_adders or len(signed_digits(word.value.value)) <= MOST_DIGITS):
             return word.value.value, sample
-        return 1, self.multiply("product", sample, word)
+        return 1, multiply("product", sample, word)
 
     def _summed(self, lane: int, terms: list[tuple[int, Timed]]) -> Timed:
         design, slots = self._design, self.slots
@@ -98,3 +100,9 @@ class PolyphaseDatapath(Datapath[Sequencer]):
                 f"accumulator{lane}", Accumulator(word, slots.valid, slots.last_step, bits=bits, preload=half)
             ).total
         return self.add("accumulator", ResultAccumulator(word, slots, bits, half)).total
+
+
+def polyphase_datapath(
+    parent: Block, design: PolyphaseDesign, source: Source, banks: Banks | None
+) -> Datapath[Sequencer]:
+    return shift_add_datapaths(parent, design, source) if design.network else PolyphaseDatapath(design, source, banks)

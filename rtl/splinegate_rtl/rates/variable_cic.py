@@ -64,7 +64,7 @@ class VariableCicDatapath(Decimating):
     def _shifted(self, design: VariableCicDesign, shifts: list[int]) -> Timed:
         """Rounded to odd, by a cycle for each bit of the shift. Each keeps only the bits that can still come out."""
         bits, more = design.width + design.shifted_fraction, [shift - shifts[0] for shift in shifts]
-        word = self.cut("least_shift", self.sum, shifts[0] - design.shifted_fraction)
+        word = self.cut("least_shift", self.sums[0], shifts[0] - design.shifted_fraction)
         shift = self._from_rom("shift_rom", more, word.cycle)
         for bit in reversed(range(max(more).bit_length())):
             cycle, size = max(word.cycle, shift.cycle), 1 << bit

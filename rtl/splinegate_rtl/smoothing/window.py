@@ -1,7 +1,7 @@
 """The window approximator and the extrapolator."""
 
 from amaranth import Cat, Signal, Value
-from amaranth.lib.fifo import SyncFIFO, SyncFIFOBuffered
+from amaranth.lib.fifo import SyncFIFO
 
 from splinegate_golden.cores import ExtrapolatorDesign, WindowDesign
 from splinegate_golden.cores.arithmetic.integers import signed_bits
@@ -9,6 +9,7 @@ from splinegate_golden.errors import InputError
 
 from ..arithmetic.block import Block, Timed
 from ..arithmetic.sequencer import Source
+from ..arithmetic.series import in_series
 from ..arithmetic.storage import split
 from ..reloading.banks import Banks
 from .matrix import KnotSolver
@@ -25,20 +26,8 @@ def window_datapaths(parent: Block, design: WindowDesign, source: Source, banks:
             f"this core would hold {state:,} bits of state, over the limit of {MAX_STATE_BITS:,}; "
             "raise stride, or lower channels or n"
         )
-    m, sums = parent.m, parent.add("interval_sums", IntervalSums(design, source))
-    valid, ready, word, queue = sums.valid, Signal(name="terms_ready"), sums.payload, None
-    m.d.comb += sums.advance.eq(ready | ~valid)
-    if design.channels > 1:
-        # All channels finish their interval together, and then share the matrix multiplier in turn.
-        queue = parent.add("queue", SyncFIFOBuffered(width=len(word), depth=design.channels + 3))
-        m.d.comb += [queue.w_en.eq(valid), queue.w_data.eq(word), ready.eq(queue.w_rdy)]
-        valid, ready, word = queue.r_rdy, queue.r_en, queue.r_data
-    parent.mark_stream("front", sums.payload, sums.valid, sums.advance)
-    parent.mark_stream("back", word, valid, ready)
-    bits = len(design.edge) * design.term_bits
-    solver = KnotSolver(design, Source(valid, ready, word[:bits], word[bits:]), banks)
-    solver.before, solver.queue, solver.waits = [sums], queue, sums.latency + (2 if queue else 0)
-    return solver
+    sums = parent.add("interval_sums", IntervalSums(design, source))
+    return in_series(sums, len(design.edge) * design.term_bits, lambda terms: KnotSolver(design, terms, banks))
 
 
 def b_bits(design: ExtrapolatorDesign) -> int:

@@ -14,7 +14,7 @@ from ..reloading.registers import Registers
 from .angles import Unwrap
 from .buffers import Holder, Queue, SkidBuffer
 from .filter import Filter
-from .formats import Minimum, Recode
+from .formats import Minimum, Recode, repacker
 from .gate import Gate
 from .stage import Component
 
@@ -68,11 +68,11 @@ class Assembly:
         """The clocks by which this stage can make a word late."""
         spacings = self._spacing(one.takes), self._spacing(one.gives)
         is_uneven = min(one.ratio.as_integer_ratio()) > 1 or any(spacing.denominator > 1 for spacing in spacings)
-        return is_uneven * math.ceil((one.takes.channels + 1) * max(spacings))
+        return is_uneven * math.ceil((one.takes.turns + 1) * max(spacings))
 
     def _buffer(self, one: Stage, component: Component, jitter: int, slack: int, *, is_first: bool) -> list[Component]:
         """The buffer before a stage, if it needs one."""
-        channels, spacing, paced = one.takes.channels, self._spacing(one.takes), self.paced and one.ratio > 1
+        channels, spacing, paced = one.takes.turns, self._spacing(one.takes), self.paced and one.ratio > 1
         depth = channels * (1 + (paced and channels > 1)) + (jitter and math.ceil(jitter / spacing) + channels)
         if (not is_first and depth > 2) or (paced and depth > 1):
             return [Queue(one.takes, depth + (paced and channels > 1), grouped=paced, slack=slack)]
@@ -83,8 +83,8 @@ class Assembly:
     def _pacer(self, kind: Stream, jitter: int) -> Queue:
         """The buffer that evens out the results of a last stage which does not raise the rate itself."""
         spacing = self._spacing(kind)
-        slack = jitter + math.ceil(kind.channels * spacing)
-        return Queue(kind, 2 * math.ceil(slack / spacing) + kind.channels, slack=slack, period=self.clocks)
+        slack = jitter + math.ceil(kind.turns * spacing)
+        return Queue(kind, 2 * math.ceil(slack / spacing) + kind.turns, slack=slack, period=self.clocks)
 
 
 @singledispatch
@@ -113,6 +113,11 @@ def _gate(stage: gate.Gate, assembly: Assembly) -> Component:
 @component_for.register
 def _recode(stage: formats.Recode, assembly: Assembly) -> Component:
     return Recode(stage)
+
+
+@component_for.register
+def _repack(stage: formats.Repack, assembly: Assembly) -> Component:
+    return repacker(stage)
 
 
 @component_for.register

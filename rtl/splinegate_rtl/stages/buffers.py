@@ -69,7 +69,7 @@ class Queue(Component):
         self.fifo = fifo = self.add(
             "fifo", SyncFIFOBuffered(width=len(given), depth=1 + (1 << (depth - 1).bit_length()))
         )
-        group = kind.channels if grouped else 1
+        group = kind.turns if grouped else 1
         complete = (counter(m, "channel", group, gave)[0] != 0) | (fifo.level >= group)
         resting, timers = Signal(range(max(2, period)), name="resting"), []
         if period > 1:

@@ -1,6 +1,6 @@
 """A core's own arithmetic as a stage: its datapath, and the rounding that ends it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -10,14 +10,15 @@ from splinegate_golden import cores
 from splinegate_golden.cores.stages import filter as golden
 from splinegate_golden.cores.wording import stages_in_words
 
-from ..arithmetic.block import Block
+from ..arithmetic.block import Block, Timed
 from ..arithmetic.rounding import rounded
 from ..arithmetic.sequencer import Datapath, Source, counter
+from ..arithmetic.series import join
 from ..prediction.predictor import PredictorDatapath
 from ..rates.bspline_approximator import BsplineDatapath
 from ..rates.cic import cic_datapath
 from ..rates.interpolator import InterpolatorDatapath
-from ..rates.polyphase import PolyphaseDatapath
+from ..rates.polyphase import polyphase_datapath
 from ..rates.resampler import ResamplerDatapath
 from ..rates.variable_cic import VariableCicDatapath
 from ..reloading.banks import Banks
@@ -36,7 +37,7 @@ _DATAPATHS: dict[type, Callable[[Block, Any, Source, Banks | None], Datapath[Any
     cores.ResamplerDesign: lambda _, design, source, banks: ResamplerDatapath(design, source),
     cores.VariableCicDesign: lambda _, design, source, banks: VariableCicDatapath(design, source),
     cores.CicDesign: lambda _, design, source, banks: cic_datapath(design, source),
-    cores.PolyphaseDesign: lambda _, design, source, banks: PolyphaseDatapath(design, source, banks),
+    cores.PolyphaseDesign: polyphase_datapath,
 }
 
 
@@ -49,7 +50,7 @@ class Filter(Component):
 
     Attributes
     ----------
-    datapaths : in the order in which a sample passes them.
+    datapaths : in the order in which a sample passes them. Of channels side by side, these are channel 0's.
     """
 
     def __init__(self, stage: golden.Filter, registers: Registers | None, *, paced: bool = False) -> None:
@@ -59,26 +60,49 @@ class Filter(Component):
         control = word[design.control.name] if design.control else Cat()
         beside = Cat(word[field.name] for field in stage.carried)
         self.source = Source(self.i.valid, self.i.ready, word.samples, beside, control)
-        banks = self.add("banks", Banks(registers)) if registers and design.written_bank else None
-        build = next(build for kind, build in _DATAPATHS.items() if isinstance(design, kind))
-        datapath = build(self, design, self.source, banks)
-        self.add(design.core, datapath)
-        datapath.deliver(rounded(datapath, stage.rounding, datapath.totals, quick=datapath.hurried), datapath.last)
+        copies = self._side_by_side(registers) if design.parallel else [self._datapath(self, self.source, registers)]
+        datapath = copies[0]
+        if datapath.before:
+            join(self, copies)
         self.datapaths: list[Datapath[Any]] = [*datapath.before, datapath]
 
         steps = datapath.slots.steps
         self.period = design.clocks if paced else steps
         self.idles = self.period > steps or (datapath.slots.regular and steps > 1)
         self.moving = self._duty(steps, self.period)
-        self.m.d.comb += [
-            datapath.advance.eq(self.o.ready & self.moving),
-            self.o.valid.eq(datapath.valid & self.moving),
-            self.o.payload.eq(datapath.payload),
-        ]
+        self.m.d.comb += [copy.advance.eq(self.o.ready & self.moving) for copy in copies]
+        self.m.d.comb += [self.o.valid.eq(datapath.valid & self.moving), self.o.payload.eq(self._merged(copies))]
         self.latency = datapath.waits + datapath.latency + datapath.latency // steps * (self.period - steps)
         busiest = max(self.period * datapath.slots.rounds, *(d.slots.steps * d.slots.rounds for d in self.datapaths))
         per_word = Fraction(busiest, max(one.slots.rounds for one in self.datapaths))
         self.clocks_needed = per_word * max(Fraction(1), stage.gives.rate / stage.takes.rate)
+
+    def _datapath(self, parent: Block, source: Source, registers: Registers | None) -> Datapath[Any]:
+        design = self.stage.design.datapath_design
+        banks = parent.add("banks", Banks(registers)) if registers and design.written_bank else None
+        build = next(build for kind, build in _DATAPATHS.items() if isinstance(design, kind))
+        datapath = parent.add(design.core, build(parent, design, source, banks))
+        datapath.deliver(rounded(datapath, self.stage.rounding, datapath.totals, quick=datapath.hurried), datapath.last)
+        return datapath
+
+    def _side_by_side(self, registers: Registers | None) -> list[Datapath[Any]]:
+        """Return a datapath for each channel. They move in step, so the first one's handshake serves."""
+        lanes, channels, copies = Timed(self.source.payload, 0).split(self.takes.lanes), self.takes.channels, []
+        for channel in range(channels):
+            samples = Cat(lane.value for lane in lanes[channel::channels]).as_signed()
+            ready = Signal(name="ready") if channel else self.source.ready
+            source = self.source._replace(payload=samples, ready=ready)
+            copies.append(self._datapath(self.add(f"channel{channel}", Block()), source, registers))
+        return copies
+
+    def _merged(self, copies: Sequence[Datapath[Any]]) -> Value:
+        """Return the output word: the copies' samples interleaved, whether any clipped, and the first one's fields."""
+        if len(copies) == 1:
+            return copies[0].payload
+        bits, rows = self.gives.format.bits, self.gives.rows
+        samples = (copy.payload.word_select(row, bits) for row in range(rows) for copy in copies)
+        clipped = Cat(copy.payload[rows * bits] for copy in copies).any()
+        return Cat(*samples, clipped, copies[0].payload[rows * bits + 1 :])
 
     @property
     def purpose(self) -> str:

@@ -1,9 +1,14 @@
 """The stages that change how a word is written, and not what it means."""
 
+from itertools import pairwise
+
 from amaranth import Cat, Mux, Signal
 
 from splinegate_golden.cores.stages import formats
+from splinegate_golden.cores.stages.streams import CLIPPED
 
+from ..arithmetic.block import named
+from ..arithmetic.sequencer import counter
 from .stage import Component, Register
 
 
@@ -38,23 +43,46 @@ class Minimum(Register):
         self.carry(["samples", *(field.name for field in stage.takes.without(control).fields)])
 
 
-class Repack(Component):
-    """Packs several samples into a word, or gives a word's samples in turn. It serves a slow link, and may pause."""
+class Gather(Component):
+    """Packs samples that come in turn into one word. The word has the first sample's settings."""
+
+    latency = 1
 
     def __init__(self, repack: formats.Repack) -> None:
         super().__init__(repack.takes, repack.gives)
-        m, bits, given, made = self.m, repack.takes.format.bits, self.i.payload.samples, self.o.payload.samples
-        took, gave = self.i.valid & self.i.ready, self.o.valid & self.o.ready
-        if repack.lanes > 1:
-            held = Signal(range(repack.lanes + 1))
-            m.d.comb += [self.o.valid.eq(held == repack.lanes), self.i.ready.eq(~self.o.valid)]
-            with m.If(took):
-                m.d.sync += [made.eq(Cat(made, given)[bits:]), held.eq(held + 1)]
-            with m.If(gave):
-                m.d.sync += held.eq(0)
-        else:
-            lane = Signal(range(repack.takes.lanes))
-            m.d.comb += [self.o.valid.eq(self.i.valid), made.eq(given.word_select(lane, bits))]
-            m.d.comb += self.i.ready.eq(self.o.ready & (lane == repack.takes.lanes - 1))
-            with m.If(gave):
-                m.d.sync += lane.eq(Mux(self.i.ready, 0, lane + 1))
+        m, given = self.m, self.i.payload
+        takes = named(m, "takes", self.i.valid & (~self.o.valid | self.o.ready))
+        self.lane, last_lane = counter(m, "lane", repack.lanes, takes)
+        m.d.comb += self.i.ready.eq(takes | ~self.i.valid)
+        m.d.sync += self.o.valid.eq(Mux(takes, last_lane, self.o.valid & ~self.o.ready))
+        for name, _ in self.o.payload.shape():
+            held = [Signal(len(given[name]), name=f"{name}{lane}", reset_less=True) for lane in range(repack.lanes)]
+            with m.If(takes):
+                m.d.sync += [earlier.eq(later) for earlier, later in pairwise([*held, given[name]])]
+            # A field takes the lowest bits, which are the first sample's.
+            m.d.comb += self.o.payload[name].eq(Cat(*held).any() if name == CLIPPED.name else Cat(*held))
+
+
+class Scatter(Component):
+    """Gives a word's samples in turn, each with the word's settings."""
+
+    latency = 1
+
+    def __init__(self, repack: formats.Repack) -> None:
+        super().__init__(repack.takes, repack.gives)
+        m, bits, lanes, given = self.m, repack.takes.format.bits, repack.takes.lanes, self.i.payload
+        self.left = left = Signal(range(lanes + 1), name="left")
+        is_free = named(m, "is_free", (left == 0) | ((left == 1) & self.o.ready))
+        samples = [Signal(bits, name=f"sample{k}", reset_less=True) for k in range(lanes)]
+        fields = {field.name: Signal(field.bits, name=field.name, reset_less=True) for field in repack.gives.fields}
+        m.d.comb += [self.i.ready.eq(is_free | ~self.i.valid), self.o.valid.eq(left != 0)]
+        m.d.comb += self.o.payload.eq(Cat(samples[0], *fields.values()))
+        with m.If(is_free):
+            m.d.sync += [Cat(*samples).eq(given.samples), left.eq(Mux(self.i.valid, lanes, 0))]
+            m.d.sync += [held.eq(given[name]) for name, held in fields.items()]
+        with m.Elif(self.o.ready):
+            m.d.sync += [left.eq(left - 1), *(sample.eq(later) for sample, later in pairwise(samples))]
+
+
+def repacker(repack: formats.Repack) -> Component:
+    return Gather(repack) if repack.lanes > 1 else Scatter(repack)

@@ -1,6 +1,6 @@
-"""That a link gives each word that it takes, once and in order, and never gets stuck: by trying every stall.
+"""That a link gives each sample that it takes, once and in order, and never gets stuck: by trying every stall.
 
-A word is a symbol for its place in the queue of those that the link still owes, so its states are few.
+A sample is a symbol for its place in the queue of those that the link still owes, so its states are few.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ _MOST_STATES = 300_000
 
 
 class _Moment(NamedTuple):
-    """All that a link's future depends on. It has `owed` words inside, and has `given` some, modulo its period."""
+    """All that a link's future depends on. It has `owed` samples inside, and has `given` some, modulo its period."""
 
     state: State
     owed: int
@@ -80,42 +80,60 @@ class _Search:
             for place, ((wire,), node) in enumerate(zip(controls, graph.inputs, strict=False))
         ]
         self._choices = list(itertools.product(*levels))
-        self._period = math.lcm(link.channels, *(port.group for port in (source, sink) if "last" in port.fields))
+        self._lanes_in, self._lanes_out = len(source.lanes), len(sink.lanes)
+        groups = (len(port.lanes) * (port.group if "last" in port.fields else 1) for port in (source, sink))
+        self._period = math.lcm(link.channels, *groups)
         self._nothing = [None] * len(source.rows)
-        # For each bit of a word that waits, the same bit of the word before it.
+        # For each bit of a sample that waits, the bit that takes its place when one word leaves.
         self._earlier: dict[int, int] = {0: 0, 1: 1}
-        self._word, self._moved_up = cache(self._word_at), cache(self._value_moved_up)
+        self._word, self._moved_up, self._due = cache(self._word_at), cache(self._value_moved_up), cache(self._due_at)
+
+    def _symbol(self, place: int, name: str, wires: list[Wire]) -> Value:
+        """The sample at this place in the queue, or the field of this name beside it."""
+        bits = self._symbols.free((place, name), len(wires)).bits
+        if place >= self._lanes_out:
+            before = self._symbols.free((place - self._lanes_out, name), len(wires)).bits
+            self._earlier |= {bit ^ flip: old ^ flip for bit, old in zip(bits, before, strict=True) for flip in (0, 1)}
+        if place > self._lanes_out:
+            self._symbol(place - self._lanes_out, name, wires)
+        return self._symbols.word(tuple(int(w) if w in ("0", "1") else bits[wires.index(w)] for w in wires))
 
     def _word_at(self, place: int, number: int) -> list[Value]:
-        """The rows of the word of this number, at this place in the queue."""
-        source, rows = self._link.source, []
-        for row, (name, wires) in enumerate([*(("", lane) for lane in source.lanes), *source.fields.items()]):
-            bits = self._symbols.free((place, row), len(wires)).bits
-            if place:
-                before = self._symbols.free((place - 1, row), len(wires)).bits
-                self._earlier |= {
-                    bit ^ flip: old ^ flip for bit, old in zip(bits, before, strict=True) for flip in (0, 1)
-                }
-            free = self._symbols.word(tuple(int(w) if w in ("0", "1") else bits[wires.index(w)] for w in wires))
-            rows.append(free if (value := source.expected(name, number, self._held)) is None else value)
+        """The rows of the input word whose first sample has this number, and this place in the queue."""
+        source = self._link.source
+        rows = [self._symbol(place + lane, "", wires) for lane, wires in enumerate(source.lanes)]
+        for name, wires in source.fields.items():
+            value = source.expected(name, number // self._lanes_in, self._held)
+            rows.append(self._symbol(place, name, wires) if value is None else value)
         return rows
 
     def _value_moved_up(self, value: Value) -> Value:
-        """The value after the oldest word has left. Whatever held a part of that word is unknown."""
+        """The value after the oldest word has left. Each bit that held a part of that word is unknown."""
         if not isinstance(value, Symbol):
             return value
         bits = [self._earlier.get(bit) for bit in value.bits]
-        return None if None in bits else self._symbols.word(tuple(bits))  # type: ignore[arg-type]
+        if max(bit or 0 for bit in bits) < 2:
+            return None
+        # The lost bits share one symbol. It equals no sample's, and logic on it gives no known value.
+        (lost,) = self._symbols.free("lost", 1).bits
+        return self._symbols.word(tuple(lost if bit is None else bit for bit in bits))
+
+    def _due_at(self, number: int) -> list[Value]:
+        """The lanes of the output word whose first sample has this number, and is the oldest in the queue."""
+        source, sink, lanes = self._link.source, self._link.sink, []
+        for lane, wires in enumerate(sink.lanes):
+            own = source.lanes[(number + lane) % self._lanes_in]
+            sample = bits_in(self._symbol(lane, "", own), len(own))
+            lanes.append(self._symbols.word(_recoded(sample, source, sink, len(wires))))
+        return lanes
 
     def _check_word(self, given: Sequence[Value], number: int) -> None:
         source, sink, title = self._link.source, self._link.sink, self._link.title
-        taken = self._word(0, number)
-        for value, wires, sample, own in zip(given, sink.lanes, taken, source.lanes, strict=False):
-            if value != self._symbols.word(_recoded(bits_in(sample, len(own)), source, sink, len(wires))):
-                raise Unproved(f"{title} does not always give the samples that it takes")
-        fields = dict(zip(source.fields, taken[len(source.lanes) :], strict=True))
+        if list(given[: self._lanes_out]) != self._due(number):
+            raise Unproved(f"{title} does not always give the samples that it takes")
+        fields = dict(zip(source.fields, self._word(0, number)[self._lanes_in :], strict=True))
         for name, value in zip(sink.checked_fields, given[len(sink.lanes) :], strict=True):
-            expected = sink.expected(name, number, self._held)
+            expected = sink.expected(name, number // self._lanes_out, self._held)
             if value is None or value != (fields.get(name) if expected is None else expected):
                 raise Unproved(f"{title} does not always give the right value of {name}")
 
@@ -131,14 +149,15 @@ class _Search:
             (_, valid, *given), state = self._machine.clock(moment.state, *choice, *word)
             if type(flag) is not int or type(valid) is not int:
                 raise Unproved(f"the handshake of {self._link.title} depends on the samples, or on something unknown")
-            following = _Moment(state, moment.owed + takes, moment.given)
+            following = _Moment(state, moment.owed + takes * self._lanes_in, moment.given)
             if valid and ready:
-                if not following.owed:
+                if following.owed < self._lanes_out:
                     raise Unproved(f"{self._link.title} can give a word that it has not taken")
                 self._check_word(given, moment.given)
                 move = self._moved_up
                 state = tuple(tuple(map(move, row)) if type(row) is tuple else move(row) for row in state)
-                following = _Moment(state, following.owed - 1, (moment.given + 1) % self._period)
+                left = self._lanes_out
+                following = _Moment(state, following.owed - left, (moment.given + left) % self._period)
             yield following, choice, flag, valid
 
     def run(self) -> None:
@@ -152,7 +171,9 @@ class _Search:
                     moments.append(following)
                 if all(timers):
                     edges.append(_Edge(start, end, offered, flag or self._strobed, valid, ready, is_owing))
-            if len(moments) > _MOST_STATES or moment.owed > math.isqrt(_MOST_STATES):
+            if len(moments) > _MOST_STATES or moment.owed > math.isqrt(_MOST_STATES) * max(
+                self._lanes_in, self._lanes_out
+            ):
                 raise Inconclusive(f"{link.title} has too many states to try every stall")
         waiting = _on_a_cycle([edge for edge in edges if not (edge.valid and edge.ready)], len(moments))
         if any(edge.is_owing and not edge.valid for edge in waiting):

@@ -141,17 +141,21 @@ class Top:
         return Port(self.wires(f"{side}_valid")[0], ready, _split(samples, lanes), bits, fields, offset, group)
 
     @property
+    def _turns(self) -> int:
+        return 1 if self.sheet["options"].get("parallel") else int(self.sheet["channels"])
+
+    @property
     def source(self) -> Port:
         sizes = {"step": 32, "factor": 16}
         fields = {name: self._port_wires(name, True, bits) for name, bits in sizes.items() if name in self.sheet}
         fields |= {"missing": self.wires("missing")} if self.sheet["options"].get("missing") else {}
         fields |= {"last": self.wires("in_last")} if self.name("in_last") else {}
-        return self._port("in", self.sheet["width"], self.lanes[0], fields, self.sheet["channels"])
+        return self._port("in", self.sheet["width"], self.lanes[0], fields, self._turns)
 
     @property
     def group(self) -> int:
-        """The results that come together: one for each channel and knot."""
-        return int(self.sheet["channels"] * (len(self.sheet["delay"]) if isinstance(self.sheet["delay"], list) else 1))
+        """The output words that come together: one for each knot, and each channel that takes a turn."""
+        return int(self._turns * (len(self.sheet["delay"]) if isinstance(self.sheet["delay"], list) else 1))
 
     @property
     def sink(self) -> Port:

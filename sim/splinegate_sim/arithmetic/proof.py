@@ -136,12 +136,14 @@ class Proof:
     def _position(self, section: Arithmetic, held: Mapping[str, int]) -> None:
         """Prove that the resampler in this section keeps to its step, from every position."""
         netlist, datapath = self._with_totals(section, stalls=False)
-        registers = [
-            net_like(self._top.netlist, rf"{section.instance}\.(?!copy1).*sequencer[._]{name}", f"sequencer_{name}")
-            for name in ("fraction", "ahead")
-        ]
-        check_phase_logic(netlist, datapath, *registers)
-        check_position(netlist, datapath, held, *registers)
+        is_parallel = self._top.sheet["options"].get("parallel") and len(datapath.source.lanes) > 1
+        for copy in [f"channel{k}[._]" for k in range(len(datapath.source.lanes))] if is_parallel else ["(?!copy1)"]:
+            registers = [
+                net_like(self._top.netlist, rf"{section.instance}\.{copy}.*sequencer[._]{name}", f"sequencer_{name}")
+                for name in ("fraction", "ahead")
+            ]
+            check_phase_logic(netlist, datapath, *registers)
+            check_position(netlist, datapath, held, *registers)
 
     def at(self, setting: Setting) -> None:
         """Prove every section, with the step or the factor held at this setting."""

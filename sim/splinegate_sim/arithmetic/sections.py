@@ -22,7 +22,7 @@ LONGEST_PACKET = 4_096
 
 @dataclass(frozen=True)
 class Link:
-    """Buffers and wires, which must give each word that they take, in order.
+    """Buffers and wires, which must give each sample that they take, in order.
 
     Attributes
     ----------
@@ -110,8 +110,9 @@ def plans_of(core: Core, sheet: Mapping[str, object], step: int | None) -> list[
 def _arithmetic(top: Top, plan: Plan) -> Arithmetic:
     netlist, one, formula = top.netlist, plan.component, plan.formula
     channels, lanes_in, lanes_out = formula.channels, one.takes.lanes, one.gives.lanes
-    source = inner_port(netlist, plan.instance, "i", lanes_in, channels)
-    sink = inner_port(netlist, plan.instance, "o", lanes_out, formula.group)
+    knots, turns = formula.group // channels, one.takes.turns
+    source = inner_port(netlist, plan.instance, "i", lanes_in, turns)
+    sink = inner_port(netlist, plan.instance, "o", lanes_out, knots * turns)
 
     def due(words: int) -> int:
         return formula.due(words * lanes_in) // lanes_out
@@ -122,15 +123,14 @@ def _arithmetic(top: Top, plan: Plan) -> Arithmetic:
         return section
     if not nets_like(netlist, rf"{plan.instance}\.front_valid"):
         return replace(section, may_assume=True)  # An export of an earlier release.
-    front, back = (inner_port(netlist, plan.instance, side, group=channels) for side in ("front", "back"))
+    front, back = (inner_port(netlist, plan.instance, side, group=turns) for side in ("front", "back"))
     first = Datapath(plan.title, source, front, lambda words: words - words % channels, channels)
     second = whole._replace(source=back)
     if isinstance(one, Filter):
-        # A window core sums each stride, and then solves for each knot.
-        knots = formula.group // channels
+        # The first datapath gathers or sums each stride, and the second gives a result for each knot.
         first = whole._replace(sink=front, due=lambda words: due(words) // knots)
-        second = Datapath(plan.title, back, sink, lambda words: (words - words % channels) * knots, channels)
-    return replace(section, inside=[first, Link(f"the link inside {plan.title}", front, back, channels, True), second])
+        second = Datapath(plan.title, back, sink, lambda words: (words - words % turns) * knots, turns)
+    return replace(section, inside=[first, Link(f"the link inside {plan.title}", front, back, turns, True), second])
 
 
 def sections_of(top: Top, core: Core, plans: list[Plan]) -> Iterator[Link | Arithmetic]:

@@ -167,7 +167,7 @@ def prove_arithmetic(
             own,
             sheet,
             (design.lanes_in, design.lanes_out),
-            _packet_in(verilog, design.pipeline.group),
+            _packet_in(verilog, design.pipeline.group_words),
         )
         with _fewer_collections():
             return _verdict(top, core, progress)

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from ...arrays import Floats, Integers
 from ...errors import InputError, counted, note
-from ..arithmetic.integers import BLOCK, Exact, phased_product, windowed_product
+from ..arithmetic.integers import BLOCK, Exact, phased_product, signed_bits, signed_digits, windowed_product
+from ..arithmetic.networks import AdderNetwork
 from ..design import option
 from ..filter_design.lowpass import Lowpass
 from ..filter_design.masks import Mask
@@ -21,11 +22,13 @@ from ..reloading.banks import ReloadableDesign
 from ..reloading.taps import DirectFormDesign
 from ..stages.stage import Process
 from ..stages.streams import Flow
+from .digit_serial import Frame, network_luts, shared_luts
 from .rate_filter import RateFilterDesign
 from .schedule import Schedule
 
 MAX_PHASES = 4096
 MAX_MULTIPLIERS = 1024
+MAX_ADDER_LUTS = 100_000
 # Taps that are binary fractions of up to this many bits are kept exact.
 EXACT_BITS = 36
 _MOST_GAIN = 2.0**48
@@ -47,8 +50,10 @@ class PolyphaseDesign(RateFilterDesign, DirectFormDesign):
     """
 
     core = "polyphase"
+    gained = ("arch",)
     usual_room = 1
 
+    arch: str = option("arch")
     coefficients: tuple[float, ...] | None = option("coefficients")
     tap_scale: Fraction | None = option("tap_scale")
     band: float | None = option("band")
@@ -100,7 +105,19 @@ class PolyphaseDesign(RateFilterDesign, DirectFormDesign):
 
     @property
     def size_in_words(self) -> str:
-        return counted(self.responses.shape[1], "tap")
+        return (
+            counted(self.responses.shape[1], "tap")
+            + ", half-band" * self.is_half_band
+            + ", no DSP" * (self.arch == "adders")
+        )
+
+    @property
+    def is_half_band(self) -> bool:
+        """Whether it changes the rate by two, and every second tap is 0 but for the middle one."""
+        taps = self.responses[0]
+        return (
+            self.up * self.down == 2 and len(taps) % 4 == 3 and len(taps) > 3 and int(np.count_nonzero(taps[1::2])) == 1
+        )
 
     @property
     def _fractional(self) -> bool:
@@ -168,8 +185,40 @@ class PolyphaseDesign(RateFilterDesign, DirectFormDesign):
             )
         return schedule
 
+    @cached_property
+    def frame(self) -> Frame:
+        """How a network of adders would take this filter's samples."""
+        return Frame.of(self.ratio, self.width, 1 if self.parallel else self.channels, self.clocks, self.lanes)
+
+    @property
+    def digit_offset(self) -> int:
+        """What is added to each sample before it is cut into digits."""
+        return (self.frame.digits > 1) << self.width - 1
+
+    @cached_property
+    def network(self) -> AdderNetwork | None:
+        """The adders that apply all the taps at once. None if the filter has multipliers instead.
+
+        With the `arch` ``adders``, those are made of adders too. They serve reloadable taps, and they are the smaller
+        choice if each result has many clocks.
+        """
+        if self.arch != "adders":
+            return None
+        multipliers, bits = self.schedule.folding.multipliers * self.datapath_design.lanes_out, signed_bits(self.words)
+        shared = shared_luts(multipliers, self.width, bits)
+        digits = sum(len(signed_digits(int(word))) for word in self.words) * self.frame.sums / self.up
+        history = len(self.words) / self.up * self.width * self.takes.turns
+        own = math.inf if self.reloadable else network_luts(self.frame, digits, bits, history)
+        if min(own, shared) > MAX_ADDER_LUTS:
+            raise InputError(
+                f"this filter would take about {min(own, shared):,.0f} LUTs by shifts and adds, over the limit of "
+                f"{MAX_ADDER_LUTS:,}; raise --clocks, or take --arch rom"
+            )
+        return self.frame.network(self.words, self.ratio) if own < shared else None
+
     def own_facts(self) -> dict[str, Any]:
-        facts = {"products_per_clock": self.schedule.folding.multipliers * self.lanes_out, **super().own_facts()}
+        products = 0 if self.network else self.schedule.folding.multipliers * self.lanes_out
+        facts = {"products_per_clock": products, **super().own_facts()}
         return (self.mask.reached(self.cascade).facts() if self.mask else {}) | facts
 
     # Its sums.

@@ -13,6 +13,13 @@ from ..filters import FilterDesign
 from ..wording import stages_in_words
 
 
+def check_lanes(ratio: Fraction, lanes: int) -> None:
+    """Refuse lanes unless each word of the slower side is made of whole words of the faster side, or gives them."""
+    factor = max(ratio, 1 / ratio)
+    if lanes > 1 and factor % lanes and lanes % factor.numerator:
+        raise InputError(f"lanes must divide the ratio or be a multiple of it, and {lanes} does not divide {factor}")
+
+
 @dataclass(frozen=True, kw_only=True)
 class RateFilterDesign(FilterDesign):
     """A filter that converts a sample rate. Its `delays` are counted in taps."""
@@ -20,8 +27,7 @@ class RateFilterDesign(FilterDesign):
     ratio: Fraction = option("ratio")
 
     def _check(self) -> None:
-        if self.lanes > 1 and (samples := max(self.ratio, 1 / self.ratio)) % self.lanes:
-            raise InputError(f"lanes must divide the ratio, and {self.lanes} does not divide {samples}")
+        check_lanes(self.ratio, self.lanes)
 
     @property
     def up(self) -> int:
@@ -30,6 +36,11 @@ class RateFilterDesign(FilterDesign):
     @property
     def down(self) -> int:
         return self.ratio.denominator
+
+    @property
+    def rounds(self) -> int:
+        """The words of the faster side in one cycle of the ratio; or 1, if a word holds several cycles."""
+        return max(1, max(self.up, self.down) // self.lanes)
 
     @property
     def delay(self) -> float:

@@ -13,6 +13,8 @@ from ...arrays import Integers
 
 # A multiplier that takes up to this many samples in turn reads them from registers. Past that, a RAM is smaller.
 REGISTER_AGES = 4
+# A constant of up to this many signed binary digits is applied by adders, and needs no multiplier.
+MOST_DIGITS = 3
 
 
 class Product(NamedTuple):
@@ -30,6 +32,12 @@ class Product(NamedTuple):
 
 # A table is indexed by [round][step], and holds None where the multiplier is idle.
 Table = list[list[Product | None]]
+
+
+def common_row(table: Table) -> list[Product | None] | None:
+    """Return a product for each step, if every round that is not idle in a step reads the same samples in it."""
+    steps = [{one[1:]: one for one in column if one} for column in zip(*table, strict=True)]
+    return None if any(len(step) > 1 for step in steps) else [next(iter(step.values()), None) for step in steps]
 
 
 class PolyphaseFolding(NamedTuple):
@@ -58,6 +66,12 @@ def _products(words: Integers, phase: int, up: int, sign: int, *, every: bool) -
     return [Product(phase + age * up, age) for age in ages]
 
 
+def place_in_word(ratio: Fraction, inputs: int, result: int) -> tuple[int, int]:
+    """For a result of a word of so many `inputs`, return the age in that word of its newest input, and its phase."""
+    row, phase = divmod((result + 1) * ratio.denominator - 1, ratio.numerator)
+    return inputs - 1 - row, phase
+
+
 class Schedule:
     """The products' order. Zero taps are skipped and symmetric pairs are pre-added, unless `every` tap may be reloaded.
 
@@ -69,11 +83,13 @@ class Schedule:
 
     def __init__(self, words: Integers, ratio: Fraction, clocks: int, lanes: int, *, every: bool) -> None:
         up, down = ratio.as_integer_ratio()
-        self._rising, self._lanes = up > down, lanes
-        self.rounds, self.advance = max(up, down) // lanes, min(up, down)
-        self.first = down - 1 if self._rising else 0
+        self._ratio, self._rising, self._lanes = ratio, up > down, lanes
+        # If both sides have lanes, each input word gives one output word.
+        self._is_block = lanes > 1 and lanes * min(ratio, 1 / ratio) > 1
+        self.rounds, self.advance = (1, 1) if self._is_block else (max(up, down) // lanes, min(up, down))
+        self.first = (down - 1) % self.rounds if self._rising else 0
         # Reloadable coefficients must keep their order, which sharing them among input lanes would shuffle.
-        shared = 1 if self._rising or (every and lanes > 1) else self.rounds // up
+        shared = 1 if self._rising or self._is_block or (every and lanes > 1) else self.rounds // up
         choices = []
         for sign in (0,) if every else (0, 1, -1):
             phases = [_products(words, phase, up, sign, every=every) for phase in range(up)]
@@ -84,6 +100,10 @@ class Schedule:
     def table(self, multiplier: int, lane: int = 0) -> Table:
         """Return the products for one `lane` of the output. Ages count from the round's newest input."""
         multipliers, shared, steps = self.folding
+        if self._is_block:
+            newest, phase = place_in_word(self._ratio, int(self._lanes / max(Fraction(1), self._ratio)), lane)
+            own = self._phases[phase][multiplier : multiplier + 1]
+            return [[own[0].sooner(-newest) if own else None]]
         table: Table = []
         for number in range(self.rounds):
             if self._rising:

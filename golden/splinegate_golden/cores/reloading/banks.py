@@ -15,7 +15,7 @@ from .registers import Bank, RegisterMap, Write
 
 # A design that is loaded into a built core takes these options from that core.
 _HARDWARE = {
-    *("width", "out_width", "tolerance", "channels", "clocks", "arch", "lanes"),
+    *("width", "out_width", "tolerance", "channels", "clocks", "arch", "lanes", "parallel"),
     *("missing", "wrap", "offset_binary", "reloadable", "room", "read_port"),
 }
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,10 @@ class Arithmetic(Protocol):
     def lanes_in(self) -> int: ...
     @property
     def lanes_out(self) -> int: ...
+    @property
+    def parallel(self) -> bool: ...
+    @property
+    def datapath_design(self) -> Self: ...
     @property
     def control(self) -> Control | None: ...
     @property

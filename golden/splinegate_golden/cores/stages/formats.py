@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from ..arithmetic.formats import Format
 from .stage import Process, Tally, Transparent
-from .streams import Control, Flow, Stream
+from .streams import LAST, Control, Flow, Stream
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,13 +20,13 @@ class Recode(Transparent):
 
 @dataclass(frozen=True, eq=False)
 class Repack(Transparent):
-    """Packs the same samples from one lane into several `lanes`, or back. It drops the fields beside them."""
+    """Packs the same samples from one lane into several `lanes`, or back. The other fields go along."""
 
     lanes: int
 
     @property
     def gives(self) -> Stream:
-        return replace(self.takes, lanes=self.lanes, fields=(), rate=self.takes.rate * self.takes.lanes / self.lanes)
+        return replace(self.takes.without(LAST), lanes=self.lanes, rate=self.takes.rate * self.takes.lanes / self.lanes)
 
 
 @dataclass(frozen=True, eq=False)

@@ -68,9 +68,11 @@ class Control(Field):
 
 @dataclass(frozen=True)
 class Stream:
-    """A word holds a sample in each of its `lanes`, the oldest lowest, and then its `fields`. Channels take turns.
+    """A word holds a sample in each of its `lanes`, and then its `fields`.
 
-    `rate` is the words that it carries for each word of the design's input.
+    The channels' samples are interleaved, and packed into words in that order, the first lowest. So with one lane the
+    channels take turns, and with more they stand side by side. `rate` is the words that it carries for each word of the
+    design's input.
     """
 
     format: Format
@@ -78,6 +80,16 @@ class Stream:
     lanes: int = 1
     fields: tuple[Field, ...] = ()
     rate: Fraction = Fraction(1)
+
+    @property
+    def turns(self) -> int:
+        """The words that carry one sample of every channel."""
+        return self.channels if self.lanes == 1 else 1
+
+    @property
+    def rows(self) -> int:
+        """The samples that one channel has in a word."""
+        return self.lanes * self.turns // self.channels
 
     @property
     def controls(self) -> list[Control]:
@@ -102,8 +114,9 @@ class Stream:
     @property
     def in_words(self) -> str:
         """Its words, described for a reader."""
-        samples = "samples" if self.lanes == 1 else f"words of {self.lanes} samples, the oldest lowest, each"
-        return f"{samples} of {self.format}" + (f", in {self.channels} channels that take turns" * (self.channels > 1))
+        samples = "samples" if self.lanes == 1 else f"words of {self.lanes} samples, the first lowest, each"
+        order = "take turns" if self.turns > 1 else "stand side by side"
+        return f"{samples} of {self.format}" + (f", in {self.channels} channels that {order}" * (self.channels > 1))
 
     def without(self, *fields: Field | None) -> "Stream":
         return replace(self, fields=tuple(one for one in self.fields if one not in fields))
