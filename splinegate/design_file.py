@@ -28,6 +28,10 @@ _REQUIREMENTS = {
     "ripple": "the most that the gain departs from 0 dB in the passband",
     "stopband": "everything from this frequency up is rejected too",
     "rejection": "the attenuation of aliases and images, in dB",
+    "part": "the FPGA family for which the stages were chosen",
+    "max_dsp": "the most DSP blocks that were allowed",
+    "max_delay": "the most group delay in the passband, in seconds",
+    "phase": "minimum phase has less delay than linear",
 }
 
 
@@ -106,7 +110,13 @@ def _requirements_in(table: Any, channels: int, where: str) -> Requirements:
         needs = Requirements(
             hertz("from", rates[0]), hertz("to", rates[1]), mask, hertz("clock", table["clock"]), channels
         )
-        return needs.at_run_time(table.get("lowest"), variable)
+        limits = (
+            table.get("part", needs.part),
+            table.get("max_dsp"),
+            table.get("max_delay"),
+            table.get("phase", needs.phase),
+        )
+        return needs.at_run_time(table.get("lowest"), variable).within(*limits)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
 
@@ -123,14 +133,19 @@ def _requirement_lines(needs: Requirements) -> list[str]:
         "from": exactly(needs.rate_in),
         "to": exactly(needs.rate_out),
         "lowest": exactly(needs.lowest),
-        "variable": needs.variable,
+        "variable": needs.variable or None,
         "clock": exactly(needs.clock),
         "passband": exactly(mask.passband),
         "ripple": mask.ripple_db,
         "stopband": exactly(mask.stopband),
         "rejection": mask.rejection_db,
+        **{name: getattr(needs, name) for name in ("part", "max_dsp", "max_delay", "phase")},
     }
-    lines = [f"{f'{key} = {json.dumps(value)}':<23} # {_REQUIREMENTS[key]}" for key, value in values.items() if value]
+    lines = [
+        f"{f'{key} = {json.dumps(value)}':<23} # {_REQUIREMENTS[key]}"
+        for key, value in values.items()
+        if value is not None
+    ]
     return [
         "",
         "# What was asked for. export checks the stages against it; it does not change the hardware.",

@@ -1,9 +1,10 @@
 """What a core costs on a part: its cells alone, and its clock rate with a flip-flop on every port."""
 
+import math
 import os
 import statistics
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -11,11 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from splinegate_golden.cores import Design, as_design
-from splinegate_golden.errors import one_of, whole
+from splinegate_golden.cores.converters import Requirements
+from splinegate_golden.errors import note, one_of, whole
 from splinegate_rtl import to_verilog
 from splinegate_rtl.verilog import Verilog
 
-from .catalogue import PARTS
+from .catalogue import PARTS, UNTIMED_MULTIPLIER_NS
 from .flow import DoesNotFit, count_cells, place, synthesise
 
 
@@ -81,6 +83,26 @@ def measure_cost(
         "error_bound_lsb": design.error_bound_lsb,
         "problem": problem,
     }
+
+
+def against_requirements(cost: Mapping[str, Any], needs: Requirements | None) -> dict[str, Any]:
+    """Return ``meets_clock`` and ``clock_mhz`` for a converter's measured cost, if a clock rate was measured.
+
+    Issue a `Note` if it misses the clock, or has more DSP blocks than were allowed.
+    """
+    if needs and needs.max_dsp is not None and cost["dsp"] > needs.max_dsp:
+        note(f"the core takes {cost['dsp']} DSP blocks on the {cost['part']}, and the design allows {needs.max_dsp}")
+    if not needs or not cost["fmax_mhz"]:
+        return {}
+    # The worst case is that the slowest path also has the multiplier which was not timed.
+    mhz = cost["fmax_mhz"] if cost["multipliers_timed"] else 1000 / (1000 / cost["fmax_mhz"] + UNTIMED_MULTIPLIER_NS)
+    if mhz < needs.mhz:
+        allowed = "" if cost["multipliers_timed"] else ", with its multipliers' delay allowed for"
+        note(
+            f"the core reaches {mhz:.1f} MHz on the {cost['part']}{allowed}, and the design's clock is {needs.mhz:g} "
+            f"MHz; design it again with --part {cost['part']} and --mhz {math.floor(mhz)} or less"
+        )
+    return {"clock_mhz": needs.mhz, "meets_clock": bool(mhz >= needs.mhz)}
 
 
 def sweep_cost(

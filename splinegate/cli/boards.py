@@ -68,16 +68,17 @@ def build(out: Path, board: str, baud: int, load: bool, flash: bool, port: str |
 @opt.taps
 @click.option(
     "--part",
-    default="ecp5",
     metavar="ecp5|up5k|xc7",
-    help="The ECP5 is the 25k at speed grade 6. AMD's 7 series gives cells only.  [ecp5]",
+    help="The ECP5 is the 25k at speed grade 6. AMD's 7 series gives cells only.  [the design file's, or ecp5]",
 )
 @click.option("--seeds", default=3, help="Placements behind the median clock rate; 0 counts cells only.  [3]")
 @click.option("--tone", type=float, metavar="F", help="The error is for this tone, in cycles per input sample.")
 @opt.interface
 @click.option("--scheduler", metavar="ADDRESS", help="Measure on the workers of this Dask scheduler.")
 @opt.results
-def cost(out: Path, core: str, part: str, seeds: int, scheduler: str | None, interface: str, **options: Any) -> None:
+def cost(
+    out: Path, core: str, part: str | None, seeds: int, scheduler: str | None, interface: str, **options: Any
+) -> None:
     """Count a core's LUTs, flip-flops, DSPs and RAMs, and find its clock rate.
 
     Options with commas are swept in parallel, into a report of cost against error.
@@ -89,7 +90,7 @@ def cost(out: Path, core: str, part: str, seeds: int, scheduler: str | None, int
     """
     from splinegate_boards.catalogue import UNTIMED
     from splinegate_boards.cluster import cluster
-    from splinegate_boards.cost import measure_cost, sweep_cost
+    from splinegate_boards.cost import against_requirements, measure_cost, sweep_cost
     from splinegate_golden.errors import note
 
     from ..design_file import load_design
@@ -104,7 +105,9 @@ def cost(out: Path, core: str, part: str, seeds: int, scheduler: str | None, int
     ]
     if len(choices) > MAX_SWEEP:
         raise click.UsageError(f"a sweep holds at most {MAX_SWEEP} designs")
-    designs = [load_design(core, **choice).design for choice in choices]
+    files = [load_design(core, **choice) for choice in choices]
+    designs, needs = [file.design for file in files], files[0].requirements
+    part = part or (needs.part if needs else "ecp5")
     names = [
         ", ".join(f"{k} {v}" for k, v in choice.items() if len(lists[k]) > 1) or designs[0].core for choice in choices
     ]
@@ -116,7 +119,7 @@ def cost(out: Path, core: str, part: str, seeds: int, scheduler: str | None, int
                 costs = [measure_cost(designs[0], part, seeds, interface=interface)]
             else:
                 costs = sweep_cost(designs, part, seeds, executor, interface=interface)
-    costs = [cells | error for cells, error in zip(costs, errors, strict=True)]
+    costs = [cells | error | against_requirements(cells, needs) for cells, error in zip(costs, errors, strict=True)]
     if any(cost["fmax_mhz"] and not cost["multipliers_timed"] for cost in costs):
         note(UNTIMED)
     if len(designs) > 1:
@@ -129,6 +132,8 @@ def cost(out: Path, core: str, part: str, seeds: int, scheduler: str | None, int
         print_json(costs[0] if len(costs) == 1 else {"designs": costs, "report": out / "report.html"})
     else:
         print_table(HEAD, cost_rows(names, costs), MAX_SWEEP)
+        if needs and len(costs) == 1 and costs[0].get("meets_clock"):
+            say(f"The core meets the design's clock of {needs.mhz:g} MHz.")
         say(f"The tone has half scale, and {tone:g} cycles per input sample.")
         if len(costs) > 1:
             say(f"Report: {out / 'report.html'}")

@@ -19,6 +19,10 @@ from .running import notes, print_json, print_table, say, working
 @click.option("--mhz", type=float, metavar="F", help="The clock rate.  [50, or one clock for each sample]")
 @click.option("--lowest", metavar="HZ", help="Let the port factor lower the output's rate at run time, down to this.")
 @click.option("--variable", is_flag=True, help="Let the port step set any output rate from --from up to --to.")
+@click.option("--part", default="ecp5", metavar="ecp5|up5k|xc7", help="Rank by this family's cells and speed.  [ecp5]")
+@click.option("--max-dsp", type=int, metavar="N", help="Take at most this many DSP blocks; 0 is allowed.")
+@click.option("--max-delay", metavar="SECONDS", help="The most group delay in the passband, as 0.002, 2m or 100u.")
+@click.option("--phase", default="linear", metavar="linear|minimum", help="Minimum phase has far less delay.  [linear]")
 @opt.design_options(["width", "out_width", "channels", "tolerance", "offset_binary", "wrap"])
 @opt.results
 def design(out: Path, rate_in: str, rate_out: str, ripple_db: float, rejection_db: float, **options: Any) -> None:
@@ -29,16 +33,16 @@ def design(out: Path, rate_in: str, rate_out: str, ripple_db: float, rejection_d
       splinegate design --from 3.072M --to 48k --passband 20k --rejection 90 --width 1 --mhz 12.288
       splinegate design --from 44.1k --to 48k --channels 2 --width 24 --rejection 100 --mhz 12
       splinegate design --from 100M --to 3.125M --lowest 97656.25 --mhz 100 --tolerance 3
+      splinegate design --from 200M --to 100M --mhz 200 --max-dsp 0
       splinegate design --from 1M --to 1M --passband 100k --stopband 150k --mhz 50
     """
     from splinegate_golden import design_converter
 
     from ..output import drafted
-    from ..reports.converter import HEAD, candidate_rows, verdict, write_results
+    from ..reports.converter import HEAD, about_the_estimates, candidate_rows, verdict, write_results
 
-    needs = {name: options[name] for name in ("passband", "stopband", "mhz", "lowest", "variable")} | opt.chosen(
-        options
-    )
+    names = "passband", "stopband", "mhz", "lowest", "variable", "part", "max_dsp", "max_delay", "phase"
+    needs = {name: options[name] for name in names} | opt.chosen(options)
     with drafted(out) as draft, working("designing") as update:
         converter = design_converter(
             rate_in, rate_out, ripple=ripple_db, rejection=rejection_db, progress=update, **needs
@@ -47,7 +51,7 @@ def design(out: Path, rate_in: str, rate_out: str, ripple_db: float, rejection_d
     if options["as_json"]:
         return print_json({"design": out / "design.toml", **converter.summary(), "report": out / "report.html"})
     print_table(HEAD, candidate_rows(converter))
-    say(f"\n{verdict(converter)}\nSizes are estimates for an ECP5; the cost command counts them.")
+    say(f"\n{verdict(converter)}\n{about_the_estimates(converter)}")
     say(f"Design: {out / 'design.toml'}\nReport: {out / 'report.html'}")
 
 

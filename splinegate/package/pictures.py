@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from splinegate_golden.cores import Design
-from splinegate_golden.cores.converters.plans import drawn_cascade
+from splinegate_golden.cores.converters.measuring import drawn_cascade
 from splinegate_golden.cores.converters.requirements import Requirements, in_hertz
 from splinegate_golden.cores.filter_design.response import response_curve
 from splinegate_rtl.latency import Handshakes, handshakes

@@ -8,10 +8,10 @@ import numpy as np
 
 from splinegate_golden.arrays import Floats
 from splinegate_golden.cores.converters import Converter
-from splinegate_golden.cores.converters.plans import drawn_cascade
+from splinegate_golden.cores.converters.measuring import delay_curve, drawn_cascade
 from splinegate_golden.cores.converters.requirements import in_hertz
 from splinegate_golden.cores.filter_design.response import response
-from splinegate_golden.cores.wording import in_seconds, stages_in_words
+from splinegate_golden.cores.wording import in_seconds, stages_in_words, time_unit
 from splinegate_golden.errors import counted
 from splinegate_rtl import datasheet
 from splinegate_rtl.facts import latency_range
@@ -22,23 +22,34 @@ from .factors import responses_by_factor
 from .page import Page
 from .plots import BLUE, FORBIDDEN, GREY, in_hertz_on, label, plot
 
-HEAD = ["stages", "ripple, dB", "rejection, dB", "LUT", "DSP", "RAM"]
+HEAD = ["stages", "ripple, dB", "rejection, dB", "delay", "LUT", "DSP", "RAM", "MHz"]
 _DRAWN_POINTS, _COMPUTED_POINTS = 1200, 1 << 19
 # The nearer plot spans so many times the slower rate. Past so many folds, they are not shaded one by one.
 _NEAR, _MOST_FOLDS = 2.0, 64
 
 
 def candidate_rows(converter: Converter) -> list[list[object]]:
-    return [
-        [
-            str(one),
-            float(f"{one.reached.ripple_db:.2g}"),
-            round(one.reached.rejection_db, 1),
-            round(one.size.lut),
-            *one.size[1:],
-        ]
-        for one in converter.candidates
-    ]
+    rows: list[list[object]] = []
+    for one in converter.candidates:
+        figures = converter.figures(one)
+        mask = float(f"{one.reached.ripple_db:.2g}"), round(one.reached.rejection_db, 1)
+        cells = (figures[name] for name in ("lut", "dsp", "bram", "expected_mhz"))
+        rows.append([str(one), *mask, in_seconds(figures["delay_seconds"]), *cells])
+    return rows
+
+
+def about_the_estimates(converter: Converter) -> str:
+    family = converter.needs.family
+    return f"Sizes and MHz are estimates for {family.title}; the cost command counts the cells. {family.basis}"
+
+
+def _about_the_delay(converter: Converter) -> str:
+    delays = delay_curve(converter.design, converter.needs)[1]
+    if converter.needs.phase == "linear":
+        return f"The phase is linear, so every frequency is delayed by {in_seconds(delays.max())}."
+    return (
+        f"The phase is minimum: the delay is {in_seconds(delays[0])} at 0 Hz, and at most {in_seconds(delays.max())}."
+    )
 
 
 def _setting(converter: Converter) -> str:
@@ -63,7 +74,7 @@ def verdict(converter: Converter) -> str:
         f"Best design: {stages_in_words(best.design.pipeline.parts)}. "
         f"The passband, to {in_hertz(mask.passband)}Hz, is flat within {best.reached.ripple_db:.2g} dB, "
         f"and {rejected} {'is' if mask.stopband else 'are'} {best.reached.rejection_db:.1f} dB down."
-        + _setting(converter)
+        + f"{_setting(converter)} {_about_the_delay(converter)}"
     )
 
 
@@ -109,17 +120,23 @@ def _responses(page: Page, converter: Converter) -> None:
             _against_the_mask(axes, converter, top)
             label(axes, "", "gain, dB")
 
-    f, delay = np.linspace(0, 1.06 * mask.passband, 800), converter.delay
-    caption = f"The taps are symmetric, so every frequency is delayed alike: by {delay * 1e6:.5g} µs."
+    f, (tones, seconds) = np.linspace(0, 1.06 * mask.passband, 800), delay_curve(converter.design, needs)
+    unit, size = time_unit(seconds.max())
+    caption = f"{_about_the_delay(converter)} The pipeline's latency comes on top."
     with plot(page, "Passband and group delay", caption, 1.6, 1) as (passband, delays):
         passband.plot(f, _decibels(converter, f), color=BLUE)
         for side in (-1, 1):
             passband.fill_between([0, mask.passband], side * mask.ripple_db, 2 * side * mask.ripple_db, **FORBIDDEN)
         passband.axvline(mask.passband, color=GREY, linestyle=":")
         passband.set(xlim=(0, f[-1]), ylim=(-1.5 * mask.ripple_db, 1.5 * mask.ripple_db))
-        delays.plot([0, mask.passband], [delay * 1e6] * 2, color=BLUE)
-        delays.set(xlim=(0, f[-1]), ylim=(0, 1.3e6 * delay or 1))
-        for axes, name, spans in ((passband, "gain, dB", 6), (delays, "group delay, µs", 3)):
+        delays.plot(tones, seconds / size, color=BLUE)
+        top = 1.3 * seconds.max() / size or 1
+        if needs.max_delay:
+            delays.fill_between(
+                [0, mask.passband], needs.max_delay / size, max(top, needs.max_delay / size), **FORBIDDEN
+            )
+        delays.set(xlim=(0, f[-1]), ylim=(0, top))
+        for axes, name, spans in ((passband, "gain, dB", 6), (delays, f"group delay, {unit.replace('u', 'µ')}", 3)):
             in_hertz_on(axes, spans)
             label(axes, "", name)
 
@@ -132,17 +149,19 @@ def converter_page(converter: Converter) -> Page:
     page.facts = {
         "ratio": str(design.ratio),
         "clock": f"{in_hertz(needs.clock)}Hz",
-        "clocks per sample" if design.lanes == 1 else "lanes": max(design.clocks, design.lanes),
+        "clocks per word": design.clocks,
+        "samples per word, in and out": f"{design.lanes_in} and {design.lanes_out}",
         "delay": in_seconds(converter.delay).replace("u", "µ"),
         "latency, clocks": latency_range(datasheet(design)),
         "error bound, LSB": f"{design.error_bound_lsb:.3f}",
         "estimated size": f"{round(best.size.lut):,} LUT, {best.size.dsp} DSP, {best.size.ram} RAM",
     }
-    caption = f"For {counted(design.channels, 'channel')}. Only the last stage can clip; the others have headroom."
+    channels = counted(design.channels, "channel") + ", side by side" * design.parallel
+    caption = f"For {channels}. Only the last stage can clip; the others have headroom."
     page.plot("Stages", caption, stage_diagram(design, float(needs.rate_in)))
     _responses(page, converter)
     responses_by_factor(page, design, float(needs.rate_in), needs.mask.scaled(1 / float(needs.slower)))
-    caption = "All meet the mask. Sizes are estimates for an ECP5; the cost command counts them."
+    caption = f"All meet the mask. {about_the_estimates(converter)}"
     page.table("Candidates", caption, HEAD, candidate_rows(converter))
     return page
 

@@ -7,7 +7,7 @@ from splinegate_golden.cores.converters.requirements import in_hertz
 
 from .plots import BLUE, GREY
 
-WIDTH, _HEIGHT, _BOX_HEIGHT, _WIDEST_BOX = 980, 96, 76, 170
+WIDTH, _HEIGHT, _BOX_HEIGHT, _WIDEST_BOX = 980, 104, 88, 170
 DIM = "#596577"
 
 
@@ -43,7 +43,9 @@ def stage_diagram(design: Design, rate: float | None) -> str:
         )
         up, down = own.ratio.as_integer_ratio()
         change = " ".join([f"↑{up}"] * (up > 1) + [f"↓{down}"] * (down > 1))
-        parts.append(svg_text(left + box / 2, middle - 14, f"{own.core} {change}", font_weight=600))
-        parts.append(svg_text(left + box / 2, middle + 6, own.size_in_words))
-        parts.append(svg_text(left + box / 2, middle + 25, f"{clocks:,} clock{'s' * (clocks > 1)} a word", fill=DIM))
+        size, _, kind = own.size_in_words.partition(", ")
+        lines: list[tuple[str, dict[str, object]]] = [(f"{own.core} {change}", {"font_weight": 600}), (size, {})]
+        lines += [*[(kind, {})] * bool(kind), (f"{clocks:,} clock{'s' * (clocks > 1)} a word", {"fill": DIM})]
+        for number, (words, style) in enumerate(lines):
+            parts.append(svg_text(left + box / 2, middle + 14 + 18 * (number - len(lines) / 2), words, **style))
     return svg(parts, _HEIGHT)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from splinegate_golden.cores import Design
-from splinegate_golden.cores.converters.plans import across_factors
+from splinegate_golden.cores.converters.measuring import across_factors
 from splinegate_golden.cores.converters.requirements import in_hertz
 from splinegate_golden.cores.filter_design.masks import Mask
 from splinegate_golden.cores.filter_design.response import response

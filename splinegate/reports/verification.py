@@ -9,6 +9,7 @@ import numpy as np
 from splinegate_golden.arrays import Floats
 from splinegate_golden.cores import Design
 from splinegate_golden.cores.filter_design.response import combined, group_delay, response
+from splinegate_golden.cores.wording import time_unit
 from splinegate_golden.errors import counted
 from splinegate_rtl import datasheet
 from splinegate_rtl.facts import latency_range, lead_text, options_text, warn_of_lead
@@ -16,7 +17,6 @@ from splinegate_rtl.facts import latency_range, lead_text, options_text, warn_of
 from ..output import named_columns, write_csv
 from ..processing import Applied
 from ..reading.grid import Grid
-from ..reading.recording import PER_SECOND
 from ..verification import Verification
 from .diagram import stage_diagram
 from .factors import responses_by_factor
@@ -185,8 +185,8 @@ def _response(page: Page, design: Design, grid: Grid) -> None:
 
 def _time_scale(samples: float, rate: float) -> tuple[float, str]:
     """A sample's length in a unit that suits so many, and that unit."""
-    unit = next((unit for unit in ("s", "ms", "us") if samples / rate * PER_SECOND[unit] >= 1), "ns")
-    return PER_SECOND[unit] / rate, unit.replace("u", "µ")
+    unit, seconds = time_unit(samples / rate)
+    return 1 / (rate * seconds), unit.replace("u", "µ")
 
 
 def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) -> None:

@@ -19,12 +19,13 @@ def test_a_network_gives_its_sums_within_its_nodes_ranges(seed):
     weights = random.integers(-(1 << seed + 2), 1 << seed + 2, (1 + seed % 3, 3 + 3 * seed))
     weights = weights + weights[:, ::-1] * (seed % 3 - 1)
     operand = (Node(0, 1), Node(0, 15), Node(-128, 127))[seed // 4]
-    network = AdderNetwork([dict(enumerate(row)) for row in weights.tolist()], operand)
+    network = AdderNetwork([dict(enumerate(row)) for row in weights.tolist()])
+    nodes = network.nodes(operand)
     inputs = random.choice(operand[:2], (weights.shape[1], 200))
     values = list(inputs)
     for number, (first, second, shift, sign) in network.adders.items():
         values.append(values[first] + sign * (values[second] << shift))
-        assert network.nodes[number].low <= values[-1].min() and values[-1].max() <= network.nodes[number].high
+        assert nodes[number].low <= values[-1].min() and values[-1].max() <= nodes[number].high
     for row, term in zip(weights, network.sums, strict=True):
         assert np.array_equal(row @ inputs, term.sign * (values[term.node] << term.shift) if term else 0 * inputs[0])
 

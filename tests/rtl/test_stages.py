@@ -14,7 +14,16 @@ from splinegate_rtl import datasheet
 from splinegate_sim import simulate
 
 # Each is a fact of the signal or of the hardware.
-REASONS = "|".join(["a bit stream excludes", "has no lanes: ", "lanes (exclude|must divide|are on)", "runs faster"])
+REASONS = "|".join(
+    [
+        "a bit stream excludes",
+        "has no lanes: ",
+        "lanes (exclude|must divide)",
+        "runs faster",
+        "parallel excludes",
+        "samples in each clock; that must",
+    ]
+)
 # Those that belong to some cores only.
 OWN_OPTIONS = "has no option '(reloadable|derivative)'"
 

@@ -57,6 +57,11 @@ class SummingDesign(SingleDesign):
         return self.resized(channels=1, parallel=False) if self.parallel else self
 
     @property
+    def is_fast(self) -> bool:
+        """Whether it was chosen for a clock that DSP blocks cannot reach."""
+        return False
+
+    @property
     def size_in_words(self) -> str:
         """A few words on its size, such as ``order 4``."""
         return f"{self.span} samples long"

@@ -38,11 +38,16 @@ def stages_in_words(stages: Iterable[Stage]) -> str:
     return ", then ".join(map(in_words, stages))
 
 
+def time_unit(seconds: float) -> tuple[str, float]:
+    """Return the unit that suits a time, in ASCII, and its size in seconds."""
+    return next((unit for unit in _TIME_UNITS.items() if abs(seconds) >= unit[1] or not seconds), ("ns", 1e-9))
+
+
 def in_seconds(seconds: float) -> str:
     """Return a time in the unit that suits it, in ASCII.
 
     >>> in_seconds(0.00023893), in_seconds(-4), in_seconds(0)
     ('238.9 us', '-4 s', '0 s')
     """
-    unit = next((unit for unit, size in _TIME_UNITS.items() if abs(seconds) >= size or not seconds), "ns")
-    return f"{seconds / _TIME_UNITS[unit]:.4g} {unit}"
+    unit, size = time_unit(seconds)
+    return f"{seconds / size:.4g} {unit}"

@@ -1,7 +1,7 @@
 """Pipelined arithmetic. Each value knows its cycle, so the registers that line values up place themselves."""
 
 from collections.abc import Sequence
-from itertools import count, pairwise
+from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 from amaranth import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
@@ -203,9 +203,7 @@ class Block(Elaboratable):
         shape = signed(signed_bits(words))
         if len(set(words)) == 1:
             return Timed(Const(words[0], shape), address.cycle)
-        # A table that repeats needs only the low bits of its address.
-        period = next(1 << k for k in count(1) if words[1 << k :] == words[: -(1 << k)])
-        port = self.add(name, Memory(shape=shape, depth=min(period, len(words)), init=words[:period])).read_port()
+        port = self.add(name, Memory(shape=shape, depth=len(words), init=words)).read_port()
         self.m.d.comb += port.addr.eq(address.value)
         word = Timed(port.data[:].as_signed(), address.cycle + 1)
         return word if quick or len(words) <= LOGIC_RAM_DEPTH else self.register(f"{name}_word", *word)

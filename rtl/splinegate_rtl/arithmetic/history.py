@@ -5,15 +5,37 @@ from collections.abc import Sequence
 from amaranth import Cat, Const, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
-from splinegate_golden.cores.rates.schedule import REGISTER_AGES
+from splinegate_golden.cores.rates.schedule import MOST_AGE_ROUNDS, REGISTER_AGES
 
-from .block import LOGIC_RAM_DEPTH, Block, Timed
+from .block import LOGIC_RAM_DEPTH, Block, Timed, named
 from .sequencer import Slots
 from .storage import Replay, TappedDelayLine, WindowMemory
 
 Ages = Sequence[int | None]
+# This age stands where any sample will do.
+ANY = -1
+# A table of up to this many ages is smaller as a ROM than with an adder.
+_SMALL_TABLE = 32
 # If the ages change from clock to clock, the samples arrive at this cycle, from registers and from RAMs alike.
 _READ_CYCLE = 4
+
+
+def _filled(table: Ages) -> Ages:
+    first = next(age for age in table if age not in (None, ANY))
+    return [first if age == ANY else age for age in table]
+
+
+def _by_steps(table: Ages, steps: int) -> tuple[int, list[int]] | None:
+    """Return a slope and an age for each round, if each age in a table is its round's plus the slope times the step."""
+    size = 1 << (steps - 1).bit_length()
+    rows = [table[start : start + steps] for start in range(0, len(table), size)]
+    for slope in (1, -1, 2, -2):
+        starts = [
+            {age - slope * step for step, age in enumerate(row) if age is not None and age != ANY} for row in rows
+        ]
+        if max(map(len, starts)) == 1:
+            return slope, [min(own or set.union(*starts)) for own in starts]
+    return None
 
 
 class History(Block):
@@ -29,9 +51,9 @@ class History(Block):
     ) -> None:
         super().__init__()
         self._slots, self._address, self._relaxed = slots, address, relaxed
-        known = [sorted({age for age in table if age is not None}) for table in ages]
+        known = [sorted({age for age in table if age not in (None, ANY)}) for table in ages]
         if lanes > 1 or max(map(len, known)) <= REGISTER_AGES:
-            self.words = self._from_registers(ages, known, lanes)
+            self.words = self._from_registers([_filled(table) for table in ages], known, lanes)
         else:
             self.words = self._from_rams(ages, known)
 
@@ -71,7 +93,7 @@ class History(Block):
         return [
             self._reader(
                 number,
-                [length if age is None else age - least for age in table],
+                self._age(number, [age if age in (None, ANY) else age - least for age in table], length),
                 arriving[least],
                 row,
                 filled,
@@ -81,8 +103,25 @@ class History(Block):
             for number, (table, own, least) in enumerate(zip(ages, known, youngest, strict=True))
         ]
 
+    def _age(self, number: int, table: Ages, length: int) -> Value:
+        """Return the age to read, at cycle 1. Where the sample is to be 0, that is `length` or more."""
+        slots, bits = self._slots, length.bit_length()
+        fit = _by_steps(table, slots.steps) if self._relaxed and slots.steps > 1 and len(table) > _SMALL_TABLE else None
+        if not fit or len(fit[1]) > MOST_AGE_ROUNDS:
+            ages = [length if age is None else age for age in _filled(table)]
+            return self.at(self.lookup(f"age_rom{number}", self._address, ages, quick=True), 1)
+        slope, starts = fit
+        step_bits = (slots.steps - 1).bit_length()
+        round_, step = Timed(self._address.value[step_bits:], 0), self.at(slots.step, 1) << abs(slope) - 1
+        start = self.at(self.lookup(f"age_rom{number}", round_, starts, quick=True), 1)
+        age = ((start + step if slope > 0 else start - step) | Const(0, bits))[:bits]
+        if None in table:
+            is_zero = self.lookup(f"zero_rom{number}", self._address, [one is None for one in table], quick=True)
+            age = Cat(age, is_zero.value[0])
+        return named(self.m, f"age{number}", age)
+
     def _reader(
-        self, number: int, ages: list[int], word: Value, row: Value, filled: Value, column: Value, oldest: int
+        self, number: int, age: Value, word: Value, row: Value, filled: Value, column: Value, oldest: int
     ) -> Timed:
         # The RAM has one spare row, so that the next sample is never written where this slot still reads.
         m, bits = self.m, (oldest + 1).bit_length()
@@ -93,10 +132,11 @@ class History(Block):
             into.data.eq(word),
             into.en.eq(self.at(self._slots.take, 1)),
         ]
-        age = self.at(self.lookup(f"age_rom{number}", self._address, ages, quick=True), 1)
         m.d.comb += out.addr.eq(self.register("address", Cat(column, (row - age)[:bits]), 1).value)
         read = Timed(out.data, _READ_CYCLE - 1)
         if self._relaxed and ram.depth > LOGIC_RAM_DEPTH:
+            # No sample that counts is read while it is written. Saying so spares the logic that would keep the old one.
+            m.d.comb += out.en.eq(~(into.en & (into.addr == out.addr)))
             read = self.register("read", *read)
         written = self.at(self.register("written", age < filled, 1), read.cycle)
         return self.register("word", Mux(written, read.value, Const(0, word.shape())), read.cycle)

@@ -146,14 +146,12 @@ class Accumulator(Block):
             """These bits of the sum, and their carry, one clock after `cycle`."""
             kept, first = Signal(stop - start, name=f"{name}_kept"), (preload >> start) % (1 << stop - start)
             write, restart = self.at(valid, cycle), self.at(last, cycle)
-            if streams > 1:
-                before = self.add(f"{name}_sums", DelayLine(kept, write, streams, first)).q
-            else:
-                # The sum has no reset, so that its flip-flops' own set and reset pins can restart it. That saves a LUT
-                # for each bit.
-                before, restart = Signal(stop - start, name=f"{name}_sum", init=first, reset_less=True), restart | fresh
-                with self.m.If(write | fresh):
-                    self.m.d.sync += before.eq(kept)
+            # The sum has no reset, so that its flip-flops' own set and reset pins can restart it. That saves a LUT for
+            # each bit.
+            latest, restart = Signal(stop - start, name=f"{name}_sum", init=first, reset_less=True), restart | fresh
+            with self.m.If(write | fresh):
+                self.m.d.sync += latest.eq(kept)
+            before = self.add(f"{name}_sums", DelayLine(latest, write, streams - 1, first)).q if streams > 1 else latest
             addend = self.register("addend", extended[start:], word.cycle).value if start else extended[:stop]
             # A carry enters the upper half as the lowest bit of both operands, so that it takes no second adder.
             total = named(self.m, f"{name}_next", Cat(1, before) + Cat(carry, addend) if start else before + addend)

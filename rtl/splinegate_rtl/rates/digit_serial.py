@@ -66,11 +66,11 @@ class DigitHistory(Block):
 class Adders(Block):
     """The network of adders, with a register after each. `nodes` has its values by their numbers."""
 
-    def __init__(self, network: AdderNetwork, inputs: dict[int, Timed]) -> None:
+    def __init__(self, network: AdderNetwork, ranges: Sequence[Node], inputs: dict[int, Timed]) -> None:
         super().__init__()
         self.nodes = dict(inputs)
         for number, adder in network.adders.items():
-            node, shift = network.nodes[number], adder.shift
+            node, shift = ranges[number], adder.shift
             first, second = (self.at(self.nodes[operand], node.level) for operand in adder[:2])
             first = first | Const(0, Shape(shift + 1, first.shape().signed)) if len(first) <= shift else first
             upper = first.shift_right(shift) + second if adder.sign > 0 else first.shift_right(shift) - second
@@ -83,7 +83,7 @@ class Adders(Block):
 class DigitAccumulator(Block):
     """Joins the sums of a sample's digits, the lowest first, which lie within `node` before their `sign`.
 
-    `total` is `preload` plus the whole samples' sum, in the clock after the last digit's. `continues` is high at the
+    `total` is `preload` plus the whole samples' sum, two clocks after the last digit's. `continues` is high at the
     cycle of every digit but the last.
     """
 
@@ -93,12 +93,18 @@ class DigitAccumulator(Block):
         ends = [sign * end + (sign * end >> bits - 1) for end in (node.low, node.high)]
         size = signed_bits([min(ends) - 1, max(ends) + preload + 1])
         carried = Signal(signed(size), name="carried", init=preload, reset_less=True)
-        total = named(self.m, "next", (carried + word.value if sign > 0 else carried - word.value)[:size].as_signed())
+
+        def sum_at(cycle: int) -> Value:
+            first, second = self.at(Timed(carried, word.cycle), cycle), self.at(word, cycle)
+            return (first + second if sign > 0 else first - second)[:size].as_signed()
+
+        total = named(self.m, "next", sum_at(word.cycle) | Const(0, signed(bits)))
         self.m.d.sync += carried.eq(Mux(continues, total.shift_right(bits), preload))
-        upper = self.register("upper", total, word.cycle)
-        lowest = Timed(named(self.m, "digit", (upper.value | Const(0, signed(bits)))[:bits]), upper.cycle)
+        lowest = self.register("digit", total[:bits], word.cycle)
+        # The last digit's sum has an adder of its own. One adder that fed two registers would be a tenth slower.
+        upper = self.register("upper", sum_at(word.cycle + 1), word.cycle + 1)
         lower = [self.at(lowest, upper.cycle + age) for age in reversed(range(1, digits))]
-        self.total = Timed(Cat(*lower, upper.value).as_signed(), word.cycle + digits)
+        self.total = Timed(Cat(*lower, upper.value).as_signed(), word.cycle + digits + 1)
 
 
 class ShiftAddDatapath(Datapath[Sequencer]):
@@ -114,7 +120,8 @@ class ShiftAddDatapath(Datapath[Sequencer]):
         rows = frame.rows(design.words, design.ratio)
         ages = sorted({age for row in rows for age, word in row.items() if word})
         history = self.add("history", DigitHistory(design, self.slots, source.payload, ages))
-        self._nodes = self.add("adders", Adders(network, history.by_age)).nodes
+        self._ranges = network.nodes(frame.digit)
+        self._nodes = self.add("adders", Adders(network, self._ranges, history.by_age)).nodes
         self._continues = Signal(name="continues")
         ending = self.at(self.slots.take, max(1, frame.digits - 1))
         self.m.d.sync += self._continues.eq(self.slots.take.value | (self._continues & ~ending))
@@ -127,11 +134,11 @@ class ShiftAddDatapath(Datapath[Sequencer]):
     def _total(self, number: int, term: Term | None, constant: int) -> Timed:
         """Return a sum of whole samples plus this constant."""
         design, frame = self._design, self._design.frame
-        if not term or not design.network:
+        if not term:
             return Timed(Const(constant, signed(design.total_bits)), 1)
         word, factor = self._nodes[term.node], term.sign << term.shift
         if frame.digits > 1:
-            node, continues = design.network.nodes[term.node], self.at(Timed(self._continues, 1), word.cycle)
+            node, continues = self._ranges[term.node], self.at(Timed(self._continues, 1), word.cycle)
             # The rounding constant costs nothing in the accumulator, unless it would widen that.
             preload = half_lsb(design) >> term.shift if half_lsb(design) >> term.shift < 1 << node.bits else 0
             joined = DigitAccumulator(word, node, term.sign, continues, frame.digit_bits, frame.digits, preload)

@@ -7,10 +7,10 @@ from amaranth import Const, signed
 
 from splinegate_golden.cores import PolyphaseDesign
 from splinegate_golden.cores.arithmetic.integers import signed_digits
-from splinegate_golden.cores.rates.schedule import MOST_DIGITS, Product, Table, common_row
+from splinegate_golden.cores.rates.schedule import MOST_DIGITS, Product, Table
 
 from ..arithmetic.block import Block, Timed
-from ..arithmetic.history import Ages, History
+from ..arithmetic.history import ANY, Ages, History
 from ..arithmetic.rounding import half_lsb
 from ..arithmetic.sequencer import Datapath, EntryT, Sequencer, Source
 from ..arithmetic.storage import Accumulator, ResultAccumulator
@@ -62,14 +62,11 @@ class PolyphaseDatapath(Datapath[Sequencer]):
 
     def _readers(self, table: Table) -> list[Ages]:
         """Return the ages of a multiplier's samples, and of any samples that are pre-added to them."""
-        made = [one for row in table for one in row if one]
         # In an idle slot a fixed coefficient is 0, so any sample will do. A reloaded coefficient there may be nonzero,
         # so then the sample is zeroed.
-        if not self._banks and (row := common_row(table)):
-            table = [row] * len(table)
-        newer = self._listed(table, lambda one: one.age, None if self._banks else made[0].age)
-        paired = [one.paired for one in made if one.paired is not None]
-        older: list[int | None] = self._listed(table, lambda one: one.paired, paired[0]) if paired else []
+        newer = self._listed(table, lambda one: one.age, None if self._banks else ANY)
+        is_paired = any(one.paired is not None for row in table for one in row if one)
+        older: list[int | None] = self._listed(table, lambda one: one.paired, ANY) if is_paired else []
         return [tuple(ages) for ages in (newer, older) if ages]
 
     def _weighted(self, name: str, table: Table, sample: Timed) -> tuple[int, Timed]:

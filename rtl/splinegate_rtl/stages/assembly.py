@@ -14,7 +14,7 @@ from ..reloading.registers import Registers
 from .angles import Unwrap
 from .buffers import Holder, Queue, SkidBuffer
 from .filter import Filter
-from .formats import Minimum, Recode, repacker
+from .formats import Minimum, Recode, Scatter, repacker
 from .gate import Gate
 from .stage import Component
 
@@ -46,15 +46,22 @@ class Assembly:
         computing = [one for one in stages if one in one.parts]
         # If the core raises the rate, its results must leave evenly.
         evens, jitter = self.paced and math.prod(one.ratio for one in computing) > 1, 0
+        # Between fast stages, each ready comes straight from a register, as it enables a whole datapath.
+        is_fast = any(one.is_fast for one in computing)
         built: list[Component] = []
         for one in stages:
             component = component_for(one, self)
             if one not in computing:
                 built.append(component)
                 continue
+            # A scatterer holds a group of channels, so a decimator can take them from there at its own pace.
+            is_held = bool(built) and isinstance(built[-1], Scatter) and not jitter and one.ratio.numerator == 1
             jitter += self._jitter(one)
             slack = jitter if evens and one.ratio > 1 and one is computing[-1] else 0
-            built += [*self._buffer(one, component, jitter, slack, is_first=one is computing[0]), component]
+            buffers = [] if is_held else self._buffer(one, component, jitter, slack, is_first=one is computing[0])
+            if is_fast and one is not computing[0] and not any(isinstance(buffer, Queue) for buffer in buffers):
+                buffers = [SkidBuffer(one.takes)]
+            built += [*buffers, component]
             self.parts.append(component)
             if evens and one is computing[-1] and one.ratio <= 1:
                 built.append(self._pacer(one.gives, jitter))

@@ -124,7 +124,7 @@ class _Offsets:
         for part in waiting:
             if part.name not in self._parts and (spans := self._spans(part)):
                 self._parts[part.name] = part
-                if part.kind != "$mem_v2" and spans[0]:
+                if part.kind not in ("$mem_v2", "$eq") and spans[0]:
                     waiting += self._label(part, *spans[0])
 
     def _label(self, part: Part, low: int, bits: int) -> list[Part]:
@@ -150,14 +150,15 @@ class _Offsets:
         return [self._span(row) for row in rows if self._is_labelled(row)]
 
     def _turns(self, part: Part) -> bool:
-        """Whether turning the part's inputs turns its output, or leaves a RAM's words where they are in the ring."""
+        """Whether turning the part's inputs turns its output, or changes neither a comparison nor what a RAM gives."""
         spans, ports = set(self._spans(part)), {port for port, row in part.inputs.items() if self._is_labelled(row)}
         if len(spans) != 1 or not (span := next(iter(spans))):
             return False
         low, bits = span
         if part.kind in ("$add", "$sub"):
             return not low and (ports == {"A"} or (ports == {"B"} and part.kind == "$add"))
-        if part.kind == MUX:
+        # Two words that turn alike stay equal or unequal.
+        if part.kind in (MUX, "$eq"):
             return ports == {"A", "B"}
         if part.kind == "$mem_v2":
             rows, is_whole = _addresses(part), part.parameters["SIZE"] == 1 << low + bits

@@ -50,23 +50,24 @@ class Term(NamedTuple):
 class AdderNetwork:
     """The adders that form several weighted sums of the same inputs.
 
-    Each of the `rows` gives one sum's whole weights by the number of the input. Every input is like `operand`.
+    Each of the `rows` gives one sum's whole weights by the number of the input. The nodes are numbered: first the
+    inputs, and then the adders' results.
 
     Attributes
     ----------
-    nodes : the inputs, and then the adders' results.
     adders : by the number of the node that each makes, in an order in which they can be built.
     sums : each row's result, or None if its weights are all 0.
 
-    >>> [tuple(adder) for adder in AdderNetwork([{0: 5, 1: 10, 2: 5}], Node(0, 255)).adders.values()]
+    >>> [tuple(adder) for adder in AdderNetwork([{0: 5, 1: 10, 2: 5}]).adders.values()]
     [(0, 2, 0, 1), (3, 1, 1, 1), (4, 4, 2, 1)]
     """
 
-    def __init__(self, rows: Sequence[Mapping[int, int]], operand: Node) -> None:
-        self.nodes = [operand] * (1 + max(number for row in rows for number in row))
+    def __init__(self, rows: Sequence[Mapping[int, int]]) -> None:
+        inputs = 1 + max(number for row in rows for number in row)
         self.adders: dict[int, Adder] = {}
-        self._weights = [{number: 1} for number in range(len(self.nodes))]
         self._made: dict[Adder, int] = {}
+        # For each node: its weights on the inputs, and as a `Node` the sums of the negative and the positive ones.
+        self._weights, self._gains = [{number: 1} for number in range(inputs)], [Node(0, 1)] * inputs
         paired = [self._paired(row) for row in rows]
         operands = list(dict.fromkeys(node for row in paired for node in row))
         parts: list[list[Term]] = [[] for _ in rows]
@@ -78,27 +79,35 @@ class AdderNetwork:
                 own += self._tree(terms)
         self.sums = [next(iter(self._tree(set(own))), None) for own in parts]
 
-    @property
-    def adder_bits(self) -> int:
-        """The bits of all the carry chains. Each takes about one LUT."""
-        return sum(self.nodes[node].bits - adder.shift for node, adder in self.adders.items())
+    def nodes(self, operand: Node) -> list[Node]:
+        """Return each node's range and level, if every input is like `operand`."""
+        nodes: list[Node] = []
+        for number, (falling, rising, level) in enumerate(self._gains):
+            low, high = rising * operand.low + falling * operand.high, rising * operand.high + falling * operand.low
+            if adder := self.adders.get(number):
+                # The range holds the operands' too. An adder that wrapped them would be right, but could not be proved.
+                first, second = nodes[adder.first], nodes[adder.second]
+                low, high = (
+                    min(low, first.low, second.low << adder.shift),
+                    max(high, first.high, second.high << adder.shift),
+                )
+            nodes.append(Node(low, high, level))
+        return nodes
 
-    def _weights_of(self, adder: Adder) -> dict[int, int]:
-        weights = self._weights[adder.first].copy()
-        for number, weight in self._weights[adder.second].items():
-            weights[number] = weights.get(number, 0) + (adder.sign * weight << adder.shift)
-        return weights
+    def adder_bits(self, operand: Node) -> int:
+        """Return the bits of all the carry chains. Each takes about one LUT."""
+        nodes = self.nodes(operand)
+        return sum(nodes[node].bits - adder.shift for node, adder in self.adders.items())
 
     def _node(self, adder: Adder) -> int:
         if adder not in self._made:
-            weights, (low, high, _) = self._weights_of(adder), self.nodes[0]
-            rising, falling = (sum(w for w in weights.values() if w * sign > 0) for sign in (1, -1))
-            first, second = self.nodes[adder.first], self.nodes[adder.second]
-            # The range holds the operands' too. An adder that wrapped them would be right, but could not be proved so.
-            least = min(rising * low + falling * high, first.low, second.low << adder.shift)
-            most = max(rising * high + falling * low, first.high, second.high << adder.shift)
-            self._made[adder], self.adders[len(self.nodes)] = len(self.nodes), adder
-            self.nodes.append(Node(least, most, max(first.level, second.level) + 1))
+            weights = self._weights[adder.first].copy()
+            for number, weight in self._weights[adder.second].items():
+                weights[number] = weights.get(number, 0) + (adder.sign * weight << adder.shift)
+            falling, rising = (sum(weight for weight in weights.values() if weight * sign > 0) for sign in (-1, 1))
+            level = max(self._gains[adder.first].level, self._gains[adder.second].level) + 1
+            self._made[adder], self.adders[len(self._gains)] = len(self._gains), adder
+            self._gains.append(Node(falling, rising, level))
             self._weights.append(weights)
         return self._made[adder]
 
@@ -133,8 +142,8 @@ class AdderNetwork:
 
     def _price(self, adder: Adder) -> float:
         """The adder's bits, roughly. Late ones cost more, and so do those that pass many bits on to the next."""
-        first, second = self.nodes[adder.first], self.nodes[adder.second]
-        bits = math.log2(first.high - first.low + (second.high - second.low << adder.shift) + 1)
+        first, second = self._gains[adder.first], self._gains[adder.second]
+        bits = math.log2(first.high - first.low + (second.high - second.low << adder.shift))
         return bits - 0.7 * adder.shift + _LEVEL_BITS * max(first.level, second.level)
 
     def _tree(self, terms: set[Term]) -> list[Term]:

@@ -9,10 +9,8 @@ from typing import Any
 from ...errors import counted
 from ..design import Design
 from ..filter_design.masks import Reached
-from ..single import filter_designs
 from ..wording import in_seconds, rate_change
-from .layouts import Step
-from .plans import Plan, across_factors
+from .measuring import across_factors, delay_of, reached
 from .requirements import Requirements, in_hertz
 
 # A ratio or a clock may be off by this fraction, as a number that was typed with a few digits is.
@@ -38,12 +36,7 @@ class Compliance:
     @cached_property
     def reached(self) -> Reached | None:
         """The ripple and the rejection in dB, or None if these stages are not of a kind that can be measured."""
-        if not self._has_the_ratio or self.design.curves > 1:
-            return None
-        stages, rising = filter_designs(self._nominal), self.needs.rising
-        layout = tuple(Step(stage.core, 1 / stage.ratio if rising else stage.ratio) for stage in stages)
-        plan = Plan(self.needs, layout[::-1] if rising else layout, self._nominal)
-        return plan.reached(self._nominal) if plan.can_measure(self._nominal) else None
+        return reached(self._nominal, self.needs) if self._has_the_ratio else None
 
     @property
     def rate_out(self) -> Fraction:
@@ -57,8 +50,8 @@ class Compliance:
 
     @property
     def delay(self) -> float:
-        """The filters' delay in seconds. The pipeline's latency comes on top."""
-        return self.design.pipeline.delay_inputs / float(self.needs.rate_in)
+        """The filters' greatest group delay in the passband, in seconds. The pipeline's latency comes on top."""
+        return delay_of(self.design, self.needs.scaled_to(self.rate_out))
 
     @property
     def misses(self) -> list[str]:
@@ -73,6 +66,8 @@ class Compliance:
             found.append(f"the ripple is {reached.ripple_db:.3g} dB, over the {mask.ripple_db:g} dB allowed")
         if reached and reached.rejection_db < mask.rejection_db:
             found.append(f"the rejection is {reached.rejection_db:.1f} dB, under the {mask.rejection_db:g} dB required")
+        if needs.max_delay and (delay := delay_of(self._nominal, needs)) > needs.max_delay:
+            found.append(f"the delay is {in_seconds(delay)}, over the {in_seconds(needs.max_delay)} allowed")
         if self.least_clock > needs.clock * (1 + _ROUNDING):
             found.append(f"the clock must be {in_hertz(self.least_clock)}Hz or more, not {in_hertz(needs.clock)}Hz")
         return found
@@ -100,6 +95,17 @@ class Compliance:
         rejected = "aliases and images of the passband"
         rejected += f", and everything from {in_hertz(mask.stopband)}Hz up" if mask.stopband else ""
         lowest = f", down to {in_hertz(needs.lowest)}Hz; the bands scale with it" if needs.lowest else ""
+        delay = (
+            [
+                (
+                    "delay in the passband",
+                    f"at most {in_seconds(needs.max_delay)}",
+                    in_seconds(delay_of(self._nominal, needs)),
+                )
+            ]
+            if needs.max_delay
+            else []
+        )
         return [
             ("input rate", f"{in_hertz(needs.rate_in)}Hz", f"{in_hertz(needs.rate_in)}Hz"),
             ("output rate", f"{in_hertz(needs.rate_out)}Hz{lowest}", f"{in_hertz(self.rate_out)}Hz"),
@@ -114,6 +120,7 @@ class Compliance:
                 f"at least {mask.rejection_db:g} dB",
                 f"{reached.rejection_db:.1f} dB" if reached else "unknown",
             ),
+            *delay,
         ]
 
     @property
@@ -124,13 +131,19 @@ class Compliance:
         rows = [
             f"{name.capitalize()[0]}{name[1:]}: {given} (asked for: {asked})." for name, asked, given in self.rows[2:]
         ]
-        return [f"It {nominal.description}.", *warning, *rows, f"Delay of the filters: {in_seconds(nominal.delay)}."]
+        return [
+            f"It {nominal.description}.",
+            *warning,
+            *rows,
+            f"Delay of the filters: {'at most ' * (self.needs.phase == 'minimum')}{in_seconds(nominal.delay)}.",
+        ]
 
     def facts(self) -> dict[str, Any]:
         """Return the datasheet's entries, as JSON types. Frequencies are in Hz."""
         needs = self.needs
         asked = {"rate_in": float(needs.rate_in), "rate_out": float(needs.rate_out), "clock": float(needs.clock)}
         asked |= {"lowest": needs.lowest and float(needs.lowest), **needs.mask._asdict()}  # type: ignore[dict-item]
+        asked |= {name: getattr(needs, name) for name in ("part", "max_dsp", "max_delay", "phase")}
         reached = {"rate_out": float(self.rate_out), "least_clock": float(self.least_clock)}
         reached |= self.reached.facts() if self.reached else {}
         return {"requirements": asked, "reached": reached, "unmet": self.misses, "delay_seconds": self.delay}

@@ -1,15 +1,15 @@
-"""One layout, worked out: what each stage must do, what it would cost, and then its taps and its widths.
+"""One layout, worked out: what each stage must do, what it would cost, and then its taps.
 
-Stages are listed from the faster end. Each filter is designed with the faster stages' gain inside its constraints, so
-the slowest undoes their droop at no cost. Frequencies are in Hz.
+One filter, the equaliser, has the other stages' gain inside its constraints, and so undoes their droop at no cost.
+Frequencies are in Hz.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, partial
-from itertools import accumulate, product, starmap
+from itertools import accumulate
 from operator import mul
 from typing import Any
 
@@ -17,86 +17,51 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError
-from ...options import MAX_CIC_ORDER, MAX_TAPS
-from .. import design_core
-from ..arithmetic.integers import signed_bits
-from ..chain import ChainDesign
+from ...options import MAX_CIC_ORDER, MAX_CLOCKS, MAX_LANES, MAX_TAPS
 from ..design import Design
-from ..filter_design.lowpass import MULTIPLIER_BITS, Lowpass
-from ..filter_design.masks import Reached, gain_of, spurs
+from ..filter_design.masks import gain_of, peak_of
 from ..filter_design.response import Rational, response
+from ..filter_design.stage_lowpass import StageLowpass
+from ..pacing import Pace, stage_paces
 from ..rates.cic import CicDesign
-from ..rates.curves import Farrow
+from ..rates.digit_serial import network_luts, shared_luts
 from ..rates.polyphase import PolyphaseDesign
+from ..rates.rate_filter import check_lanes
 from ..rates.resampler import ResamplerDesign
 from ..rates.variable_cic import VariableCicDesign
-from ..single import SummingDesign, filter_designs
+from ..single import SummingDesign
+from .datapaths import Datapath, cheapest_datapaths
+from .families import Cells
 from .layouts import Layout
-from .requirements import MAX_LANES, Requirements
-from .sizes import Size, cic_size, polyphase_size, resampler_size, variable_cic_size
+from .measuring import Roles, cic_gain, cic_spurs
+from .requirements import Requirements
+from .sizes import Setting, cic_size, links_size, network_size, resampler_size, rough_shared_size, variable_cic_size
 
 Gain = Callable[[Floats], Floats]
 
-# A faster filter's passband gain may be off by this fraction, since the slowest filter evens it out.
+# The passband gain of a filter that is not the equaliser may be off by this fraction.
 _LOOSE_RIPPLE = 0.03
-# The least gain that a CIC filter may have at the passband's edge. Compensating for more droop would cost bits.
+# The least gain that the CIC filters may have at the passband's edge. Compensating for more droop would cost bits.
 _LEAST_GAIN = 0.3
 # The largest error for a constant input at full scale, in output LSB.
 _CONSTANT_ERROR = 0.5
+# Where the stages' spurs add up, a CIC filter may use this part of what is allowed, and the other stages but the last
+# one to be designed that part together. The last gets what they leave.
+_CIC_SHARE, _FILTERS_SHARE, _LEAST_SHARE = 0.7, 0.45, 0.05
+# Designing a resampler's kernel takes about as long as a filter of so many taps.
 _KERNEL_EFFORT = 3000
+# A filter that is a hundredth longer has more delay, so it must be cheaper by this many hundredths.
+_DELAY_WEIGHT = 0.1
+# Kaiser's formula gives a filter's length only roughly, so the ranking counts on this part of it.
+_HOPED_LENGTH = 0.97
 
 
 class Unfit(InputError):
     """This layout cannot meet the requirements."""
 
 
-def _cic_gain(fast: float, length: int, order: int, f: Floats) -> Floats:
-    return np.asarray(np.abs(np.sinc(f * length / fast) / np.sinc(f / fast)) ** order)
-
-
 def _taps_gain(stage: Rational, rate: float, f: Floats) -> Floats:
     return np.asarray(response([stage], f / rate) * stage.up / stage.taps.sum())
-
-
-def across_factors(design: Design) -> list[Design]:
-    """Return the design at its least factor, the next, a middle one and its greatest. A fixed design comes back alone.
-
-    A CIC filter's droop and its aliases change steadily with its length, and fastest at the start.
-    """
-    first = filter_designs(design)[0]
-    if not isinstance(first, VariableCicDesign):
-        return [design]
-    middle = min(first.factors, key=lambda factor: abs(factor**2 - first.factors.start * first.factors[-1]))
-    chosen = sorted({*first.factors[:2], middle, first.factors[-1]})
-    return [replace(design, factor=factor) for factor in chosen]  # type: ignore[call-arg]
-
-
-def drawn_cascade(design: Design) -> list[Rational]:
-    """Return the filters whose response is plotted.
-
-    A resampler with a step has no taps, so it is drawn at a nearby exact ratio.
-    """
-
-    def of(stage: SummingDesign) -> Sequence[Rational]:
-        return stage.cascade or stage.resized(exact=True, ratio=stage.ratio.limit_denominator(64)).cascade
-
-    return [own for stage in filter_designs(design) for own in of(stage)]
-
-
-def size_of(design: SummingDesign) -> Size:
-    """Return the estimated size on an ECP5 of a stage that a plan has designed."""
-    shared = design.width, design.channels, design.clocks
-    if isinstance(design, VariableCicDesign):
-        words = design.width + design.shifted_fraction, design.word_fraction + 2
-        return variable_cic_size(design.longest, design.order, design.width, design.channels, *words)
-    if isinstance(design, CicDesign):
-        return cic_size(design.ratio, design.order, *shared[:2], design.lanes, divides=bool(design.divider))
-    if isinstance(design, PolyphaseDesign):
-        return polyphase_size(design.ratio, len(design.words), signed_bits(design.words), *shared, design.lanes)
-    assert isinstance(design, ResamplerDesign)
-    curve = design.curve
-    assert isinstance(curve, Farrow)
-    return resampler_size(curve.knots, len(curve.words), curve.word_bits + 1, *shared)
 
 
 @dataclass(frozen=True)
@@ -113,252 +78,328 @@ class Plan:
     margin_db: float = 0.0
 
     @cached_property
-    def rates(self) -> list[Fraction]:
-        return list(accumulate((step.ratio for step in self.layout), mul, initial=self.needs.faster))
-
-    def _as_run(self, k: int) -> tuple[Fraction, float]:
-        """Return a stage's ratio and its input rate in Hz, in the direction in which the signal flows."""
-        ratio = self.layout[k].ratio
-        return (1 / ratio, float(self.rates[k + 1])) if self.needs.rising else (ratio, float(self.rates[k]))
-
-    @property
-    def whole(self) -> bool:
-        return all(step.ratio.numerator == 1 and step.core != "resampler" for step in self.layout)
+    def _roles(self) -> Roles:
+        return Roles(self.needs, self.layout)
 
     @cached_property
-    def lanes(self) -> int:
-        if self.needs.clocks:
-            return 1
-        first, fewest = self.layout[0], math.ceil(self.needs.faster / self.needs.clock)
-        fits = (
-            first.ratio.numerator == 1
-            and self.needs.channels == 1
-            and first.core != "resampler"
-            and not self.needs.lowest
-        )
-        for lanes in range(fewest, MAX_LANES + 1 if fits else 0):
-            if not first.ratio.denominator % lanes:
-                return lanes
+    def rates(self) -> list[float]:
+        return self._roles.rates
+
+    @cached_property
+    def _is_whole(self) -> bool:
+        return self._roles.is_whole
+
+    # How the stages keep up.
+
+    @cached_property
+    def paces(self) -> tuple[Pace, list[Pace]]:
+        """The pace of the ports, and that of each stage. It has the fewest lanes that the stages allow."""
+        needs, steps = self.needs, self.layout.steps
+        rates = list(accumulate((step.ratio for step in steps), mul, initial=Fraction(1)))
+        parallel = needs.channels > 1 and not needs.clocks
+        clocks = min(MAX_CLOCKS, math.floor(needs.clocks_per_row)) if parallel else needs.clocks
+        if max(rates) > max(1, clocks) * max(rates[0], rates[-1]) or (parallel and self.template.wrap):
+            raise Unfit("the clock is too slow")
+        for lanes in range(needs.least_lanes, (1 if clocks else MAX_LANES) + 1):
+            ports = Pace(max(1, clocks), lanes, parallel)
+            try:
+                paces = stage_paces(ports, rates, [needs.channels] * len(rates))
+                for k, (step, pace) in enumerate(zip(steps, paces, strict=True)):
+                    check_lanes(step.ratio, pace.lanes)
+                    if pace.lanes > 1 and (step.kind == "resampler" or (needs.lowest and not k)):
+                        raise Unfit("this stage has no lanes")
+            except InputError:
+                continue
+            return ports, paces
         raise Unfit("the clock is too slow")
 
-    def _clocks(self, k: int) -> int:
-        words = [self.rates[0] / self.lanes, *self.rates[1:]]
-        if not (clocks := max(1, self.needs.clocks) * words[0] // max(words[k : k + 2])):
-            raise Unfit("the clock is too slow")
-        return clocks
+    @cached_property
+    def _settings(self) -> list[Setting]:
+        """Each stage's place, with a guess at the width of the samples between the stages."""
+        template = self.template
+        inner = template.out_width + max(1, 2 - math.floor(math.log2(2 * template.tolerance - 1)))
+        widths = [max(2, template.width), *[inner] * (len(self.layout.steps) - 1)]
+        if self.layout.steps[0].kind == "cic" and len(widths) > 1:
+            # A CIC filter's exact sums may be narrower than that.
+            length = self.layout.steps[0].ratio.denominator
+            widths[1] = min(inner, widths[0] + math.ceil(self._cic_orders[0] * math.log2(length)))
+        stages = zip(self.layout.steps, widths, self.paces[1], strict=True)
+        return [
+            Setting(self.needs.family, step.ratio, width, self.needs.channels, pace) for step, width, pace in stages
+        ]
 
     # What each stage must do.
 
-    @property
-    def _stop(self) -> float:
-        return self.needs.mask.stop_for(float(self.needs.slower))
+    def _of_kind(self, *kinds: str) -> list[int]:
+        return [k for k, step in enumerate(self.layout.steps) if step.kind in kinds]
 
-    @property
-    def _guard(self) -> float:
-        """The highest frequency in Hz that the faster stages must protect from aliasing.
+    @cached_property
+    def _equaliser(self) -> int | None:
+        """The filter that is nearest to the sharp stage, of those whose taps are free."""
+        return min(self._of_kind("polyphase"), key=lambda k: abs(k - self.layout.sharp), default=None)
 
-        With a stopband, that is everything that the slowest stage lets through. The same holds for a resampler that
-        raises the rate, since it would alias the images of any other tone.
-        """
-        folds = self.needs.rising and any(step.core == "resampler" for step in self.layout)
-        return self._stop if folds or self.needs.mask.stopband else self.needs.mask.passband
+    @cached_property
+    def _order(self) -> list[int]:
+        """The stages in the order in which they are designed: from the ports towards the equaliser."""
+        sharp, count = self.layout.sharp, len(self.layout.steps)
+        return sorted(
+            range(count), key=lambda k: (k == self._equaliser, self.layout.steps[k].kind != "cic", -abs(k - sharp))
+        )
 
     @property
     def _leak(self) -> float:
-        """The amplitude that each stage may leak. Unless the ratios are whole, the stages' leaks may add up."""
-        shares = 1 if self.whole or len(self.layout) == 1 else 1.15 * len(self.layout)
-        return gain_of(-self.needs.mask.rejection_db - self.margin_db) / shares
+        return gain_of(-self.needs.mask.rejection_db - self.margin_db)
 
     @property
     def _longest(self) -> int | None:
         """The CIC filter's greatest length, if that is set at run time."""
-        return (
-            math.ceil(self.rates[-1] / self.rates[1] * self.rates[0] / self.needs.lowest) if self.needs.lowest else None
+        needs, length = self.needs, self.layout.steps[0].ratio.denominator
+        return math.ceil(needs.rate_out * length / needs.lowest) if needs.lowest else None
+
+    def _cic_gain(self, k: int, order: int, length: int | None = None) -> Gain:
+        """The gain of a CIC filter. With another `length` than its own, its slower rate stays."""
+        length = length or max(self.layout.steps[k].ratio.as_integer_ratio())
+        return partial(cic_gain, min(self.rates[k : k + 2]) * length, length, order)
+
+    def _droop(self, k: int, order: int, length: int | None = None) -> float:
+        """A CIC filter's gain at the passband's edge."""
+        length = length or max(self.layout.steps[k].ratio.as_integer_ratio())
+        turn = math.pi * self.needs.mask.passband / min(self.rates[k : k + 2])
+        return abs(math.sin(turn) / (length * math.sin(turn / length))) ** order
+
+    def _cic_leak(self, k: int, order: int) -> float:
+        """What a CIC filter lets through, once the equaliser has undone its droop."""
+        ratio, slow, guard = self.layout.steps[k].ratio, min(self.rates[k : k + 2]), self._roles.guard(k)
+        raised = 1 if self._equaliser is None else 1 / self._droop(k, order)
+        if not self._is_whole:
+            return raised * cic_spurs(ratio, order, guard / slow)
+        # At the length 1 nothing aliases, so the length 2 is the worst case.
+        falling, mask = Fraction(1, max(2, *ratio.as_integer_ratio())), self.needs.mask
+        if k == self.layout.sharp and mask.stopband:
+            f = np.r_[self._roles.stop, slow * 1.43, slow * 1.5]
+            return float(self._cic_gain(k, order)(f[f <= max(self.rates) / 2]).max(initial=0))
+        # The sharp stage halves a tone in the middle of its transition.
+        edges = ((mask.passband, 1), ((mask.passband + guard) / 2, 0.6), ((mask.passband + 3 * guard) / 4, 0.15))
+        return raised * max(share * cic_spurs(falling, order, edge / slow) for edge, share in edges)
+
+    @cached_property
+    def _cic_orders(self) -> dict[int, int]:
+        """Each CIC filter's lowest order that meets the mask."""
+        orders, adding = {}, range(len(self.layout.steps) if self._is_whole else self._roles.decimators, 99)
+        for k in self._of_kind("cic"):
+            allowed = self._leak * (_CIC_SHARE if k in adding else 1)
+            orders[k] = next((n for n in range(1, MAX_CIC_ORDER + 1) if self._cic_leak(k, n) <= allowed), 0)
+        least = _LEAST_GAIN if self._equaliser is not None else gain_of(-self.needs.mask.ripple_db)
+        if (
+            not all(orders.values())
+            or math.prod(self._droop(k, order, self._longest) for k, order in orders.items()) < least
+        ):
+            raise Unfit("no CIC filter will do")
+        return orders
+
+    def _only_shifts(self, k: int) -> bool:
+        """Whether the equaliser's taps make up for a CIC filter's gain, which is no power of two."""
+        length = max(self.layout.steps[k].ratio.as_integer_ratio())
+        return self._equaliser is not None and not (self.template.wrap or self._longest) and length & length - 1 > 0
+
+    def _cic(self, k: int) -> CicDesign:
+        ratio, order = self.layout.steps[k].ratio, self._cic_orders[k]
+        if self._longest:
+            return VariableCicDesign(ratio=ratio, order=order, longest=self._longest)
+        return CicDesign(ratio=ratio, order=order, shift_only=self._only_shifts(k))
+
+    @cached_property
+    def _made_up_gain(self) -> float:
+        """The gain that the CIC filters leave to the equaliser."""
+        gains = (
+            max(self.layout.steps[k].ratio.as_integer_ratio()) ** (order - (self.layout.steps[k].ratio > 1))
+            for k, order in self._cic_orders.items()
+            if self._only_shifts(k)
+        )
+        return float(math.prod(Fraction(1 << (gain - 1).bit_length(), gain) for gain in gains))
+
+    @cached_property
+    def _ripple(self) -> float:
+        """The error that the equaliser's passband may have. A run-time factor changes the droop, which uses some up."""
+        allowed = 1 - gain_of(-self.needs.mask.ripple_db)
+        spread = (
+            1 - self._droop(0, self._cic_orders[0], self._longest) / self._droop(0, self._cic_orders[0])
+            if self._longest
+            else 0
+        )
+        if allowed - spread < spread / 2:
+            raise Unfit("the droop varies too much")
+        return 0.995 * (allowed - spread)
+
+    @cached_property
+    def _peak(self) -> float:
+        """About the most that the filters together amplify a tone."""
+        droop = math.prod(self._droop(k, order) for k, order in self._cic_orders.items())
+        return (1 + 2 * self._loose_ripple * (len(self._of_kind("polyphase")) > 1) + self._ripple) / (
+            1 if self._equaliser is None else droop
         )
 
     @property
-    def _spread(self) -> float:
-        """How much more the passband droops at the CIC filter's greatest length than at its least."""
-        if not (self._longest and self.cic):
-            return 0
-        edge, slow = np.array([self.needs.mask.passband]), float(self.rates[1])
-        least, most = (_cic_gain(slow * n, n, self.cic.order, edge)[0] for n in (self.cic.length, self._longest))
-        return float(1 - most / least)
+    def _loose_ripple(self) -> float:
+        return min(_LOOSE_RIPPLE, 30 * self._ripple)
 
-    def _cic_leak(self, order: int) -> float:
-        gain, slow = (
-            partial(_cic_gain, float(self.rates[0]), self.layout[0].ratio.denominator, order),
-            float(self.rates[1]),
-        )
-        if self.layout[0].ratio == 1:
-            # At the length 1 nothing aliases, so the length 2 is the worst case.
-            gain = partial(_cic_gain, 2 * slow, 2, order)
-        if self.whole:
-            return float(gain(np.array([slow - self._guard]))[0] / gain(np.array([self.needs.mask.passband]))[0])
-        folds = np.arange(1, min(self.layout[0].ratio.denominator // 2, 64) + 1) * slow
-        return float(gain(np.r_[folds - self._guard, folds + self._guard]).sum())
+    def _allowed_leak(self, k: int, designed: Mapping[int, SummingDesign]) -> float:
+        """The spurs that a filter or a resampler may have, given the stages that are `designed` so far."""
+        roles = self._roles
+        if self._is_whole:
+            return self._leak * (1 if k == self.layout.sharp else 1 - 2 * self._loose_ripple)
+        if k < roles.decimators:
+            return self._leak / self._peak
+        adding = [j for j in self._order if j >= roles.decimators]
+        cics = sum(self._cic_leak(j, self._cic_orders[j]) for j in adding if j in self._cic_orders)
+        left, others = self._leak - cics, [j for j in adding[:-1] if j not in self._cic_orders]
+        if k != adding[-1]:
+            return _FILTERS_SHARE * left / len(others) / self._peak
+        if not designed:
+            return left * (1 - _FILTERS_SHARE * bool(others))
+        peak = math.prod(peak_of(stage.cascade[0]) for stage in designed.values() if isinstance(stage, PolyphaseDesign))
+        used = sum(roles.spurs(j, designed[j]) for j in others) * self._peak
+        return max(left - used, _LEAST_SHARE * self._leak) / peak
 
-    @cached_property
-    def cic(self) -> CicDesign | None:
-        """The CIC filter of the lowest order that meets the mask.
-
-        A later filter's taps make up for a gain that is no power of two.
-        """
-        if self.layout[0].core != "cic":
-            return None
-        alone, length = len(self.layout) == 1, self.layout[0].ratio.denominator
-        least = gain_of(-self.needs.mask.ripple_db) if alone else _LEAST_GAIN
-        for order in range(1, MAX_CIC_ORDER + 1):
-            if self._guard < self.rates[1] / 2 and self._cic_leak(order) <= 0.98 * self._leak:
-                if _cic_gain(float(self.rates[0]), length, order, np.array([self.needs.mask.passband]))[0] < least:
-                    break
-                if self._longest:
-                    return VariableCicDesign(ratio=self.layout[0].ratio, order=order, longest=self._longest)
-                shifts = not (alone or self.template.wrap) and length & (length - 1) > 0
-                return CicDesign(ratio=self._as_run(0)[0], order=order, shift_only=shifts)
-        raise Unfit("no CIC filter will do")
-
-    def _lowpass(self, k: int, faster: Sequence[Gain]) -> Lowpass:
-        (ratio, rate), mask, slowest = self._as_run(k), self.needs.mask, k == len(self.layout) - 1
-        first = all(step.core != "polyphase" for step in self.layout[:k])
-        gain = 2**self.cic.growth / self.cic.gain if first and self.cic and self.cic.shift_only else 1.0
-        if (ripple := 1 - gain_of(-mask.ripple_db) - self._spread) < self._spread / 2:
-            raise Unfit("the droop varies too much")
-        return Lowpass(
+    def _lowpass(self, k: int, designed: Mapping[int, SummingDesign]) -> StageLowpass:
+        (kind, ratio), rate, is_sharp = self.layout.steps[k], self.rates[k], k == self.layout.sharp
+        if (
+            kind == "half-band"
+            and is_sharp
+            and self._roles.stop < min(self.rates[k : k + 2]) - self.needs.mask.passband - 1e-9 * rate
+        ):
+            raise Unfit("a half-band filter's stopband starts too late")
+        gain, beside = self._made_up_gain if k == self._equaliser else 1.0, self._beside(k, designed)
+        # With no equaliser, the half-band filters share the ripple.
+        ripple = self._ripple / (1 if k == self._equaliser else len(self.layout.steps))
+        return StageLowpass(
             ratio,
-            mask.passband / rate,
-            0.99 * ripple if slowest else min(_LOOSE_RIPPLE, 30 * ripple),
-            (mask.passband if slowest else self._guard) / rate,
-            self._stop / rate if slowest else None,
-            self._leak * (1 if slowest else 1 - 2 * _LOOSE_RIPPLE),
-            summed=not self.whole,
-            beside=lambda f: np.prod([np.ones(len(f)), *(one(f * rate) for one in faster)], axis=0),
+            self.needs.mask.passband / rate,
+            ripple if self._equaliser in (k, None) else self._loose_ripple,
+            self._roles.guard(k) / rate,
+            self._roles.stop / rate if is_sharp else None,
+            self._allowed_leak(k, designed),
+            summed=not self._is_whole,
+            confined=k > self.layout.sharp,
+            beside=lambda f: math.prod((one(f * rate) for one in beside), start=np.ones(len(f))),
             gain=gain,
             gain_error=1 if gain == 1 else _CONSTANT_ERROR * 2.0 ** (1 - self.template.out_width),
+            half_band=kind == "half-band",
+            minimum_phase=self.needs.phase == "minimum",
         )
 
+    def _beside(self, k: int, designed: Mapping[int, SummingDesign]) -> list[Gain]:
+        """The gains inside a filter's constraints: all other stages' for the equaliser, and else the faster ones'."""
+        if self.layout.steps[k].kind == "half-band" or not (self._is_whole or k == self._equaliser):
+            return []
+        return [
+            self._cic_gain(j, stage.order)
+            if isinstance(stage, CicDesign)
+            else partial(_taps_gain, stage.cascade[0], self.rates[j])
+            for j, stage in designed.items()
+            if not isinstance(stage, ResamplerDesign)
+            and (k == self._equaliser or self.rates[j] + self.rates[j + 1] > self.rates[k] + self.rates[k + 1])
+        ]
+
     def _kernel(self, k: int) -> dict[str, Any]:
-        (ratio, rate), rejection = self._as_run(k), -20 * math.log10(self._leak)
-        if rejection >= 150 or self._guard / rate >= 0.45 * min(1.0, float(ratio)):
+        ratio, band = self.layout.steps[k].ratio, self._roles.guard(k) / self.rates[k]
+        rejection = -20 * math.log10(self._allowed_leak(k, {}))
+        if rejection >= 149 or band >= 0.45 * min(1.0, float(ratio)):
             raise Unfit("no kernel will do")
-        return {"ratio": ratio, "kernel": "band", "band": self._guard / rate, "rejection": round(rejection + 0.05, 1)}
+        return {"ratio": ratio, "kernel": "band", "band": band, "rejection": round(rejection + 0.05, 1)}
+
+    # What it would cost.
+
+    def _shared_size(self, k: int, length: int, word_bits: int, *, soft: bool = False) -> Cells:
+        half_band, symmetric = self.layout.steps[k].kind == "half-band", self.needs.phase == "linear"
+        return rough_shared_size(
+            self._settings[k], length, word_bits, half_band=half_band, symmetric=symmetric, soft=soft
+        )
 
     @cached_property
-    def rough_size(self) -> Size:
-        """The converter's size, estimated from formulas for the filters' lengths."""
-        template, sizes = self.template, []
-        inner = template.out_width + max(1, 3 - math.floor(math.log2(2 * template.tolerance - 1)))
-        for k, step in enumerate(self.layout):
-            outer = k == (len(self.layout) - 1 if self.needs.rising else 0)
-            ratio, lanes = self._as_run(k)[0], self.lanes if k == 0 else 1
-            shared = max(2, template.width) if outer else inner, self.needs.channels, self._clocks(k)
-            if step.core == "cic" and self.cic and self._longest:
-                sizes.append(size_of(self.cic.resized(width=shared[0], out_width=shared[0], channels=shared[1])))
-            elif step.core == "cic" and self.cic:
-                sizes.append(cic_size(ratio, self.cic.order, *shared[:2], lanes, divides=bool(self.cic.divider)))
-            elif step.core == "polyphase":
-                lowpass = self._lowpass(k, [])
-                if (length := lowpass.rough_length) > MAX_TAPS:
-                    raise Unfit("a filter would be too long")
-                bits, fewest = (
-                    lowpass.rough_bits(length, share) + math.ceil(math.log2(min(1.0, float(ratio)))) + 1
-                    for share in (0.3, 0.95)
-                )
-                sizes.append(polyphase_size(ratio, length, min(bits, max(fewest, MULTIPLIER_BITS)), *shared, lanes))
-            else:
-                kernel = self._kernel(k)
-                knots = 2 * math.ceil((kernel["rejection"] + 5) / (27 * (min(1.0, float(ratio)) - 2 * kernel["band"])))
-                sizes.append(
-                    resampler_size(knots, int(kernel["rejection"] / 20) + 2, int(kernel["rejection"] / 6) + 4, *shared)
-                )
-        return Size().plus(*sizes)
+    def _rough_lowpasses(self) -> dict[int, StageLowpass]:
+        return {k: self._lowpass(k, {}) for k in self._of_kind("polyphase", "half-band")}
+
+    def _rough_filter(self, k: int) -> list[Datapath]:
+        lowpass, at = self._rough_lowpasses[k], self._settings[k]
+        if (length := lowpass.legal_length(math.ceil(_HOPED_LENGTH * lowpass.rough_length))) > MAX_TAPS:
+            raise Unfit("a filter would be too long")
+        bits = lowpass.word_bits(lowpass.rough_bits(length, 1))
+        shared, frame = self._shared_size(k, length, bits), at.frame
+        taps = length / (1 + lowpass.half_band) * frame.sums / lowpass.up
+        needed = lowpass.word_bits(replace(lowpass, gain_error=1).rough_bits(length, 1))
+        # Unless a phase is symmetric, its taps cannot be added in pairs first.
+        digits = taps * (0.5 + 0.15 * needed) * (1 if lowpass.up <= 2 and not lowpass.minimum_phase else 1.4)
+        multipliers = math.ceil(taps / (1 + (lowpass.up <= 2)) / (at.rounds * at.pace.clocks))
+        history = length / lowpass.up * at.width * at.turns
+        if network_luts(frame, digits, bits, history) < shared_luts(multipliers, at.width, bits):
+            adders = network_size(
+                at, network_luts(frame, digits, bits, 0), frame.digit_bits + bits + 1, length / lowpass.up
+            )
+            return [Datapath("rom", shared), Datapath("adders", adders)]
+        return [
+            Datapath("rom", shared),
+            Datapath("adders", self._shared_size(k, length, bits, soft=True), is_fallback=True),
+        ]
+
+    def _rough_stage(self, k: int) -> list[Datapath]:
+        at, kind = self._settings[k], self.layout.steps[k].kind
+        if kind == "cic" and self._longest:
+            cells = variable_cic_size(at, self._cic_orders[k], self._longest, at.width + 4, at.width + 2)
+        elif kind == "cic":
+            length = max(at.ratio.as_integer_ratio())
+            cells = cic_size(at, self._cic_orders[k], divides=length & length - 1 > 0 and not self._only_shifts(k))
+        elif kind == "resampler":
+            band, rejection = (self._kernel(k)[name] for name in ("band", "rejection"))
+            knots = 2 * math.ceil((rejection + 5) / (27 * (min(1.0, float(at.ratio)) - 2 * band)))
+            cells = resampler_size(at, knots, int(rejection / 20) + 2, int(rejection / 6) + 4)
+        else:
+            return self._rough_filter(k)
+        return [Datapath(None, cells)]
+
+    @cached_property
+    def rough(self) -> tuple[Cells, list[Datapath]]:
+        """The converter's size, from formulas for the filters' lengths, and the datapath that each stage has in it."""
+        if not self._roles.has_room:
+            raise Unfit("a rate is too low for the band")
+        links = links_size(self._settings, self.template.out_width, is_fast=False)
+        return cheapest_datapaths([self._rough_stage(k) for k in range(len(self.layout.steps))], links, self.needs)
+
+    @property
+    def rough_delay(self) -> float:
+        """The delay in seconds, from formulas for the filters' lengths, if the phase is linear."""
+        firs = (own.rough_length / (own.up * self.rates[k]) for k, own in self._rough_lowpasses.items())
+        cics = (order / min(self.rates[k : k + 2]) for k, order in self._cic_orders.items())
+        return (sum(firs) + sum(cics) + sum(8 / self.rates[k] for k in self._of_kind("resampler"))) / 2
 
     @property
     def effort(self) -> int:
         """A measure of the time that designing these filters takes, counted in taps."""
-        cores = list(enumerate(step.core for step in self.layout))
-        taps = sum(self._lowpass(k, []).rough_length for k, core in cores if core == "polyphase")
-        return taps + _KERNEL_EFFORT * sum(core == "resampler" for _, core in cores)
+        taps = sum(own.rough_length for own in self._rough_lowpasses.values())
+        return taps + _KERNEL_EFFORT * len(self._of_kind("resampler"))
 
-    # The design.
+    # Its stages.
 
-    def _stages(self) -> list[Design]:
-        stages: list[Design] = []
-        gains: list[Gain] = []
-        for k, step in enumerate(self.layout):
-            ratio, rate = self._as_run(k)
-            if step.core == "cic" and self.cic:
-                stages.append(self.cic)
-                gains.append(partial(_cic_gain, float(self.rates[0]), self.cic.length, self.cic.order))
-            elif step.core == "polyphase":
-                stages.append(PolyphaseDesign(ratio=ratio, coefficients=tuple(self._lowpass(k, gains).taps().tolist())))
-                gains = [*gains, partial(_taps_gain, stages[-1].cascade[0], rate)]
+    def _filter(self, k: int, designed: Mapping[int, SummingDesign]) -> PolyphaseDesign:
+        lowpass, (arch, _, is_fallback) = self._lowpass(k, designed), self.rough[1][k]
+
+        def price(length: int, word_bits: int) -> float:
+            return (
+                self.needs.family.score(self._shared_size(k, length, word_bits, soft=is_fallback))
+                * length**_DELAY_WEIGHT
+            )
+
+        taps = lowpass.taps_with_few_digits() if arch == "adders" and not is_fallback else lowpass.taps(price)
+        return PolyphaseDesign(ratio=lowpass.ratio, coefficients=tuple(taps.tolist()), arch=arch or "rom")
+
+    def stages(self) -> list[SummingDesign]:
+        """Design the stages, at their default widths."""
+        designed: dict[int, SummingDesign] = {}
+        for k in self._order:
+            if (kind := self.layout.steps[k].kind) == "cic":
+                designed[k] = self._cic(k)
+            elif kind == "resampler":
+                designed[k] = ResamplerDesign(exact=not self.needs.variable, **self._kernel(k))
             else:
-                stages.append(ResamplerDesign(exact=not self.needs.variable, **self._kernel(k)))
-        return stages[::-1] if self.needs.rising else stages
-
-    def design(self) -> Design:
-        """The converter's design: a chain, or a single core if one stage is enough."""
-        stages, clocks = self._stages(), max(1, self.needs.clocks)
-        own = {name: value for name, value in self.template.options.items() if name not in ("ratio", "order")}
-        own |= {"clocks": clocks, "lanes": self.lanes}
-        if len(stages) == 1:
-            return design_core(stages[0].core, **stages[0].options | own)
-        return _with_cheapest_cuts(ChainDesign(stages=stages, **own))  # type: ignore[arg-type]
-
-    def can_measure(self, design: Design) -> bool:
-        """Whether `reached` holds for this design of the plan's layout, whose stages someone may have edited."""
-        if self.whole or len(self.layout) == 1:
-            return design.pipeline.is_fir
-
-        def is_measurable(k: int, stage: SummingDesign) -> bool:
-            if isinstance(stage, ResamplerDesign):
-                band = stage.tones.band if stage.tones and stage.kernel == "band" else 0
-                return band >= self._guard / self._as_run(k)[1] * (1 - 1e-9)
-            if isinstance(stage, CicDesign):
-                return k == 0 and self.layout[0].ratio < 1 and not isinstance(stage, VariableCicDesign)
-            return isinstance(stage, PolyphaseDesign) and bool(stage.cascade[0].taps.sum())
-
-        return all(starmap(is_measurable, enumerate(filter_designs(design)[:: -1 if self.needs.rising else 1])))
-
-    def reached(self, design: Design) -> Reached:
-        """The ripple and rejection that the design reaches.
-
-        Unless the ratios are whole, each stage's spurs are added at the other stages' greatest gain.
-        """
-        mask = self.needs.mask.scaled(1 / float(self.needs.rate_in))
-        if self.whole or len(self.layout) == 1:
-            each = [mask.scaled(float(one.ratio / design.ratio)).reached(one.cascade) for one in across_factors(design)]
-            return Reached(max(one.ripple_db for one in each), min(one.rejection_db for one in each))
-        stages = filter_designs(design)[:: -1 if self.needs.rising else 1]
-        leaks, gains = [], []
-        for k, stage in enumerate(stages):
-            rate, slowest = self._as_run(k)[1], k == len(stages) - 1
-            if isinstance(stage, CicDesign):
-                leaks.append(self._cic_leak(stage.order))
-            elif isinstance(stage, ResamplerDesign):
-                leaks.append(gain_of(-stage.own_facts()["rejection_db"]))
-            else:
-                (own,) = stage.cascade
-                edges = (self.needs.mask.passband, self._stop) if slowest else (self._guard,)
-                leaks.append(spurs(own, *(edge / rate for edge in edges)))
-                gains.append(_taps_gain(own, 1, np.linspace(0, own.up / 2, 8 * len(own.taps))).max())
-        return Reached(mask.ripple_of(drawn_cascade(design)), -20 * math.log10(sum(leaks) * math.prod(gains)))
-
-
-def _with_cheapest_cuts(chain: ChainDesign) -> ChainDesign:
-    """Return the chain with its tolerance spread where bits are cheapest.
-
-    One bit too many can double a stage's multipliers.
-    """
-    choices = []
-    for cut, design in zip(chain.cuts[:-1], filter_designs(chain)[1:], strict=True):
-        changes = range(max(-3, 2 - cut), 5)
-        wider = (design.resized(width=design.width + more, out_width=design.out_width + more) for more in changes)
-        choices.append([(size_of(one).score + one.width, cut + more) for one, more in zip(wider, changes, strict=True)])
-    ranked = sorted(product(*choices), key=lambda chosen: sum(score for score, _ in chosen))
-    all_cuts = ([cut for _, cut in chosen] for chosen in ranked)
-    least = chain.width if isinstance(chain.stages[0].design, VariableCicDesign) else 0
-    cuts = next(cuts for cuts in all_cuts if cuts[0] >= least and sum(chain.cut_errors(cuts)) <= chain.tolerance)
-    links = [replace(link, out_width=cut) for link, cut in zip(chain.stages, cuts, strict=False)]
-    return replace(chain, stages=(*links, chain.stages[-1]))
+                designed[k] = self._filter(k, dict(designed))
+        return [designed[k] for k in sorted(designed)]

@@ -4,18 +4,21 @@ import math
 import re
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Self
 
-from ...errors import InputError, finite, note
+from ...errors import InputError, finite, note, one_of, whole
 from ...options import MAX_CLOCKS, MAX_FACTOR, OPTIONS
 from ..design import Design
 from ..filter_design.masks import Mask
+from .families import FAMILIES, Family
 
 Frequency = str | int | float | Fraction
 
 MAX_CONVERSION = 65536
-MAX_LANES = 16
 USUAL_CLOCK = 50_000_000
+PHASES = "linear", "minimum"
+_NUMBER = r"(?:\d{1,15}\.?\d{0,18}|\.\d{1,18})(?:[eE][+-]?\d\d?)?"
 _PREFIXES = {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9}
 
 
@@ -25,11 +28,22 @@ def hertz(name: str, value: Frequency) -> Fraction:
     >>> hertz("from", "3.072M"), hertz("to", 44100.5)
     (Fraction(3072000, 1), Fraction(88201, 2))
     """
-    number = r"(?:\d{1,15}\.?\d{0,18}|\.\d{1,18})(?:[eE][+-]?\d\d?)?"
-    found = re.fullmatch(rf"({number}) ?([kKMG]?)(?:Hz|hz)?(?:/([1-9]\d{{0,17}}))?", str(value).strip())
+    found = re.fullmatch(rf"({_NUMBER}) ?([kKMG]?)(?:Hz|hz)?(?:/([1-9]\d{{0,17}}))?", str(value).strip())
     if not found or not 1e-9 < Fraction(found[1]) * _PREFIXES[found[2]] < 1e30:
         raise InputError(f"{name} must be a frequency above 0, such as 48000, 48k, 3.072M or 100M/3, not {value!r}")
     return Fraction(found[1]) * _PREFIXES[found[2]] / int(found[3] or 1)
+
+
+def seconds(name: str, value: str | float) -> float:
+    """Return a time in seconds.
+
+    >>> seconds("delay", "100u"), seconds("delay", "1.5 ms"), seconds("delay", 2)
+    (0.0001, 0.0015, 2.0)
+    """
+    found = re.fullmatch(rf"({_NUMBER}) ?([munµμ]?)s?", str(value).strip())
+    if not found or not Fraction(found[1]):
+        raise InputError(f"{name} must be a time above 0, such as 0.002, 2m, 100u or 500n, not {value!r}")
+    return float(Fraction(found[1]) / 1000 ** {"": 0, "m": 1, "n": 3}.get(found[2], 2))
 
 
 def in_hertz(frequency: float | Fraction, digits: int = 7) -> str:
@@ -79,6 +93,9 @@ class Requirements:
     ----------
     lowest : the output's rate can be set at run time, down to this. The mask scales with it.
     variable : the output's rate is set by a step, from the input's up to `rate_out`.
+    part, max_dsp : the FPGA family, and the most DSP blocks that the converter may take on it.
+    max_delay : the most group delay in the passband, in seconds.
+    phase : ``linear``, or ``minimum`` for less delay.
     """
 
     rate_in: Fraction
@@ -88,6 +105,10 @@ class Requirements:
     channels: int
     lowest: Fraction | None = None
     variable: bool = False
+    part: str = "ecp5"
+    max_dsp: int | None = None
+    max_delay: float | None = None
+    phase: str = "linear"
 
     @classmethod
     def checked(
@@ -130,11 +151,31 @@ class Requirements:
             raise InputError(f"--lowest must lie under --to, and be at least {in_hertz(self.rate_in / MAX_FACTOR)}")
         return replace(self, lowest=least)
 
+    def within(self, part: str, max_dsp: int | None, max_delay: str | float | None, phase: str) -> Self:
+        """Return these requirements with the part and the limits, which are checked."""
+        one_of("--part", part, FAMILIES)
+        one_of("--phase", phase, PHASES)
+        dsp = None if max_dsp is None else whole("--max-dsp", max_dsp, 0, 1 << 20)
+        delay = None if max_delay is None else seconds("--max-delay", max_delay)
+        return replace(self, part=part, max_dsp=dsp, max_delay=delay, phase=phase)
+
+    def scaled_to(self, rate_out: Fraction) -> Self:
+        """Return the requirements at another of the output rates that a factor sets. The mask scales with the rate."""
+        return replace(self, mask=self.mask.scaled(float(rate_out / self.rate_out))) if self.lowest else self
+
     @property
+    def family(self) -> Family:
+        return FAMILIES[self.part]
+
+    @cached_property
+    def mhz(self) -> float:
+        return float(self.clock) / 1e6
+
+    @cached_property
     def slower(self) -> Fraction:
         return min(self.rate_in, self.rate_out)
 
-    @property
+    @cached_property
     def faster(self) -> Fraction:
         return max(self.rate_in, self.rate_out)
 
@@ -142,10 +183,17 @@ class Requirements:
     def rising(self) -> bool:
         return self.rate_out > self.rate_in
 
-    @property
-    def clocks(self) -> int:
-        """The clocks for each sample on the faster side.
+    @cached_property
+    def clocks_per_row(self) -> Fraction:
+        """The clocks in which each channel has one sample on the faster side."""
+        return self.clock * (1 + Fraction(1, 10**9)) / self.faster
 
-        Below 1, the core takes several samples in each clock (lanes).
-        """
-        return min(MAX_CLOCKS, math.floor(self.clock * (1 + Fraction(1, 10**9)) / (self.faster * self.channels)))
+    @cached_property
+    def clocks(self) -> int:
+        """The clocks for each sample on the faster side. At 0, the core takes several samples in each clock."""
+        return min(MAX_CLOCKS, math.floor(self.clocks_per_row / self.channels))
+
+    @cached_property
+    def least_lanes(self) -> int:
+        """The fewest samples of a channel that a word of the faster side can have."""
+        return math.ceil(1 / self.clocks_per_row)

@@ -1,116 +1,309 @@
-"""A stage's cells on an ECP5, roughly and with no synthesis. It is enough to rank converters; `cost` counts them."""
+"""Each stage's cells, with no synthesis. It is enough to rank converters; `cost` counts them.
+
+The formulas follow the gateware's structure, and their constants were set against Yosys.
+"""
 
 import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
-from ..arithmetic.integers import limb_bits, multipliers
-from ..rates.schedule import REGISTER_AGES, PolyphaseFolding
+from ..arithmetic.integers import signed_bits, signed_digits
+from ..design import Design
+from ..pacing import Pace
+from ..rates.cic import CicDesign
+from ..rates.curves import Farrow
+from ..rates.digit_serial import Frame, soft_multiplier_luts
+from ..rates.polyphase import PolyphaseDesign
+from ..rates.resampler import ResamplerDesign
+from ..rates.schedule import MOST_AGE_ROUNDS, MOST_DIGITS, REGISTER_AGES, PolyphaseFolding, Table
+from ..rates.variable_cic import VariableCicDesign
+from ..single import SummingDesign, filter_designs
+from .families import Cells, Family, carry_ns
 
-# What a multiplier and a block RAM are worth, in LUTs.
-_DSP_LUTS, _RAM_LUTS = 200, 150
-_RAM_BITS, _RAM_WIDTH = 18 * 1024, 36
+# A ROM of ages counts up in most of its words, so it needs only this part of a random table's logic.
+_AGE_DENSITY = 0.5
+# The LUTs of a FIFO's counters, of a timer that paces strobes, and of the flags and the handshake of a whole core.
+_FIFO_LUTS, _TIMER_LUTS, _PORT_LUTS = 36, 30, 12
+# The flip-flops that line up a network's operands, for each bit of its adders.
+_DELAY_REGISTERS = 0.8
+# The paths through the handshake of a decimator's frame buffer, and through that of a FIFO, in nanoseconds on an ECP5.
+_GATHER_NS, _FIFO_NS = 4.25, 5.5
+# An accumulator of more bits is split in two.
+_CARRY_CHAIN = 28
 
 
-class Size(NamedTuple):
-    lut: float = 0
-    dsp: int = 0
-    ram: int = 0
+class Setting(NamedTuple):
+    """Where a stage stands: on this `family`, with samples of `width` bits, at this `ratio` and this `pace`."""
 
-    def plus(self, *others: "Size") -> "Size":
-        return Size(*map(sum, zip(self, *others, strict=True)))
+    family: Family
+    ratio: Fraction
+    width: int
+    channels: int
+    pace: Pace
 
-    def times(self, count: int) -> "Size":
-        return Size(self.lut * count, self.dsp * count, self.ram * count)
+    @classmethod
+    def of(cls, design: SummingDesign, family: Family) -> "Setting":
+        return cls(
+            family, design.ratio, design.width, design.channels, Pace(design.clocks, design.lanes, design.parallel)
+        )
 
     @property
-    def score(self) -> float:
-        return self.lut + _DSP_LUTS * self.dsp + _RAM_LUTS * self.ram
+    def turns(self) -> int:
+        """The channels that share one datapath."""
+        return 1 if self.pace.parallel else self.channels
+
+    @property
+    def copies(self) -> int:
+        return self.channels // self.turns
+
+    @property
+    def rounds(self) -> int:
+        return max(1, max(self.ratio.as_integer_ratio()) // self.pace.lanes)
+
+    @property
+    def lanes(self) -> tuple[int, int]:
+        """A channel's samples in a word of the input, and in one of the output."""
+        (up, down), lanes = self.ratio.as_integer_ratio(), self.pace.lanes
+        return max(1, lanes * down // max(up, down)), max(1, lanes * up // max(up, down))
+
+    @property
+    def frame(self) -> Frame:
+        return Frame.of(self.ratio, self.width, self.turns, self.pace.clocks, self.pace.lanes)
+
+    def delay(self, depth: int, bits: int) -> Cells:
+        """A delay line. A short one takes only flip-flops."""
+        if depth <= 3:
+            return Cells()
+        return self.family.ram(depth - 1, bits) + Cells(bits + depth.bit_length())
+
+    def control(self, steps: int, fraction: int) -> Cells:
+        """The sequencer, and each lane's rounding."""
+        counted = sum((count - 1).bit_length() for count in (steps, self.turns, self.rounds))
+        strided = (min(self.ratio.as_integer_ratio()) > 1) * 2.5 * self.rounds.bit_length()
+        return Cells(8 + 2 * counted + strided + self.lanes[1] * (4 + fraction / 3))
+
+    def accumulator(self, bits: int) -> Cells:
+        return Cells((self.family.adder_luts * bits + 3), ns=carry_ns(bits / (1 + (bits > _CARRY_CHAIN))))
 
 
-def _rounded_up(count: int) -> int:
-    return 1 << (count - 1).bit_length()
-
-
-def _blocks(depth: int, bits: int) -> Size:
-    return Size(0, 0, max(math.ceil(bits / _RAM_WIDTH), math.ceil(depth * bits / _RAM_BITS)))
-
-
-def _ram(depth: int, bits: int) -> Size:
-    return (
-        _blocks(depth, bits)
-        if depth > 64
-        else Size(math.ceil(depth / 16) * 6 * math.ceil(bits / 4) + depth // 32 * bits)
-    )
-
-
-def _rom(depth: int, bits: int) -> Size:
-    return _blocks(depth, bits) if depth * bits > 2048 else Size(bits * math.ceil(depth / 16) * (depth > 2))
-
-
-def _delay(depth: int, bits: int) -> Size:
-    return _ram(depth, bits).plus(Size(bits + 10)) if depth > 3 else Size()
-
-
-def _product(a: int, b: int) -> Size:
-    parts = sum(1 if min(x, y) > 3 else 2 * min(x, y) for x in limb_bits(a) for y in limb_bits(b))
-    return Size((parts - 1) * max(a, b), multipliers(a, b))
-
-
-def cic_size(ratio: Fraction, order: int, width: int, channels: int, lanes: int, *, divides: bool) -> Size:
-    length = max(ratio, 1 / ratio)
-    bits = width + math.ceil(order * math.log2(length))
-    if ratio > 1:
-        bits = width + order // 2 + math.ceil(order * math.log2(length) / 4)
-    adders = Size(bits).plus(_delay(channels, bits)).times(2 * (order - (ratio > 1)) * (length > lanes))
-    in_lanes = Size((lanes - 1) * 1.5 * order * (width + order * math.log2(length if ratio > 1 else 2)))
-    return adders.plus(in_lanes, _product(width + 4, width + 5).times(divides), Size(25 + width))
-
-
-def variable_cic_size(longest: int, order: int, width: int, channels: int, shifted_bits: int, word_bits: int) -> Size:
-    shifter = Size((shifted_bits + 8) * (order * longest.bit_length()).bit_length() + 100)
-    scaling = shifter.plus(_product(shifted_bits, word_bits), _rom(longest, word_bits + 6))
-    return cic_size(Fraction(1, longest), order, width, channels, 1, divides=False).plus(scaling)
-
-
-def polyphase_size(
-    ratio: Fraction, taps: int, word_bits: int, width: int, channels: int, clocks: int, lanes: int
-) -> Size:
-    """Return the estimated size of a polyphase filter with symmetric taps."""
-    up, down = ratio.as_integer_ratio()
-    ages, shared = math.ceil(taps / up), max(1, down // up // lanes)
-    folding = PolyphaseFolding.of(ages, shared, clocks)
-    paired = PolyphaseFolding.of(math.ceil(ages / 2), shared, clocks)
-    pairs = up <= 2 and paired.multipliers < folding.multipliers
-    count, _, steps = paired if pairs else folding
-    ports, each = count * (1 + pairs), shared * steps
-    table = max(up, down) // lanes * _rounded_up(steps)
-    if each <= REGISTER_AGES or lanes > 1:
-        held = _delay(channels - 1, ages * width).plus(Size(ages * width * (up > down and channels > 1)))
-        history = Size(ports * width * (each - 1)).plus(held)
+@lru_cache(maxsize=1024)
+def cic_size(at: Setting, order: int, *, divides: bool = False) -> Cells:
+    family, (lanes_in, lanes_out), rounds = at.family, at.lanes, at.rounds
+    growth = order * math.log2(max(at.ratio.as_integer_ratio()))
+    cells = at.control(1, int(growth)) + family.product(at.width + 4, at.width + 5) * (divides * min(at.lanes))
+    if at.ratio > 1:
+        count = (order - 1) * (rounds > 1)
+        combs = [at.width + k for k in range(1, count + 1)]
+        widths = combs + [at.width + count - k + math.ceil(k * math.log2(rounds)) for k in range(1, count + 1)]
+        cells += at.delay(at.turns - 1, at.width + count) + Cells((at.width + count) * (at.turns > 1))
+        fast_bits = at.width + growth * (1 - 1 / order) - order
     else:
-        # With two read ports, the one for the newer sample of each symmetric pair needs only half the history.
-        lengths = [each] * ports if ports > 2 else [ages, math.ceil(ages / 2)][:ports]
-        rams = (_ram(_rounded_up(1 + length) * _rounded_up(channels), width) for length in lengths)
-        history = Size(30 * ports).plus(*rams, _delay(each * channels * (ports > 2), width).times(ports - 1))
-    sum_bits = width + word_bits + 1
-    products = _product(width + pairs, word_bits).plus(_rom(table, word_bits), Size(pairs * width))
-    adders = count - 1 + (each > 1) * (1 + (channels > 1 and shared > 1))
-    sums = Size(sum_bits * adders).plus(_delay(channels, sum_bits))
-    return (
-        products.times(count)
-        .plus(sums)
-        .times(lanes if up > down else 1)
-        .plus(history, Size(85 + width * (channels > 1)))
+        widths, fast_bits = [at.width + math.ceil(growth)] * (2 * order * (rounds > 1)), at.width + order
+    for bits in widths:
+        cells += family.adder(bits) + at.delay(at.turns, bits)
+    # Short B-spline filters change the number of lanes, and each lane's sum has the rounding constant added.
+    cells += Cells(abs(lanes_in - lanes_out) * (1.6 * order - 1) * fast_bits * family.adder_luts)
+    return (cells + family.adder(at.width + 3) * (lanes_out * (at.ratio < 1 or lanes_out > 1))) * at.copies
+
+
+def variable_cic_size(at: Setting, order: int, longest: int, shifted_bits: int, word_bits: int) -> Cells:
+    shifter = Cells((shifted_bits + 8) * (order * longest.bit_length()).bit_length() + 100)
+    scaling = shifter + at.family.product(shifted_bits, word_bits) + at.family.rom(longest, word_bits + 6)
+    return cic_size(at._replace(ratio=Fraction(1, longest)), order) + scaling * at.copies
+
+
+class Multiplier(NamedTuple):
+    """One multiplier of a polyphase filter, whose coefficients have `bits` bits.
+
+    Attributes
+    ----------
+    spans, reads : for its sample, and for any that is added to it: the rows of history, and how many it reads.
+    digits : those of its coefficient if that never changes, and else None.
+    """
+
+    bits: int
+    spans: tuple[int, ...]
+    reads: tuple[int, ...]
+    digits: int | None = None
+
+
+def _ages(at: Setting, bits: int, steps: int) -> Cells:
+    """The table of the ages that one RAM is read at. Unless it is very small or large, an adder counts the steps."""
+    if steps > 1 and at.rounds <= MOST_AGE_ROUNDS:
+        return (at.family.rom(at.rounds, bits, _AGE_DENSITY) + Cells(bits)) * (at.ratio < 1)
+    return at.family.rom(at.rounds << (steps - 1).bit_length(), bits, _AGE_DENSITY)
+
+
+def _history(at: Setting, multipliers: Mapping[Multiplier, int], ages: int, steps: int) -> Cells:
+    family, width, turns, readers = at.family, at.width, at.turns, Counter[tuple[int, int]]()
+    for one, count in multipliers.items():
+        for reader in zip(one.spans, one.reads, strict=True):
+            # The lanes of an interpolator read the same samples.
+            readers[reader] += math.ceil(count / (at.lanes[1] if at.ratio > 1 else 1))
+    if at.lanes[0] > 1 or max(reads for _, reads in readers) <= REGISTER_AGES:
+        cells = at.delay(turns - 1, ages * width) * (1 + (at.ratio > 1)) + Cells(ages * width * (turns > 1 < at.ratio))
+        return sum(
+            ((family.mux(reads, width) + Cells(reads > 1)) * count for (_, reads), count in readers.items()), cells
+        )
+    cells = Cells(3.5 * max(readers)[0].bit_length())
+    for (span, _), count in readers.items():
+        bits = span.bit_length()
+        ram = family.ram(1 << bits + (turns - 1).bit_length(), width)
+        cells += (ram + _ages(at, bits, steps) + Cells(2.5 * bits + 3)) * count
+    lines = readers.total() - 1 if readers.total() > 2 else 0
+    return cells + at.delay(max(reads for _, reads in readers) * turns, width) * lines
+
+
+def _shared_size(
+    at: Setting, multipliers: Mapping[Multiplier, int], ages: int, fraction: int, steps: int, *, soft: bool
+) -> Cells:
+    family, width, lanes = at.family, at.width, at.lanes[1]
+    sum_bits, table = width + fraction + 1, at.rounds << (steps - 1).bit_length()
+    cells = at.control(steps, fraction) + _history(at, multipliers, ages, steps)
+    for one, count in multipliers.items():
+        bits = width + len(one.spans) - 1
+        own = family.adder(bits) * (len(one.spans) - 1) + family.adder(bits + one.bits)
+        if one.digits is None:
+            own += family.rom(table, one.bits)
+        if one.digits is not None and (soft or one.digits <= MOST_DIGITS):
+            own += family.adder(bits + 3) * (one.digits - 1) + Cells(-one.bits / 2)
+        elif soft:
+            own += Cells(soft_multiplier_luts(bits, one.bits) * family.adder_luts, ns=carry_ns(bits + one.bits / 2))
+        else:
+            own += family.product(bits, one.bits)
+        cells += own * count
+    # Each lane's first product needs no adder, unless that is an accumulator or adds the rounding constant.
+    if at.turns > 1 and at.ratio < 1 and at.rounds > 1:
+        cells += at.accumulator(sum_bits) * (steps > 1) + at.delay(at.turns - 1, sum_bits) + Cells(6)
+    return (cells + Cells(8 * lanes)) * at.copies
+
+
+@lru_cache(maxsize=4096)
+def rough_shared_size(
+    at: Setting, length: int, word_bits: int, *, half_band: bool, symmetric: bool, soft: bool
+) -> Cells:
+    """Return the size of a polyphase filter that shares multipliers, before its taps are known."""
+    (up, down), (lanes_in, lanes_out) = at.ratio.as_integer_ratio(), at.lanes
+    ages = math.ceil(length / up)
+    products = (length + 1) // 2 + (up == 1) if half_band else ages
+    shared = max(1, down // up // at.pace.lanes)
+    plain, paired = (
+        PolyphaseFolding.of(count, shared, at.pace.clocks, lanes_in if shared > 1 else 1)
+        for count in (products, math.ceil(products / 2))
     )
+    pairs = symmetric and up <= 2 and paired.multipliers < plain.multipliers
+    count, _, steps = paired if pairs else plain
+    reads = shared * steps
+    spans = (
+        (ages, math.ceil(ages / 2))[: 1 + pairs]
+        if count * (1 + pairs) <= 2
+        else (reads * (1 + half_band),) * (1 + pairs)
+    )
+    is_constant = reads == 1 and (up == 1 or at.rounds == 1)
+    one = Multiplier(word_bits, spans, (reads,) * len(spans), 6 if is_constant else None)
+    lanes = (lanes_out + 1) // 2 if half_band and up == 2 else lanes_out
+    fraction = word_bits - 1 + (down // up).bit_length() - 1
+    return _shared_size(at, {one: count * lanes}, ages, fraction, steps, soft=soft)
 
 
-def resampler_size(knots: int, powers: int, word_bits: int, width: int, channels: int, clocks: int) -> Size:
+def _multiplier(design: PolyphaseDesign, table: Table, readers: int) -> Multiplier:
+    made = [one for row in table for one in row if one]
+    words = {int(design.words[one.tap]) if one else 0 for row in table for one in row}
+    ages = [own for own in ({one.age for one in made}, {one.paired for one in made} - {None}) if own]
+    spans = tuple(max(own) - (min(own) if readers > 2 else 0) + 1 for own in ages)  # type: ignore[type-var, operator]
+    digits = len(signed_digits(*words)) if len(words) == 1 else None
+    return Multiplier(signed_bits(words), spans, tuple(map(len, ages)), digits)
+
+
+def network_size(at: Setting, adder_bits: float, sum_bits: int, ages: float) -> Cells:
+    """Return the size of a filter by shifts and adds. A sum of one digit of each sample has `sum_bits` bits."""
+    family, frame, rounds = at.family, at.frame, at.rounds // at.frame.gathered
+    total_bits = sum_bits + (frame.digits - 1) * frame.digit_bits
+    cells = Cells(adder_bits * family.adder_luts, ns=carry_ns(sum_bits)) + at.control(
+        frame.digits, total_bits - at.width
+    )
+    cells += family.mux(2, frame.inputs * (frame.digits - 1) * frame.digit_bits) + Cells(6 * (frame.digits > 1))
+    cells += (family.adder(sum_bits + 2) * 2 if frame.digits > 1 else family.adder(at.width + 2)) * frame.sums
+    cells += Cells(flip_flops=ages * at.width * at.turns + _DELAY_REGISTERS * adder_bits)
+    cells += Cells(ns=_GATHER_NS * (frame.gathered > 1))
+    if rounds > 1:
+        held = at.delay(at.turns - 1, total_bits) + Cells(total_bits * (at.turns > 1))
+        cells += family.mux(frame.sums // at.lanes[1], total_bits) * at.lanes[1] + held * (frame.sums * (at.ratio > 1))
+    if frame.gathered > 1 and at.turns > 1:
+        bits = frame.inputs * at.width
+        cells += at.delay(at.turns - 1, bits - at.width) + family.ram(at.turns + 2, bits) + Cells(_FIFO_LUTS)
+    return cells * at.copies
+
+
+def _polyphase_size(design: PolyphaseDesign, at: Setting) -> Cells:
+    own = design.datapath_design
+    if network := own.network:
+        nodes = network.nodes(own.frame.digit)
+        sum_bits = max(nodes[term.node].bits for term in network.sums if term)
+        return network_size(at, network.adder_bits(own.frame.digit), sum_bits, len(own.words) / own.up)
+    folding = own.schedule.folding
+    tables = [own.schedule.table(k, lane) for lane in range(own.lanes_out) for k in range(folding.multipliers)]
+    tables = [table for table in tables if any(map(any, table))]
+    multipliers = Counter(_multiplier(own, table, len(tables) * (1 + abs(own.schedule.sign))) for table in tables)
+    fraction, ages = own.fraction + own.out_width - own.width, math.ceil(len(own.words) / own.up)
+    return _shared_size(at, multipliers, ages, fraction, folding.steps, soft=own.arch == "adders")
+
+
+def resampler_size(at: Setting, knots: int, powers: int, word_bits: int) -> Cells:
+    family, width, clocks = at.family, at.width, at.pace.clocks
     looped = clocks >= 8 * powers
     lanes = math.ceil(knots / 2 / (clocks // powers if looped else clocks))
-    sums = _product(width + 1, word_bits).plus(Size(width + 2 * word_bits)).times(lanes * (1 if looped else powers))
-    horner = _product(width + 5, 18).plus(Size(4 * width)).times(1 if looped else powers - 1)
-    history = (
-        _ram(2 * knots * _rounded_up(channels), width).plus(Size(30 + width)).times(2 * lanes if clocks > 1 else 0)
+    sums = (family.product(width + 1, word_bits) + Cells(width + 2 * word_bits)) * (lanes * (1 if looped else powers))
+    horner = (family.product(width + 5, 18) + Cells(4 * width)) * (1 if looped else powers - 1)
+    history = family.ram(2 * knots << (at.turns - 1).bit_length(), width) + Cells(30 + width)
+    return (sums + horner + history * (2 * lanes * (clocks > 1)) + Cells(200)) * at.copies
+
+
+def stage_size(design: SummingDesign, family: Family) -> Cells:
+    """Return the size of a stage of a kind that the search designs."""
+    at = Setting.of(design, family)
+    if isinstance(design, VariableCicDesign):
+        words = design.width + design.shifted_fraction, design.word_fraction + 2
+        return variable_cic_size(at, design.order, design.longest, *words)
+    if isinstance(design, CicDesign):
+        return cic_size(at, design.order, divides=bool(design.divider))
+    if isinstance(design, PolyphaseDesign):
+        return _polyphase_size(design, at)
+    assert isinstance(design, ResamplerDesign) and isinstance(design.curve, Farrow)
+    return resampler_size(at, design.curve.knots, len(design.curve.words), design.curve.word_bits + 1)
+
+
+def links_size(settings: Iterable[Setting], out_width: int, *, is_fast: bool) -> Cells:
+    """Return the size of the buffers between these stages, and of the output's register. They follow `Assembly`."""
+    first, *later = settings
+    cells, before, is_uneven = Cells(_PORT_LUTS), first, min(first.ratio.as_integer_ratio()) > 1
+    for at in later:
+        bits, is_scattered = at.width * at.lanes[0] * at.copies, before.copies > at.copies
+        is_held = is_scattered and not is_uneven and at.ratio.numerator == 1
+        is_uneven |= min(at.ratio.as_integer_ratio()) > 1
+        if not is_held and (at.turns > 2 or (is_uneven and at.pace.lanes == 1)):
+            cells += at.family.ram(2 * at.turns + 2, bits) + Cells(_FIFO_LUTS, ns=_FIFO_NS)
+        else:
+            is_skid = not is_held and (at.turns == 2 or (at.pace.clocks == 1 and at.ratio <= 1))
+            cells += Cells(4 + bits * (is_fast or is_skid))
+        cells += Cells(at.width * (before.copies - 1) * is_scattered + 8 * (before.copies != at.copies))
+        before = at
+    # The rest is needed by a handshake alone, or by strobes alone, so about half of it counts.
+    if first.ratio > 1 and first.turns > 1:
+        cells += Cells((first.family.ram(2 * first.turns + 2, first.width).lut + _FIFO_LUTS + _TIMER_LUTS) / 2)
+    if is_uneven and math.prod(at.ratio for at in (first, *later)) > 1:
+        cells += Cells((first.family.ram(8, out_width).lut + _FIFO_LUTS) / 2 * (before.ratio < 1) + _TIMER_LUTS)
+    return cells + Cells(out_width * before.lanes[1] * before.copies * 0.6)
+
+
+def size_of(design: Design, family: Family) -> Cells:
+    """Return the size of a converter that the search has designed."""
+    stages = filter_designs(design)
+    cells = sum((stage_size(stage, family) for stage in stages), Cells())
+    cells += links_size(
+        [Setting.of(stage, family) for stage in stages], design.out_width, is_fast=any(one.is_fast for one in stages)
     )
-    return sums.plus(horner, history, Size(200))
+    return cells * (2 if design.wrap else 1)

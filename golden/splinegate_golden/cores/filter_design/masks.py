@@ -22,7 +22,7 @@ def gain_of(decibels: float) -> float:
     return float(10 ** (decibels / 20))
 
 
-def near_multiples(f: Floats, rate: float, reach: float) -> NDArray[np.bool_]:
+def near_multiples(f: Floats, rate: float, reach: float | Floats) -> NDArray[np.bool_]:
     """Return which frequencies alias to within `reach` of 0 at this sample rate.
 
     Those that already lie there do not count.
@@ -30,10 +30,11 @@ def near_multiples(f: Floats, rate: float, reach: float) -> NDArray[np.bool_]:
     return (np.abs(f - rate * np.rint(f / rate)) <= reach * (1 + 1e-9)) & (np.abs(f) > rate / 2)
 
 
-def spurs(stage: Rational, guard: float, stop: float | None = None) -> float:
+def spurs(stage: Rational, guard: float, stop: float | None = None, *, confined: bool = False) -> float:
     """Return the greatest sum of one tone's images and aliases, relative to the tone's amplitude.
 
-    A spur counts if it comes from or lands within `guard` of 0, or if it comes from `stop` or above.
+    A spur counts if it comes from or lands within `guard` of 0, or if it comes from `stop` or above. If the input is
+    `confined` to the guard, only its images count.
     """
     taps, up, down = stage
     taps, ratio = taps / taps.sum(), up / down
@@ -47,8 +48,15 @@ def spurs(stage: Rational, guard: float, stop: float | None = None) -> float:
     by_phase = np.hstack([np.fft.rfft(phases, size), phases @ np.exp(-2j * np.pi * np.outer(np.arange(ages), edges))])
     images = np.fft.fft(by_phase * np.exp(-2j * np.pi * np.outer(np.arange(up) / up, f)), axis=0)
     at = np.abs((np.arange(up)[:, None] + f + up / 2) % up - up / 2)
-    counted = near_multiples(at, 1, guard) | near_multiples(at, ratio, guard) | (at >= (stop or np.inf) * (1 - 1e-9))
+    counted = near_multiples(at, 1, guard) | (at >= (stop or np.inf) * (1 - 1e-9))
+    counted |= False if confined else near_multiples(at, ratio, guard)
     return float(np.abs(np.fft.ifft(images * counted, axis=0)).max() * up)
+
+
+def peak_of(stage: Rational) -> float:
+    """Return the most that a tone and all its images together can be amplified, relative to the gain at 0 Hz."""
+    phases = stage.phases * stage.up / stage.taps.sum()
+    return float(np.abs(np.fft.rfft(phases, 16 * len(phases), axis=0)).max())
 
 
 class Reached(NamedTuple):

@@ -5,6 +5,7 @@ one result, and it gives a sum for each phase or lane.
 """
 
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 from ...arrays import Integers
@@ -50,14 +51,21 @@ class Frame(NamedTuple):
 
     def rows(self, words: Integers, ratio: Fraction) -> list[dict[int, int]]:
         """Return each sum's taps, by the age of their sample in the frame's newest."""
-        up, rows = ratio.numerator, []
-        for number in range(self.sums):
-            newest, phase = place_in_word(ratio, self.inputs, number) if self.inputs > 1 else (0, number)
-            rows.append({age: int(word) for age, word in enumerate(words[phase::up], newest)})
-        return rows
+        return _rows(tuple(map(int, words)), ratio, self.inputs, self.sums)
 
     def network(self, words: Integers, ratio: Fraction) -> AdderNetwork:
-        return AdderNetwork(self.rows(words, ratio), self.digit)
+        return _network(tuple(map(int, words)), ratio, self.inputs, self.sums)
+
+
+def _rows(words: tuple[int, ...], ratio: Fraction, inputs: int, sums: int) -> list[dict[int, int]]:
+    places = (place_in_word(ratio, inputs, number) if inputs > 1 else (0, number) for number in range(sums))
+    return [dict(enumerate(words[phase :: ratio.numerator], newest)) for newest, phase in places]
+
+
+@lru_cache(maxsize=32)
+def _network(words: tuple[int, ...], ratio: Fraction, inputs: int, sums: int) -> AdderNetwork:
+    """The network is the same at every width, and a search tries several."""
+    return AdderNetwork(_rows(words, ratio, inputs, sums))
 
 
 def network_luts(frame: Frame, digits: float, word_bits: int, history_bits: float) -> float:

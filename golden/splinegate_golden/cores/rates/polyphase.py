@@ -191,6 +191,10 @@ class PolyphaseDesign(RateFilterDesign, DirectFormDesign):
         return Frame.of(self.ratio, self.width, 1 if self.parallel else self.channels, self.clocks, self.lanes)
 
     @property
+    def is_fast(self) -> bool:
+        return self.arch == "adders"
+
+    @property
     def digit_offset(self) -> int:
         """What is added to each sample before it is cut into digits."""
         return (self.frame.digits > 1) << self.width - 1

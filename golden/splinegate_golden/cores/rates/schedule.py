@@ -13,6 +13,8 @@ from ...arrays import Integers
 
 # A multiplier that takes up to this many samples in turn reads them from registers. Past that, a RAM is smaller.
 REGISTER_AGES = 4
+# With up to this many rounds, a ROM of LUTs holds each round's first age, and an adder counts the steps from there.
+MOST_AGE_ROUNDS = 200
 # A constant of up to this many signed binary digits is applied by adders, and needs no multiplier.
 MOST_DIGITS = 3
 
@@ -32,12 +34,6 @@ class Product(NamedTuple):
 
 # A table is indexed by [round][step], and holds None where the multiplier is idle.
 Table = list[list[Product | None]]
-
-
-def common_row(table: Table) -> list[Product | None] | None:
-    """Return a product for each step, if every round that is not idle in a step reads the same samples in it."""
-    steps = [{one[1:]: one for one in column if one} for column in zip(*table, strict=True)]
-    return None if any(len(step) > 1 for step in steps) else [next(iter(step.values()), None) for step in steps]
 
 
 class PolyphaseFolding(NamedTuple):

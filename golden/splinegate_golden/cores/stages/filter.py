@@ -33,6 +33,8 @@ class Arithmetic(Protocol):
     @property
     def lanes_out(self) -> int: ...
     @property
+    def is_fast(self) -> bool: ...
+    @property
     def parallel(self) -> bool: ...
     @property
     def datapath_design(self) -> Self: ...
@@ -122,6 +124,10 @@ class Filter(Stage):
     @property
     def memory(self) -> int:
         return self.design.memory
+
+    @property
+    def is_fast(self) -> bool:
+        return self.design.is_fast
 
     def output_rows(self, rows: int) -> int:
         return self.design.output_count(rows * self.takes.channels) // self.takes.channels

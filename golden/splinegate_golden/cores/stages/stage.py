@@ -85,6 +85,11 @@ class Stage(ABC):
         """The rows of input that fill its history after a reset."""
         return 0
 
+    @property
+    def is_fast(self) -> bool:
+        """Whether it was chosen for a clock that DSP blocks cannot reach, so that the links must keep up with that."""
+        return False
+
     def output_rows(self, rows: int) -> int:
         """Return how many rows of results so many rows of input complete."""
         return int(rows * self.ratio)

@@ -1,0 +1,327 @@
+"""The cheapest low-pass filter whose rounded taps do one stage's part of a converter's mask."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ...arrays import Floats
+from ...errors import InputError
+from ...options import MAX_TAPS
+from ..arithmetic.integers import signed_bits
+from .masks import near_multiples, spurs
+from .minimax import LOOSE, exchange, lawson
+from .quantising import digit_counts, rounded_by_phase, rounded_symmetric, with_few_digits
+from .response import Rational, response
+
+# A price is the cost of a filter with so many taps, of so many bits each.
+Price = Callable[[int, int], float]
+
+_LONGEST_EXCHANGE = 160
+# Taps with few digits are searched for in filters up to this long.
+_LONGEST_FEW_DIGITS = 256
+# The points of the grid for each tap: to design a filter, and to check it.
+_DESIGN_DENSITY, _CHECK_DENSITY = 16, 48
+# So many bands of aliases get points of their own. Those beyond are widened to the grid.
+_NEAR_BANDS = 32
+# The design aims at this fraction of the allowed error, to cover what falls between the points of the grid.
+_MARGIN = 0.995
+_MOST_FRACTION_BITS = 36
+# The parts of the allowed error that the ideal taps may use. A shorter filter leaves less to rounding, and needs more
+# bits or more digits.
+_SHARES, _SHARES_FOR_FEW_DIGITS = (0.8, 0.98, 0.4), (0.75, 0.5, 0.3)
+
+
+@dataclass(frozen=True)
+class StageLowpass:
+    """What one stage must do. Frequencies are in cycles per sample of its input; errors are parts of a tone.
+
+    Attributes
+    ----------
+    passband, ripple : up to there, its gain times that of the stages `beside` it departs from 1 by at most so much.
+    guard, leak : all that comes from, or folds to, within `guard` of 0 is at most `leak`.
+    stop : and so is all from here up.
+    summed : a tone's images must meet `leak` together, and with no help from the stages beside.
+    confined : its input has nothing above `guard`, so it need reject only that band's images.
+    gain, gain_error : its gain for a constant, and how far off that may be.
+    half_band : every second tap is 0. Its gain is then as flat up to the guard as its leak is small.
+    minimum_phase : the taps have the least delay for their gain, and are not symmetric.
+    """
+
+    ratio: Fraction
+    passband: float
+    ripple: float
+    guard: float
+    stop: float | None
+    leak: float
+    summed: bool = False
+    confined: bool = False
+    beside: Callable[[Floats], Floats] = np.ones_like
+    gain: float = 1.0
+    gain_error: float = 1.0
+    half_band: bool = False
+    minimum_phase: bool = False
+
+    @property
+    def up(self) -> int:
+        return self.ratio.numerator
+
+    @property
+    def fold(self) -> float:
+        """The lowest frequency that becomes 0 Hz, as an alias or an image."""
+        return 1.0 if self.confined else min(1.0, self.up / self.ratio.denominator)
+
+    @property
+    def edge(self) -> float:
+        """The frequency at which the filter begins to reject."""
+        return min(self.stop or math.inf, self.fold - self.guard)
+
+    @property
+    def transition(self) -> float:
+        """The width of the transition band, in cycles per tap."""
+        return (self.edge - (self.fold - self.edge if self.half_band else self.passband)) / self.up
+
+    @property
+    def spread(self) -> float:
+        """About how many times larger the sum of a tone's images is than the nearest one."""
+        return min(self.up, 3) if self.summed else 1
+
+    @property
+    def least_length(self) -> int:
+        return 3 if self.half_band else max(2, round(self.up / self.fold))
+
+    @property
+    def rough_length(self) -> int:
+        """The number of taps, estimated by Kaiser's formula for equiripple filters."""
+        if self.transition <= 0:
+            return MAX_TAPS * MAX_TAPS
+        leak = self.leak / self.spread
+        errors = min(leak, self.ripple) ** 2 if self.half_band else self.ripple * leak
+        length = math.ceil((-10 * math.log10(errors) - 13) / (14.6 * self.transition)) + 1
+        return self.legal_length(max(length, 2 * self.least_length - 1))
+
+    def legal_length(self, length: int) -> int:
+        """Return the least length from this one up that the filter can have."""
+        if self.half_band:
+            return length | 3
+        # With two phases, both are symmetric only if the length is odd.
+        return length | (self.up == 2)
+
+    @property
+    def least_bits(self) -> int:
+        """The fewest fraction bits that can give the gain for a constant."""
+        return max(2, math.ceil(-math.log2(self.gain_error * self.gain)))
+
+    def rough_bits(self, length: int, share: float = 0.4) -> int:
+        """Estimate the fraction bits at which rounding the taps uses this share of the allowed error."""
+        noise = 2.5 * math.sqrt(length / (1 + self.half_band) / 12 / (self.up if self.summed else self.up**2))
+        return math.ceil(max(math.log2(noise / (share * min(self.leak, self.ripple) * self.gain)), self.least_bits))
+
+    def word_bits(self, fraction_bits: int) -> int:
+        """Estimate the width of the largest tap, with its sign."""
+        largest = self.gain * (self.passband + self.edge) * (0.6 if self.half_band else 1)
+        return max(2, fraction_bits + math.floor(math.log2(largest)) + 2)
+
+    def taps(self, price: Price) -> Floats:
+        """Return the taps, as binary fractions, whose length and bits have the least price."""
+        return _Designer(self).cheapest(price)
+
+    def taps_with_few_digits(self) -> Floats:
+        """Return the taps, as binary fractions, that a network of shifts and adds applies with the fewest adders."""
+        return _Designer(self).fewest_digits()
+
+
+class _Demands(NamedTuple):
+    """The gain that is `wanted` at each of `f`, and the error that is `allowed`. `f` has every multiple of 1 / `size`
+    cycles per tap.
+    """
+
+    size: int
+    f: Floats
+    wanted: Floats
+    allowed: Floats
+
+
+class _Ideal(NamedTuple):
+    """Unrounded taps, and their worst error in the passband and outside it, each over the allowed error."""
+
+    taps: Floats
+    ripple: float
+    leak: float
+
+    @property
+    def excess(self) -> float:
+        return max(self.ripple, self.leak)
+
+
+class _Designer:
+    """Designs one filter, and remembers each length that it has tried."""
+
+    def __init__(self, lowpass: StageLowpass) -> None:
+        self._lowpass, self._spread, self._tried = lowpass, lowpass.spread, dict[int, _Ideal]()
+        self._demands = cache(self._demands_at)
+        if lowpass.rough_length > 1.3 * MAX_TAPS:
+            raise InputError(f"this mask needs over {MAX_TAPS:,} taps; widen its transition")
+        if lowpass.summed and lowpass.up > 1 and not lowpass.half_band:
+            # One trial shows how the images add up, so that the ripple and the leak can be met together.
+            trial = self._ideal(min(lowpass.rough_length, MAX_TAPS))
+            if not 0.8 < (imbalance := trial.leak / trial.ripple) < 1.25:
+                self._spread *= min(max(imbalance, 0.3), 4)
+                self._tried.clear()
+                self._demands.cache_clear()
+
+    def _demands_at(self, length: int, density: int) -> _Demands:
+        own, up = self._lowpass, self._lowpass.up
+        size = 2 * up * scipy.fft.next_fast_len(max(density * length, 128) // (2 * up) + 1)
+        folds = np.arange(1, min(up / 2 / own.fold + 0.5, _NEAR_BANDS + 1)) * own.fold
+        near = np.linspace(-own.guard, own.guard, 9)[:, None] + folds[folds - own.guard < (own.stop or math.inf)]
+        extra = np.r_[np.linspace(0, own.passband, 9), near.ravel(), own.edge] / up * size
+        extra = extra[(np.abs(extra - np.rint(extra)) > 1e-3) & (extra < size / 2)]
+        f = np.unique(np.r_[np.arange(size // 2 + 1), extra.round(6)]) / size * up
+        slack, passed = 2e-3 * up / size, f <= own.passband + 2e-3 * up / size
+        stopped = near_multiples(f, own.fold, own.guard + np.where(f > _NEAR_BANDS * own.fold, up / size, slack))
+        stopped |= f >= (own.stop or math.inf) - slack
+        beside = own.beside(f)
+        if own.summed:
+            # If images fall off with their distance, their sum stays small.
+            stopped |= (f >= own.edge - slack) & (up > 1 and not own.confined and own.ratio.denominator > 1)
+            leak = own.leak / self._spread / np.maximum(1, np.rint(f))
+        else:
+            leak = np.minimum(own.leak / np.maximum(beside, 1e-9), 1)
+        wanted = np.where(passed, 1 / np.maximum(beside, 1e-3), 0)
+        # The other stages' summed spurs pass through this one, so between the bands it must not amplify them.
+        loose = wanted.max() * np.where(own.summed & (f > own.edge), 1, LOOSE)
+        return _Demands(size, f / up, wanted, np.where(passed, own.ripple * wanted, np.where(stopped, leak, loose)))
+
+    def _half_band(self, length: int) -> Floats:
+        """Return a half-band filter, which is a filter of one band with zeros between its taps (Vaidyanathan)."""
+        band, count = 2 * (0.25 - self._lowpass.transition / 2), (length + 1) // 2
+        size = 2 * scipy.fft.next_fast_len(_DESIGN_DENSITY * count)
+        is_short = count <= _LONGEST_EXCHANGE
+        f = np.linspace(0, band, 16 * count) if is_short else np.r_[np.arange(int(band * size)) / size, band]
+        demands = f, np.ones(len(f)), np.where(f, 1, 0.01)
+        taps, own = np.zeros(length), exchange(count, *demands) if is_short else lawson(count, size, *demands)
+        taps[::2], taps[length // 2] = own / own.sum() / 2, 0.5
+        return taps
+
+    def _linear_phase(self, length: int) -> Floats:
+        if self._lowpass.half_band:
+            return self._half_band(length)
+        size, f, wanted, allowed = self._demands(length, _DESIGN_DENSITY)
+        # A constant must pass exactly, and leave no image.
+        is_constant = np.abs(f * self._lowpass.up - np.rint(f * self._lowpass.up)) < 1e-9
+        demands = [f, wanted, np.where(is_constant, allowed / 30, allowed)]
+        demands = [one[: None if length % 2 else -1] for one in demands]
+        return exchange(length, *demands) if length <= _LONGEST_EXCHANGE else lawson(length, size, *demands)
+
+    def _errors(self, taps: Floats) -> tuple[float, float]:
+        """Return the worst error of these taps in the passband, and outside it, each over the allowed error."""
+        own = self._lowpass
+        stage = Rational(taps * own.up / (taps.sum() or 1), *own.ratio.as_integer_ratio())
+        _, f, wanted, allowed = self._demands(len(taps), _CHECK_DENSITY)
+        count = np.count_nonzero(wanted)
+        checked = slice(count if own.summed else None)
+        errors = np.abs(response([stage], f[checked] * own.up) - wanted[checked]) / allowed[checked]
+        leak = (
+            spurs(stage, own.guard, own.stop, confined=own.confined) / own.leak if own.summed else errors[count:].max()
+        )
+        return float(errors[:count].max()) / _MARGIN, float(leak) / _MARGIN
+
+    def _ideal(self, length: int) -> _Ideal:
+        if length not in self._tried:
+            taps = self._linear_phase(length)
+            if self._lowpass.minimum_phase and length > 2:
+                size = 1 << max(16, (512 * length).bit_length())
+                taps = scipy.signal.minimum_phase(taps, n_fft=min(size, 1 << 22), half=False)
+            self._tried[length] = _Ideal(taps, *self._errors(taps))
+        return self._tried[length]
+
+    def _predicted(self, length: int, share: float) -> int:
+        """Return the length at which the ideal taps would use this share, judging by a length that has been tried."""
+        decibels = 20 * math.log10(min(max(self._tried[length].excess, 1e-6), 1e6) / share)
+        return length + math.ceil(decibels / (14.6 * self._lowpass.transition))
+
+    def _shortest(self, share: float) -> int:
+        """Return the least length whose ideal taps use at most this share of the error, to within a hundredth."""
+        own = self._lowpass
+        if not self._tried:
+            self._ideal(min(own.rough_length, own.legal_length(MAX_TAPS - 3)))
+        while True:
+            enough = min((length for length, one in self._tried.items() if one.excess <= share), default=MAX_TAPS + 1)
+            short = max((length for length in self._tried if length < enough), default=own.least_length - 1)
+            nearest = min(self._tried, key=lambda length: abs(math.log(self._tried[length].excess / share + 1e-9)))
+            least = max(1, short // 100)
+            lengths = range(
+                own.legal_length(short + least), min(enough - least, 2 * short + 8 if enough > MAX_TAPS else enough) + 1
+            )
+            lengths = lengths[:: own.legal_length(lengths.start + 1) - lengths.start]
+            if not lengths or (
+                enough > 100 and enough <= MAX_TAPS and self._predicted(enough, share) >= enough - least
+            ):
+                break
+            guess = self._predicted(nearest, share) + least // 2
+            if len(self._tried) > 6 and enough <= MAX_TAPS:
+                guess = (short + enough) // 2
+            self._ideal(min(lengths, key=lambda length: abs(length - guess)))
+        if enough > MAX_TAPS:
+            raise InputError(f"this mask needs over {MAX_TAPS:,} taps; widen its transition")
+        return enough
+
+    def _scaled(self, length: int, bits: int) -> tuple[Floats, int]:
+        """Return the ideal taps in units of 2**-bits, and the even number that each phase is to sum to."""
+        taps, total = self._tried[length].taps, 2 * round(self._lowpass.gain * 2 ** (bits - 1))
+        return taps * (total * self._lowpass.up / taps.sum()), total
+
+    def _bits_to_try(self, length: int) -> range:
+        room = min(1, 3 * (1 - self._tried[length].excess) + 0.02)
+        least = self._lowpass.rough_bits(length, 2 * room)
+        return range(least, min(least + 6, _MOST_FRACTION_BITS) + 1)
+
+    def _rounded(self, length: int) -> tuple[Floats, int] | None:
+        """Return the shortest whole taps of this length that meet the mask, and their fraction bits."""
+        rounding = rounded_by_phase if self._lowpass.minimum_phase else rounded_symmetric
+        for bits in self._bits_to_try(length):
+            taps, total = self._scaled(length, bits)
+            if max(self._errors(words := rounding(taps, self._lowpass.up, total))) <= 1:
+                return words, bits
+        return None
+
+    def cheapest(self, price: Price) -> Floats:
+        own, found = self._lowpass, list[tuple[float, Floats]]()
+        first = self._shortest(_SHARES[0])
+        for share in _SHARES:
+            if found:
+                hoped = own.legal_length(max(own.least_length, self._predicted(first, share) - (share > _SHARES[0])))
+                fewest = own.word_bits(own.rough_bits(hoped, min(1, 4 * (1 - share))))
+                if price(hoped, fewest) > 0.98 * min(cost for cost, _ in found):
+                    continue
+            if rounded := self._rounded(length := self._shortest(share)):
+                words, bits = rounded
+                found.append((price(length, signed_bits([words.min(), words.max()])), words / 2.0**bits))
+        if not found:
+            raise InputError("no rounded taps meet this mask; ask for less rejection, or allow more ripple")
+        return min(found, key=lambda one: one[0])[1]
+
+    def _few_digits_at(self, length: int, bits: int) -> Floats | None:
+        own = self._lowpass
+        (taps, total), demands = self._scaled(length, bits), self._demands(length, _DESIGN_DENSITY)
+        rows = with_few_digits(taps, own.up, total, *demands[1:], half_band=own.half_band)
+        return next((words for words in rows[:12] if max(self._errors(words)) <= 1), None)
+
+    def fewest_digits(self) -> Floats:
+        own, found = self._lowpass, []
+        for length in dict.fromkeys(map(self._shortest, _SHARES_FOR_FEW_DIGITS)):
+            if rounded := self._rounded(length):
+                found.append(rounded)
+            if rounded and length <= _LONGEST_FEW_DIGITS and not own.minimum_phase:
+                tried = max(rounded[1] - 1, own.least_bits), rounded[1] + 1
+                found += [(words, bits) for bits in tried if (words := self._few_digits_at(length, bits)) is not None]
+        if not found:
+            raise InputError("no rounded taps meet this mask; ask for less rejection, or allow more ripple")
+        words, bits = min(found, key=lambda one: digit_counts(one[0].astype(np.int64)).sum() + np.count_nonzero(one[0]))
+        return np.asarray(np.trim_zeros(words) / 2.0**bits)
