@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import lru_cache
 from itertools import accumulate, takewhile
 from operator import mul
 from typing import NamedTuple
@@ -13,7 +14,7 @@ import numpy as np
 from ...arrays import Floats
 from ..design import Design
 from ..filter_design.masks import Reached, gain_of, peak_of, spurs
-from ..filter_design.response import Rational, group_delay
+from ..filter_design.response import Rational, group_delay, response
 from ..rates.cic import CicDesign
 from ..rates.polyphase import PolyphaseDesign
 from ..rates.resampler import ResamplerDesign
@@ -23,6 +24,8 @@ from .layouts import Layout, Step
 from .requirements import Requirements
 
 _DELAY_POINTS = 400
+# A CIC filter's spurs are weighed in so many parts of the band, by the sharp stage's greatest gain in each.
+_BAND_PARTS, _POINTS_PER_PART = 200, 16
 
 
 def cic_gain(fast: float, length: int, order: int, f: Floats) -> Floats:
@@ -30,6 +33,7 @@ def cic_gain(fast: float, length: int, order: int, f: Floats) -> Floats:
     return np.asarray(np.abs(np.sinc(f * length / fast) / np.sinc(f / fast)) ** order)
 
 
+@lru_cache(maxsize=4096)
 def cic_spurs(ratio: Fraction, order: int, guard: float) -> float:
     """Return a CIC filter's greatest alias into a band, or the sum of a tone's images. `guard` is the band's edge, as a
     part of the slower rate.
@@ -132,11 +136,24 @@ class Roles(NamedTuple):
         is_under_both = min(rates) < float(self.needs.slower) * (1 - 1e-9)
         return min(rates) >= (2 * self.stop if is_under_both else least) and all(around) and all(after)
 
+    def _cic_spurs(self, k: int, stage: CicDesign, sharp: SummingDesign) -> float:
+        """A CIC filter leaks most at the band's edge, where the sharp stage may pass little. So each tone is weighed."""
+        if (
+            k == self.layout.sharp
+            or (k < self.layout.sharp) != (stage.ratio < 1)
+            or not isinstance(sharp, PolyphaseDesign)
+        ):
+            return math.inf
+        (own,), slower, guard = sharp.cascade, min(self.rates[k : k + 2]), self.guard(k)
+        edges = np.linspace(0, guard, _BAND_PARTS + 1)
+        f = np.linspace(edges[:-1], edges[1:], _POINTS_PER_PART, axis=1)
+        gains = response([own], f.ravel() / self.rates[self.layout.sharp]).reshape(f.shape).max(axis=1)
+        leaks = [cic_spurs(stage.ratio, stage.order, edge / slower) for edge in edges[1:]]
+        return float((gains * leaks).max() * own.up / own.taps.sum() / peak_of(own))
+
     def spurs(self, k: int, stage: SummingDesign) -> float:
-        """Return the most that a stage leaks, relative to a tone, if a tone's images count together."""
+        """Return the most that a filter or a resampler leaks, relative to a tone, with a tone's images together."""
         rate, guard = self.rates[k], self.guard(k)
-        if isinstance(stage, CicDesign) and k != self.layout.sharp and (k < self.layout.sharp) == (stage.ratio < 1):
-            return cic_spurs(stage.ratio, stage.order, guard / min(self.rates[k : k + 2]))
         if isinstance(stage, ResamplerDesign):
             band = stage.tones.band if stage.tones and stage.kernel == "band" and k != self.layout.sharp else 0
             return gain_of(-stage.own_facts()["rejection_db"]) if band >= guard / rate * (1 - 1e-9) else math.inf
@@ -148,7 +165,12 @@ class Roles(NamedTuple):
     def worst_spurs(self, stages: Sequence[SummingDesign]) -> float:
         """Return a bound on any tone's aliases and images together. Each stage's pass at the others' greatest gain."""
         peaks = [peak_of(stage.cascade[0]) if isinstance(stage, PolyphaseDesign) else 1 for stage in stages]
-        leaks = [self.spurs(k, stage) * math.prod(peaks) / peaks[k] for k, stage in enumerate(stages)]
+        sharp = stages[self.layout.sharp]
+        own = (
+            self._cic_spurs(k, one, sharp) if isinstance(one, CicDesign) else self.spurs(k, one)
+            for k, one in enumerate(stages)
+        )
+        leaks = [leak * math.prod(peaks) / peak for leak, peak in zip(own, peaks, strict=True)]
         return max([*leaks[: self.decimators], sum(leaks[self.decimators :])])
 
 

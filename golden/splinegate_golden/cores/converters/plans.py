@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Integers
 from ...errors import InputError
 from ...options import MAX_CIC_ORDER, MAX_CLOCKS, MAX_LANES, MAX_TAPS
 from ..design import Design
@@ -35,12 +35,25 @@ from .families import Cells
 from .layouts import Layout
 from .measuring import Roles, cic_gain, cic_spurs
 from .requirements import Requirements
-from .sizes import Setting, cic_size, links_size, network_size, resampler_size, rough_shared_size, variable_cic_size
+from .sizes import (
+    Setting,
+    built_network_size,
+    cic_size,
+    links_size,
+    network_size,
+    resampler_size,
+    rough_shared_size,
+    variable_cic_size,
+)
 
 Gain = Callable[[Floats], Floats]
 
 # The passband gain of a filter that is not the equaliser may be off by this fraction.
 _LOOSE_RIPPLE = 0.03
+# A sharp half-band filter may use this part of the ripple, if another filter is the equaliser.
+_HALF_BAND_RIPPLE = 0.3
+# Places in the sharp stage's transition, and about the most gain that it has at each.
+_TRANSITION = (0, 1.0), (0.25, 0.95), (0.5, 0.55), (0.75, 0.12)
 # The least gain that the CIC filters may have at the passband's edge. Compensating for more droop would cost bits.
 _LEAST_GAIN = 0.3
 # The largest error for a constant input at full scale, in output LSB.
@@ -48,8 +61,9 @@ _CONSTANT_ERROR = 0.5
 # Where the stages' spurs add up, a CIC filter may use this part of what is allowed, and the other stages but the last
 # one to be designed that part together. The last gets what they leave.
 _CIC_SHARE, _FILTERS_SHARE, _LEAST_SHARE = 0.7, 0.45, 0.05
-# Designing a resampler's kernel takes about as long as a filter of so many taps.
-_KERNEL_EFFORT = 3000
+# Designing a resampler's kernel takes about as long as a filter of so many taps. A tap with few digits takes
+# as long as so many others.
+_KERNEL_EFFORT, _NETWORK_EFFORT = 3000, 25
 # A filter that is a hundredth longer has more delay, so it must be cheaper by this many hundredths.
 _DELAY_WEIGHT = 0.1
 # Kaiser's formula gives a filter's length only roughly, so the ranking counts on this part of it.
@@ -171,16 +185,15 @@ class Plan:
         """What a CIC filter lets through, once the equaliser has undone its droop."""
         ratio, slow, guard = self.layout.steps[k].ratio, min(self.rates[k : k + 2]), self._roles.guard(k)
         raised = 1 if self._equaliser is None else 1 / self._droop(k, order)
-        if not self._is_whole:
-            return raised * cic_spurs(ratio, order, guard / slow)
-        # At the length 1 nothing aliases, so the length 2 is the worst case.
-        falling, mask = Fraction(1, max(2, *ratio.as_integer_ratio())), self.needs.mask
+        mask = self.needs.mask
         if k == self.layout.sharp and mask.stopband:
+            # Alone, it must reject the stopband's edge and its own first side lobe.
             f = np.r_[self._roles.stop, slow * 1.43, slow * 1.5]
             return float(self._cic_gain(k, order)(f[f <= max(self.rates) / 2]).max(initial=0))
-        # The sharp stage halves a tone in the middle of its transition.
-        edges = ((mask.passband, 1), ((mask.passband + guard) / 2, 0.6), ((mask.passband + 3 * guard) / 4, 0.15))
-        return raised * max(share * cic_spurs(falling, order, edge / slow) for edge, share in edges)
+        # At a whole ratio each image counts alone, as an alias does. At the length 1 nothing aliases, so 2 is the worst.
+        ratio = Fraction(1, max(2, *ratio.as_integer_ratio())) if self._is_whole else ratio
+        tones = ((mask.passband + (guard - mask.passband) * place, gain) for place, gain in _TRANSITION)
+        return raised * max(gain * cic_spurs(ratio, order, tone / slow) for tone, gain in tones)
 
     @cached_property
     def _cic_orders(self) -> dict[int, int]:
@@ -261,6 +274,17 @@ class Plan:
         used = sum(roles.spurs(j, designed[j]) for j in others) * self._peak
         return max(left - used, _LEAST_SHARE * self._leak) / peak
 
+    def _allowed_ripple(self, k: int, leak: float) -> float:
+        """The error that a filter's passband may have. The equaliser cannot undo the ripple of a sharper filter."""
+        steps, sharp = self.layout
+        sharp_ripple = min(_HALF_BAND_RIPPLE * self._ripple, self._leak) if sharp != self._equaliser else 0
+        if k == self._equaliser:
+            return self._ripple - sharp_ripple
+        allowed = (
+            self._ripple / len(steps) if self._equaliser is None else sharp_ripple if k == sharp else self._loose_ripple
+        )
+        return min(allowed, leak) if steps[k].kind == "half-band" else allowed
+
     def _lowpass(self, k: int, designed: Mapping[int, SummingDesign]) -> StageLowpass:
         (kind, ratio), rate, is_sharp = self.layout.steps[k], self.rates[k], k == self.layout.sharp
         if (
@@ -270,15 +294,14 @@ class Plan:
         ):
             raise Unfit("a half-band filter's stopband starts too late")
         gain, beside = self._made_up_gain if k == self._equaliser else 1.0, self._beside(k, designed)
-        # With no equaliser, the half-band filters share the ripple.
-        ripple = self._ripple / (1 if k == self._equaliser else len(self.layout.steps))
+        leak = self._allowed_leak(k, designed)
         return StageLowpass(
             ratio,
             self.needs.mask.passband / rate,
-            ripple if self._equaliser in (k, None) else self._loose_ripple,
+            self._allowed_ripple(k, leak),
             self._roles.guard(k) / rate,
             self._roles.stop / rate if is_sharp else None,
-            self._allowed_leak(k, designed),
+            leak,
             summed=not self._is_whole,
             confined=k > self.layout.sharp,
             beside=lambda f: math.prod((one(f * rate) for one in beside), start=np.ones(len(f))),
@@ -298,6 +321,7 @@ class Plan:
             else partial(_taps_gain, stage.cascade[0], self.rates[j])
             for j, stage in designed.items()
             if not isinstance(stage, ResamplerDesign)
+            and j != self.layout.sharp
             and (k == self._equaliser or self.rates[j] + self.rates[j + 1] > self.rates[k] + self.rates[k + 1])
         ]
 
@@ -329,7 +353,11 @@ class Plan:
         taps = length / (1 + lowpass.half_band) * frame.sums / lowpass.up
         needed = lowpass.word_bits(replace(lowpass, gain_error=1).rough_bits(length, 1))
         # Unless a phase is symmetric, its taps cannot be added in pairs first.
-        digits = taps * (0.5 + 0.15 * needed) * (1 if lowpass.up <= 2 and not lowpass.minimum_phase else 1.4)
+        digits = (
+            taps
+            * (0.5 + 0.15 * needed + 0.3 * lowpass.half_band)
+            * (1 if lowpass.up <= 2 and not lowpass.minimum_phase else 1.4)
+        )
         multipliers = math.ceil(taps / (1 + (lowpass.up <= 2)) / (at.rounds * at.pace.clocks))
         history = length / lowpass.up * at.width * at.turns
         if network_luts(frame, digits, bits, history) < shared_luts(multipliers, at.width, bits):
@@ -375,7 +403,10 @@ class Plan:
     @property
     def effort(self) -> int:
         """A measure of the time that designing these filters takes, counted in taps."""
-        taps = sum(own.rough_length for own in self._rough_lowpasses.values())
+        is_network = [arch == "adders" and not is_fallback for arch, _, is_fallback in self.rough[1]]
+        taps = sum(
+            own.rough_length * (_NETWORK_EFFORT if is_network[k] else 1) for k, own in self._rough_lowpasses.items()
+        )
         return taps + _KERNEL_EFFORT * len(self._of_kind("resampler"))
 
     # Its stages.
@@ -389,7 +420,12 @@ class Plan:
                 * length**_DELAY_WEIGHT
             )
 
-        taps = lowpass.taps_with_few_digits() if arch == "adders" and not is_fallback else lowpass.taps(price)
+        def network_price(words: Integers) -> float:
+            return self.needs.family.score(built_network_size(self._settings[k], words))
+
+        taps = (
+            lowpass.taps_with_few_digits(network_price) if arch == "adders" and not is_fallback else lowpass.taps(price)
+        )
         return PolyphaseDesign(ratio=lowpass.ratio, coefficients=tuple(taps.tolist()), arch=arch or "rom")
 
     def stages(self) -> list[SummingDesign]:

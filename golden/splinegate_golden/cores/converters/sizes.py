@@ -10,6 +10,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
+from ...arrays import Integers
 from ..arithmetic.integers import signed_bits, signed_digits
 from ..design import Design
 from ..pacing import Pace
@@ -238,12 +239,18 @@ def network_size(at: Setting, adder_bits: float, sum_bits: int, ages: float) -> 
     return cells * at.copies
 
 
+def built_network_size(at: Setting, words: Integers) -> Cells:
+    """Return the size of the filter by shifts and adds that has these whole taps."""
+    network, digit = at.frame.network(words, at.ratio), at.frame.digit
+    nodes = network.nodes(digit)
+    sum_bits = max(nodes[term.node].bits for term in network.sums if term)
+    return network_size(at, network.adder_bits(digit), sum_bits, len(words) / at.ratio.numerator)
+
+
 def _polyphase_size(design: PolyphaseDesign, at: Setting) -> Cells:
     own = design.datapath_design
-    if network := own.network:
-        nodes = network.nodes(own.frame.digit)
-        sum_bits = max(nodes[term.node].bits for term in network.sums if term)
-        return network_size(at, network.adder_bits(own.frame.digit), sum_bits, len(own.words) / own.up)
+    if own.network:
+        return built_network_size(at, own.words)
     folding = own.schedule.folding
     tables = [own.schedule.table(k, lane) for lane in range(own.lanes_out) for k in range(folding.multipliers)]
     tables = [table for table in tables if any(map(any, table))]

@@ -5,8 +5,9 @@ import numpy as np
 from ...arrays import Floats, Integers
 from ..arithmetic.integers import round_keeping_sum
 
-# The search for taps with few digits keeps this many partial solutions for each count of digits.
-_BEAM = 24
+# The search for taps with few digits keeps partial solutions for each count of digits: at least the first of these
+# numbers, and in a short filter the second over the number of its unknowns.
+_LEAST_BEAM, _BEAM_WORK = 16, 700
 # It tries the neighbours of a tap that are multiples of these.
 _GRAINS = 1 << np.arange(7)
 # It drops solutions whose mean square error, in units of the room that is left at each frequency, is over this.
@@ -54,6 +55,7 @@ def _beam(start: Floats, lower: Floats) -> tuple[Integers, Integers]:
     `lower` is lower triangular, so the unknowns can be fixed one by one (the M-algorithm).
     """
     chosen, misfit, adders = np.zeros((1, 0), np.int64), np.zeros(1), np.zeros(1, np.int64)
+    beam = max(_LEAST_BEAM, _BEAM_WORK // len(lower))
     for k, row in enumerate(lower):
         centre = start[k] - (chosen - start[:k]) @ row[:k] / row[k]
         below = np.floor(centre[:, None] / _GRAINS) * _GRAINS
@@ -63,7 +65,7 @@ def _beam(start: Floats, lower: Floats) -> tuple[Integers, Integers]:
         values, grown = values[parents, places], grown[parents, places]
         counts = adders[parents] + digit_counts(values) + (values != 0)
         order = np.lexsort((grown, counts))
-        kept = order[np.arange(len(order)) - np.searchsorted(counts[order], counts[order]) < _BEAM]
+        kept = order[np.arange(len(order)) - np.searchsorted(counts[order], counts[order]) < beam]
         chosen, misfit, adders = np.c_[chosen[parents[kept]], values[kept]], grown[kept], counts[kept]
     return chosen, adders
 
@@ -73,7 +75,7 @@ def with_few_digits(
 ) -> Floats:
     """Return rows of symmetric whole taps that meet a mask, those that need the fewest adders first.
 
-    `taps` meet the mask with room to spare, and each of their phases sums to `total`. The mask is the `wanted` gain and
+    `taps` meet the mask with room to spare, and each of their phases sums to about `total`. The mask is the `wanted` gain and
     the `allowed` error at `f`, in cycles per tap. The middle taps are fixed first, as the others can make up for them.
     """
     length, places = len(taps), np.arange(len(taps))
@@ -84,9 +86,11 @@ def with_few_digits(
     errors, sums = gains @ taps - wanted / allowed, (places % up == np.arange(up)[:, None]).astype(float)
     is_tight = allowed < 0.1
     weighted = gains @ spread / (np.maximum(1 - np.abs(errors), 0.05) * np.sqrt(is_tight.sum()))[:, None]
+    rows = np.vstack([_SUM_WEIGHT * sums @ spread, weighted])
+    # The phases' sums are only nearly right, so the search starts from the nearest taps whose sums are exact.
+    mended = np.linalg.lstsq(rows, np.r_[_SUM_WEIGHT * (total - sums @ taps), np.zeros(len(f))])[0]
     # The factor of the reversed columns, reversed again, is lower triangular.
-    lower = np.flip(np.linalg.qr(np.vstack([_SUM_WEIGHT * sums @ spread, weighted])[:, ::-1], mode="r"))
-    chosen, adders = _beam(taps[free], lower)
+    chosen, adders = _beam(taps[free] + mended, np.flip(np.linalg.qr(rows[:, ::-1], mode="r")))
     words = (chosen @ spread.T + fixed)[np.argsort(adders, kind="stable")]
     meets = (np.abs(words @ gains.T - wanted / allowed) <= 1).all(axis=1) & (words @ sums.T == total).all(axis=1)
     return np.asarray(words[meets])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ...arrays import Floats
+from ...arrays import Floats, Integers
 from ...errors import InputError
 from ...options import MAX_TAPS
 from ..arithmetic.integers import signed_bits
@@ -25,6 +25,8 @@ Price = Callable[[int, int], float]
 _LONGEST_EXCHANGE = 160
 # Taps with few digits are searched for in filters up to this long.
 _LONGEST_FEW_DIGITS = 256
+# Its effort is limited by this many taps, so that it tries more solutions for a shorter filter.
+_TAPS_TRIED = 160
 # The points of the grid for each tap: to design a filter, and to check it.
 _DESIGN_DENSITY, _CHECK_DENSITY = 16, 48
 # So many bands of aliases get points of their own. Those beyond are widened to the grid.
@@ -34,7 +36,7 @@ _MARGIN = 0.995
 _MOST_FRACTION_BITS = 36
 # The parts of the allowed error that the ideal taps may use. A shorter filter leaves less to rounding, and needs more
 # bits or more digits.
-_SHARES, _SHARES_FOR_FEW_DIGITS = (0.8, 0.98, 0.4), (0.75, 0.5, 0.3)
+_SHARES, _SHARES_FOR_FEW_DIGITS = (0.8, 0.98, 0.4), (0.85, 0.3)
 
 
 @dataclass(frozen=True)
@@ -131,9 +133,9 @@ class StageLowpass:
         """Return the taps, as binary fractions, whose length and bits have the least price."""
         return _Designer(self).cheapest(price)
 
-    def taps_with_few_digits(self) -> Floats:
-        """Return the taps, as binary fractions, that a network of shifts and adds applies with the fewest adders."""
-        return _Designer(self).fewest_digits()
+    def taps_with_few_digits(self, price: Callable[[Integers], float]) -> Floats:
+        """Return taps for a network of shifts and adds, as binary fractions. `price` gives the cost of whole taps."""
+        return _Designer(self).fewest_digits(price)
 
 
 class _Demands(NamedTuple):
@@ -307,21 +309,31 @@ class _Designer:
             raise InputError("no rounded taps meet this mask; ask for less rejection, or allow more ripple")
         return min(found, key=lambda one: one[0])[1]
 
-    def _few_digits_at(self, length: int, bits: int) -> Floats | None:
+    def _few_digits_at(self, length: int, bits: int) -> list[Floats]:
+        """Return some whole taps of this length that meet the mask, with the fewest digits that were found."""
         own = self._lowpass
         (taps, total), demands = self._scaled(length, bits), self._demands(length, _DESIGN_DENSITY)
         rows = with_few_digits(taps, own.up, total, *demands[1:], half_band=own.half_band)
-        return next((words for words in rows[:12] if max(self._errors(words)) <= 1), None)
+        tried = rows[: max(4, (_TAPS_TRIED // length) ** 2 // 3)]
+        return [words for words in tried if max(self._errors(words)) <= 1]
 
-    def fewest_digits(self) -> Floats:
-        own, found = self._lowpass, []
-        for length in dict.fromkeys(map(self._shortest, _SHARES_FOR_FEW_DIGITS)):
-            if rounded := self._rounded(length):
+    def fewest_digits(self, price: Callable[[Integers], float]) -> Floats:
+        own, found = self._lowpass, list[tuple[Floats, int]]()
+        shortest, longest = map(self._shortest, _SHARES_FOR_FEW_DIGITS)
+        count = min(max(_TAPS_TRIED // shortest, 3), 6)
+        for length in sorted({own.legal_length(round(one)) for one in np.linspace(shortest, longest, count)}):
+            if self._ideal(length).excess < 1 and (rounded := self._rounded(length)):
                 found.append(rounded)
-            if rounded and length <= _LONGEST_FEW_DIGITS and not own.minimum_phase:
-                tried = max(rounded[1] - 1, own.least_bits), rounded[1] + 1
-                found += [(words, bits) for bits in tried if (words := self._few_digits_at(length, bits)) is not None]
+                if length <= _LONGEST_FEW_DIGITS and not own.minimum_phase:
+                    tried = max(rounded[1] - 1, own.least_bits), rounded[1] + 1
+                    found += [(words, bits) for bits in tried for words in self._few_digits_at(length, bits)]
         if not found:
             raise InputError("no rounded taps meet this mask; ask for less rejection, or allow more ripple")
-        words, bits = min(found, key=lambda one: digit_counts(one[0].astype(np.int64)).sum() + np.count_nonzero(one[0]))
-        return np.asarray(np.trim_zeros(words) / 2.0**bits)
+        # Common subexpressions make the digits only a guide to the adders, so the best few are priced in full.
+        whole = [(np.trim_zeros(words).astype(np.int64), bits) for words, bits in found]
+        whole.sort(key=lambda one: digit_counts(one[0]).sum() + np.count_nonzero(one[0]))
+        words, bits = min(
+            whole[: max(3, 2 * (_TAPS_TRIED // shortest) ** 2)],
+            key=lambda one: price(one[0] // np.gcd.reduce(one[0] & -one[0])),
+        )
+        return np.asarray(words / 2.0**bits)

@@ -70,7 +70,7 @@ def _network(words: tuple[int, ...], ratio: Fraction, inputs: int, sums: int) ->
 
 def network_luts(frame: Frame, digits: float, word_bits: int, history_bits: float) -> float:
     """Estimate the LUTs of a network before it is built. The taps of all its sums have `digits` nonzero digits."""
-    return 0.42 * digits * (frame.digit_bits + 0.3 * word_bits) + FLIP_FLOP_LUTS * history_bits
+    return 0.52 * digits * (frame.digit_bits + 0.2 * word_bits) + FLIP_FLOP_LUTS * history_bits
 
 
 def soft_multiplier_luts(width: int, word_bits: int) -> int:
