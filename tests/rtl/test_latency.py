@@ -7,7 +7,7 @@ import pytest
 
 from seeds import seeds
 from signals import KINDS, design_with
-from splinegate_golden import design_converter, design_core
+from splinegate_golden import design_core
 from splinegate_rtl import datasheet, to_verilog
 from splinegate_rtl.programs import run_tool
 
@@ -63,8 +63,8 @@ def test_random_designs_keep_their_latencies(seed, tmp_path, icarus):
 
 
 def test_each_of_eight_microphones_waits_for_those_before_it(tmp_path, icarus):
-    asked = {"width": 1, "passband": "20k", "rejection": 90, "channels": 8, "mhz": 49.152}
-    design = design_converter("3.072M", "48k", **asked).candidates[0].design
+    stages = [{"core": "cic", "ratio": "1/16", "order": 5}, {"core": "polyphase", "ratio": "1/4", "rejection": 90}]
+    design = design_core("chain", stages=stages, width=1, channels=8, clocks=2)
     sheet, measured = datasheet(design, paced=True), latencies(design, "strobe", tmp_path, 4 * 64)
     assert (sheet["latency"], sheet["max_latency"]) == (measured[0].min(), measured[-1].max())
     assert sheet["max_latency"] > sheet["latency"] + 100

@@ -35,7 +35,9 @@ class Candidate(NamedTuple):
         def of(design: Design, own: Rational, bits: int) -> dict[str, Any]:
             up, down = design.ratio.as_integer_ratio()
             facts = {"core": design.core, "up": up, "down": down, "length": len(own.taps), "bits": bits}
-            return facts | {name: design.options[name] for name in ("order", "arch") if name in design.options}
+            # A CIC filter's order is its number of boxcars. That of any other FIR filter is one under its length.
+            facts["order"] = design.options.get("order", len(own.taps) - 1)
+            return facts | ({"arch": design.options["arch"]} if "arch" in design.options else {})
 
         return [
             of(design, own, stage.result.bits)

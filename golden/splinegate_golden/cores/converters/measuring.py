@@ -137,7 +137,7 @@ class Roles(NamedTuple):
         return min(rates) >= (2 * self.stop if is_under_both else least) and all(around) and all(after)
 
     def _cic_spurs(self, k: int, stage: CicDesign, sharp: SummingDesign) -> float:
-        """A CIC filter leaks most at the band's edge, where the sharp stage may pass little. So each tone is weighed."""
+        """A CIC filter leaks most at the band's edge, where the sharp stage may pass little, so tones are weighed."""
         if (
             k == self.layout.sharp
             or (k < self.layout.sharp) != (stage.ratio < 1)

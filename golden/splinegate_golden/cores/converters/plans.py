@@ -190,7 +190,7 @@ class Plan:
             # Alone, it must reject the stopband's edge and its own first side lobe.
             f = np.r_[self._roles.stop, slow * 1.43, slow * 1.5]
             return float(self._cic_gain(k, order)(f[f <= max(self.rates) / 2]).max(initial=0))
-        # At a whole ratio each image counts alone, as an alias does. At the length 1 nothing aliases, so 2 is the worst.
+        # At a whole ratio each image counts alone, as an alias does. The length 1 has none, so 2 is the worst.
         ratio = Fraction(1, max(2, *ratio.as_integer_ratio())) if self._is_whole else ratio
         tones = ((mask.passband + (guard - mask.passband) * place, gain) for place, gain in _TRANSITION)
         return raised * max(gain * cic_spurs(ratio, order, tone / slow) for tone, gain in tones)

@@ -20,11 +20,11 @@ from .requirements import Requirements
 Progress = Callable[[int, int], object]
 
 # Formulas can be wrong by this factor, so a layout is designed unless its rough size times this is over the best one's.
-_DOUBT = 0.85
+_DOUBT = 0.88
 # At least so many layouts are designed for the table of candidates, and at most so many.
 _FEWEST, MOST_DESIGNED, _MOST_TRIED = 3, 10, 24
 # Once one candidate exists, the others together may take about as long to design as a filter of this many taps.
-_EFFORT = 12000
+_EFFORT = 9000
 # The formulas' delay may be too long by this factor, with a linear phase and with a minimum phase.
 _HOPED_DELAY = {"linear": 0.85, "minimum": 0.1}
 _FINE_STEP = 8
@@ -101,7 +101,8 @@ def search(plans: Sequence[Plan], progress: Progress | None = None) -> tuple[lis
         if hoped * plan.rough_delay > limit or ((within or beyond) and effort + plan.effort > _EFFORT):
             continue
         tried, effort = tried + 1, effort + plan.effort * bool(within or beyond)
-        if found := designed(plan):
+        # A filter with free taps may come out as a half-band filter, so two layouts can give one design.
+        if (found := designed(plan)) and all(found.design.fingerprint != one.design.fingerprint for one in within):
             rank = Rank.of(found.cells, needs)
             if found.delay > limit:
                 hoped = max(hoped, 0.95 * found.delay / plan.rough_delay)

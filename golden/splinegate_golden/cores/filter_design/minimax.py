@@ -96,7 +96,10 @@ def lawson(length: int, size: int, f: Floats, wanted: Floats, allowed: Floats) -
     for _ in range(_MOST_ROUNDS):
         # Solving for the change of the taps mends the rounding errors of the round before.
         scaled = weights / allowed**2
-        change = scipy.linalg.solve_toeplitz(summed(scaled, 1, by_lag), summed(scaled * errors, centred, by_tap))
+        try:
+            change = scipy.linalg.solve_toeplitz(summed(scaled, 1, by_lag), summed(scaled * errors, centred, by_tap))
+        except np.linalg.LinAlgError:
+            break
         taps = taps + (change + change[::-1]) / 2
         gains = (scipy.fft.rfft(taps, size)[bins.clip(0, size // 2)] * centred).real
         gains[is_off] = by_tap @ taps

@@ -75,8 +75,9 @@ def with_few_digits(
 ) -> Floats:
     """Return rows of symmetric whole taps that meet a mask, those that need the fewest adders first.
 
-    `taps` meet the mask with room to spare, and each of their phases sums to about `total`. The mask is the `wanted` gain and
-    the `allowed` error at `f`, in cycles per tap. The middle taps are fixed first, as the others can make up for them.
+    `taps` meet the mask with room to spare, and each of their phases sums to about `total`. The mask is the `wanted`
+    gain and the `allowed` error at `f`, in cycles per tap. The middle taps are fixed first, as the others can make up
+    for them.
     """
     length, places = len(taps), np.arange(len(taps))
     free = np.arange((length - 1) // 2 - half_band, -1, -1 - half_band)

@@ -29,6 +29,10 @@ _LONGEST_FEW_DIGITS = 256
 _TAPS_TRIED = 160
 # The points of the grid for each tap: to design a filter, and to check it.
 _DESIGN_DENSITY, _CHECK_DENSITY = 16, 48
+# A filter with far more phases than so many, for each sample of its slower side, is drawn through one with that many.
+_PROTOTYPE_PHASES = 64
+# After so many lengths have been guessed from the errors, the interval is halved instead.
+_MOST_GUESSES = 5
 # So many bands of aliases get points of their own. Those beyond are widened to the grid.
 _NEAR_BANDS = 32
 # The design aims at this fraction of the allowed error, to cover what falls between the points of the grid.
@@ -177,8 +181,9 @@ class _Designer:
                 self._tried.clear()
                 self._demands.cache_clear()
 
-    def _demands_at(self, length: int, density: int) -> _Demands:
-        own, up = self._lowpass, self._lowpass.up
+    def _demands_at(self, length: int, density: int, up: int) -> _Demands:
+        """Return the mask for a filter with `up` phases, on a grid with `density` points for each tap."""
+        own = self._lowpass
         size = 2 * up * scipy.fft.next_fast_len(max(density * length, 128) // (2 * up) + 1)
         folds = np.arange(1, min(up / 2 / own.fold + 0.5, _NEAR_BANDS + 1)) * own.fold
         near = np.linspace(-own.guard, own.guard, 9)[:, None] + folds[folds - own.guard < (own.stop or math.inf)]
@@ -202,37 +207,53 @@ class _Designer:
 
     def _half_band(self, length: int) -> Floats:
         """Return a half-band filter, which is a filter of one band with zeros between its taps (Vaidyanathan)."""
-        band, count = 2 * (0.25 - self._lowpass.transition / 2), (length + 1) // 2
+        band, count = 0.5 - self._lowpass.transition, (length + 1) // 2
         size = 2 * scipy.fft.next_fast_len(_DESIGN_DENSITY * count)
-        is_short = count <= _LONGEST_EXCHANGE
-        f = np.linspace(0, band, 16 * count) if is_short else np.r_[np.arange(int(band * size)) / size, band]
-        demands = f, np.ones(len(f)), np.where(f, 1, 0.01)
-        taps, own = np.zeros(length), exchange(count, *demands) if is_short else lawson(count, size, *demands)
+        edges = np.linspace(0, band, 8 * count if count <= _LONGEST_EXCHANGE else 2)
+        f = np.unique(np.r_[np.arange(size // 2), (edges * size).round(2)]) / size
+        is_passed, leak = f <= band + 0.01 / size, min(self._lowpass.leak, self._lowpass.ripple)
+        demands = f, is_passed * 1.0, np.where(is_passed, np.where(f, 2 * leak, leak / 30), LOOSE)
+        taps, own = (
+            np.zeros(length),
+            exchange(count, *demands) if count <= _LONGEST_EXCHANGE else lawson(count, size, *demands),
+        )
         taps[::2], taps[length // 2] = own / own.sum() / 2, 0.5
         return taps
 
-    def _linear_phase(self, length: int) -> Floats:
-        if self._lowpass.half_band:
-            return self._half_band(length)
-        size, f, wanted, allowed = self._demands(length, _DESIGN_DENSITY)
+    def _minimax(self, length: int, up: int) -> Floats:
+        size, f, wanted, allowed = self._demands(length, _DESIGN_DENSITY, up)
         # A constant must pass exactly, and leave no image.
-        is_constant = np.abs(f * self._lowpass.up - np.rint(f * self._lowpass.up)) < 1e-9
-        demands = [f, wanted, np.where(is_constant, allowed / 30, allowed)]
+        demands = [f, wanted, np.where(np.abs(f * up - np.rint(f * up)) < 1e-9, allowed / 30, allowed)]
         demands = [one[: None if length % 2 else -1] for one in demands]
         return exchange(length, *demands) if length <= _LONGEST_EXCHANGE else lawson(length, size, *demands)
+
+    def _linear_phase(self, length: int) -> Floats:
+        own = self._lowpass
+        if own.half_band:
+            return self._half_band(length)
+        phases = max(8, math.ceil(_PROTOTYPE_PHASES * own.fold))
+        if own.up <= 2 * phases or length < 2 * own.up:
+            return self._minimax(length, own.up)
+        # The prototype's taps weigh cubic B-splines. Those keep each phase's sum, and their images are 160 dB down.
+        prototype = np.pad(self._minimax(length * phases // own.up - 3, phases), 4)
+        knots = np.arange(len(prototype) + 4) - (len(prototype) + 3) / 2
+        return np.asarray(
+            scipy.interpolate.BSpline(knots, prototype, 3)((np.arange(length) - (length - 1) / 2) * phases / own.up)
+        )
 
     def _errors(self, taps: Floats) -> tuple[float, float]:
         """Return the worst error of these taps in the passband, and outside it, each over the allowed error."""
         own = self._lowpass
         stage = Rational(taps * own.up / (taps.sum() or 1), *own.ratio.as_integer_ratio())
-        _, f, wanted, allowed = self._demands(len(taps), _CHECK_DENSITY)
-        count = np.count_nonzero(wanted)
-        checked = slice(count if own.summed else None)
-        errors = np.abs(response([stage], f[checked] * own.up) - wanted[checked]) / allowed[checked]
-        leak = (
-            spurs(stage, own.guard, own.stop, confined=own.confined) / own.leak if own.summed else errors[count:].max()
-        )
-        return float(errors[:count].max()) / _MARGIN, float(leak) / _MARGIN
+        if own.summed:
+            f = np.linspace(0, own.passband, 17 + math.ceil(_CHECK_DENSITY * len(taps) * own.passband / own.up))
+            ripple = np.abs(response([stage], f) * own.beside(f) - 1).max() / own.ripple
+            leak = spurs(stage, own.guard, own.stop, confined=own.confined) / own.leak
+        else:
+            _, f, wanted, allowed = self._demands(len(taps), _CHECK_DENSITY, own.up)
+            errors = np.abs(response([stage], f * own.up) - wanted) / allowed
+            ripple, leak = errors[wanted > 0].max(), errors[wanted == 0].max()
+        return float(ripple) / _MARGIN, float(leak) / _MARGIN
 
     def _ideal(self, length: int) -> _Ideal:
         if length not in self._tried:
@@ -248,31 +269,33 @@ class _Designer:
         decibels = 20 * math.log10(min(max(self._tried[length].excess, 1e-6), 1e6) / share)
         return length + math.ceil(decibels / (14.6 * self._lowpass.transition))
 
-    def _shortest(self, share: float) -> int:
-        """Return the least length whose ideal taps use at most this share of the error, to within a hundredth."""
+    def _next_length(self, share: float, enough: int | None) -> int | None:
+        """Return the length to try next for this share, or None if none is worth it. `enough` is the best so far."""
         own = self._lowpass
-        if not self._tried:
-            self._ideal(min(own.rough_length, own.legal_length(MAX_TAPS - 3)))
-        while True:
-            enough = min((length for length, one in self._tried.items() if one.excess <= share), default=MAX_TAPS + 1)
-            short = max((length for length in self._tried if length < enough), default=own.least_length - 1)
-            nearest = min(self._tried, key=lambda length: abs(math.log(self._tried[length].excess / share + 1e-9)))
-            least = max(1, short // 100)
-            lengths = range(
-                own.legal_length(short + least), min(enough - least, 2 * short + 8 if enough > MAX_TAPS else enough) + 1
-            )
-            lengths = lengths[:: own.legal_length(lengths.start + 1) - lengths.start]
-            if not lengths or (
-                enough > 100 and enough <= MAX_TAPS and self._predicted(enough, share) >= enough - least
-            ):
-                break
-            guess = self._predicted(nearest, share) + least // 2
-            if len(self._tried) > 6 and enough <= MAX_TAPS:
-                guess = (short + enough) // 2
-            self._ideal(min(lengths, key=lambda length: abs(length - guess)))
-        if enough > MAX_TAPS:
-            raise InputError(f"this mask needs over {MAX_TAPS:,} taps; widen its transition")
-        return enough
+        short = max((length for length in self._tried if length < (enough or math.inf)), default=own.least_length - 1)
+        grain = max(1, short // 100)
+        # Past twice the formula's length, what is missing is not taps.
+        last = enough - grain if enough else min(2 * own.rough_length + 20, MAX_TAPS)
+        lengths = sorted({own.legal_length(length) for length in range(short + grain, last + 1)} & {*range(last + 1)})
+        if not lengths or (enough and enough > 100 and self._predicted(enough, share) >= enough - grain):
+            return None
+        nearest = min(self._tried, key=lambda length: abs(math.log(self._tried[length].excess / share + 1e-9)))
+        guess = self._predicted(nearest, share) + grain // 2
+        if len(self._tried) > _MOST_GUESSES:
+            guess = (short + (enough or last)) // 2
+        return min(lengths, key=lambda length: abs(length - guess))
+
+    def _shortest(self, share: float) -> int:
+        """Return the least length whose ideal taps use at most this share of the error, to within a hundredth.
+
+        If none does, return the length that comes nearest.
+        """
+        length: int | None = min(self._lowpass.rough_length, self._lowpass.legal_length(MAX_TAPS - 3))
+        while length:
+            self._ideal(length)
+            enough = min((length for length, one in self._tried.items() if one.excess <= share), default=None)
+            length = self._next_length(share, enough)
+        return enough or min(self._tried, key=lambda length: self._tried[length].excess)
 
     def _scaled(self, length: int, bits: int) -> tuple[Floats, int]:
         """Return the ideal taps in units of 2**-bits, and the even number that each phase is to sum to."""
@@ -280,7 +303,7 @@ class _Designer:
         return taps * (total * self._lowpass.up / taps.sum()), total
 
     def _bits_to_try(self, length: int) -> range:
-        room = min(1, 3 * (1 - self._tried[length].excess) + 0.02)
+        room = min(1, 3 * max(0, 1 - self._tried[length].excess) + 0.02)
         least = self._lowpass.rough_bits(length, 2 * room)
         return range(least, min(least + 6, _MOST_FRACTION_BITS) + 1)
 
@@ -312,14 +335,14 @@ class _Designer:
     def _few_digits_at(self, length: int, bits: int) -> list[Floats]:
         """Return some whole taps of this length that meet the mask, with the fewest digits that were found."""
         own = self._lowpass
-        (taps, total), demands = self._scaled(length, bits), self._demands(length, _DESIGN_DENSITY)
+        (taps, total), demands = self._scaled(length, bits), self._demands(length, _DESIGN_DENSITY, own.up)
         rows = with_few_digits(taps, own.up, total, *demands[1:], half_band=own.half_band)
         tried = rows[: max(4, (_TAPS_TRIED // length) ** 2 // 3)]
         return [words for words in tried if max(self._errors(words)) <= 1]
 
     def fewest_digits(self, price: Callable[[Integers], float]) -> Floats:
         own, found = self._lowpass, list[tuple[Floats, int]]()
-        shortest, longest = map(self._shortest, _SHARES_FOR_FEW_DIGITS)
+        shortest, longest = sorted(map(self._shortest, _SHARES_FOR_FEW_DIGITS))
         count = min(max(_TAPS_TRIED // shortest, 3), 6)
         for length in sorted({own.legal_length(round(one)) for one in np.linspace(shortest, longest, count)}):
             if self._ideal(length).excess < 1 and (rounded := self._rounded(length)):
