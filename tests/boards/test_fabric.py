@@ -7,17 +7,18 @@ from pathlib import Path
 
 import pytest
 
-from signals import JOBS, stress
+from signals import stress
 from splinegate import verify
 from splinegate_boards import bitstream, measure_cost, sweep_cost
 from splinegate_boards.catalogue import ICE40, XC7, find_board
 from splinegate_boards.flow import count_cells, synthesise
 from splinegate_boards.uart import baud_divisor
-from splinegate_golden import CheckFailed, InputError, design_converter, design_core
+from splinegate_golden import CheckFailed, InputError, design_core
 from splinegate_sim import run_bench
 from splinegate_sim.netlist import cell_models
 
 BUDGET = tomllib.loads(Path(__file__).with_name("budget.toml").read_text())
+CONVERTERS = tomllib.loads(Path(__file__).with_name("converters.toml").read_text())
 
 
 @pytest.mark.slow
@@ -30,14 +31,23 @@ def test_default_cores_keep_their_budget(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("job", "lut", "dsp"), [("microphone", 650, 2), ("receiver", 1150, 2), ("dac", 800, 2), ("run-time rate", 1600, 4)]
-)
-def test_the_converters_keep_their_budget_and_their_estimate(job, lut, dsp):
-    rates, options = JOBS[job]
-    best = design_converter(*rates, **options).candidates[0]
-    cost = measure_cost(best.design, seeds=0, interface="stream" if "lowest" in options else "strobe")
-    assert cost["lut"] <= lut and cost["dsp"] == best.size.dsp <= dsp and 0.7 < best.size.lut / cost["lut"] < 1.4
+@pytest.mark.parametrize("job", CONVERTERS)
+def test_the_converters_keep_their_budget_and_their_estimate(job, command):
+    budget = dict(CONVERTERS[job])
+    made, interface = command("design", budget.pop("options"), "--json").json, budget.pop("interface", "strobe")
+    # Placement takes long, so only a row that asks for it has its clock checked.
+    seeds = int(budget.pop("placed", False))
+    cost = command("cost", made["design"], f"--interface {interface} --seeds {seeds} --json").json
+    assert {name: (made | cost)[name] for name, most in budget.items() if (made | cost)[name] > most} == {}
+    assert cost["dsp"] == made["dsp"] and abs(made["lut"] / cost["lut"] - 1) <= 0.25
+    assert cost["part"] == made["part"] and cost.get("meets_clock") == (True if seeds else None)
+
+
+@pytest.mark.slow
+def test_cost_says_if_the_stored_clock_is_missed(command):
+    made = command("design --from 400M --to 200M --rejection 30 --passband 20M --width 8 --mhz 400 --json").json
+    result = command("cost", made["design"], "--seeds 1 --json")
+    assert (result.json["meets_clock"], result.json["clock_mhz"]) == (False, 400) and "design it again" in result.err
 
 
 @pytest.mark.slow

@@ -126,10 +126,10 @@ def test_a_sigma_delta_stream_comes_out_as_clean_as_from_a_float_filter():
     assert snr(theirs) > 70 and snr(ours * 1.0) > snr(theirs) - 0.5
 
 
-def test_a_slow_clock_gets_lanes_and_a_fast_one_fewer_multipliers():
-    slow, fast = (design_converter("800M", "25M", mhz=mhz) for mhz in (200, 3200))
-    assert (slow.design.lanes, fast.design.lanes, fast.design.clocks) == (4, 1, 4)
-    assert fast.candidates[0].size.dsp < slow.candidates[0].size.dsp
+def test_a_slow_clock_gets_lanes_and_a_fast_one_fewer_adders():
+    slow, fast = (design_converter("80M", "10M", mhz=mhz, rejection=50, passband="2M") for mhz in (20, 160))
+    assert (slow.design.lanes, fast.design.lanes, fast.design.clocks) == (4, 1, 2)
+    assert fast.candidates[0].size.score < slow.candidates[0].size.score
 
 
 @pytest.mark.parametrize(
@@ -137,7 +137,7 @@ def test_a_slow_clock_gets_lanes_and_a_fast_one_fewer_multipliers():
     [
         (("96k", "48k"), {"passband": "24k"}, "--passband 23.52k can be met"),
         (("96k", "48k"), {"passband": "23.9999k"}, r"too narrow for any filter; --passband 23\.9\d+k"),
-        (("100M", "10M"), {"mhz": 50, "channels": 2}, "--mhz 200 is the least"),
+        (("10G", "100M"), {"mhz": 200}, r"The faster rate can be 3\.2GHz"),
         (("1G", "100M"), {"mhz": 20}, "--mhz 100 is the least"),
         (("48k", "48k"), {}, "--stopband under 24k"),
         (("1G", "1k"), {}, "65,536"),

@@ -85,8 +85,7 @@ def with_few_digits(
     fixed = np.rint(taps - spread @ taps[free])
     gains = np.cos(2 * np.pi * np.outer(f, places - (length - 1) / 2)) / (total * up * allowed[:, None])
     errors, sums = gains @ taps - wanted / allowed, (places % up == np.arange(up)[:, None]).astype(float)
-    is_tight = allowed < 0.1
-    weighted = gains @ spread / (np.maximum(1 - np.abs(errors), 0.05) * np.sqrt(is_tight.sum()))[:, None]
+    weighted = gains @ spread / (np.maximum(1 - np.abs(errors), 0.05) * np.sqrt(np.count_nonzero(allowed < 1)))[:, None]
     rows = np.vstack([_SUM_WEIGHT * sums @ spread, weighted])
     # The phases' sums are only nearly right, so the search starts from the nearest taps whose sums are exact.
     mended = np.linalg.lstsq(rows, np.r_[_SUM_WEIGHT * (total - sums @ taps), np.zeros(len(f))])[0]

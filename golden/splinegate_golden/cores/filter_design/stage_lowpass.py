@@ -38,6 +38,8 @@ _NEAR_BANDS = 32
 # The design aims at this fraction of the allowed error, to cover what falls between the points of the grid.
 _MARGIN = 0.995
 _MOST_FRACTION_BITS = 36
+# Another length is designed only if it may cost under this part of the best so far.
+_WORTHWHILE = 0.98
 # The parts of the allowed error that the ideal taps may use. A shorter filter leaves less to rounding, and needs more
 # bits or more digits.
 _SHARES, _SHARES_FOR_FEW_DIGITS = (0.8, 0.98, 0.4), (0.85, 0.3)
@@ -317,20 +319,32 @@ class _Designer:
         return None
 
     def cheapest(self, price: Price) -> Floats:
-        own, found = self._lowpass, list[tuple[float, Floats]]()
-        first = self._shortest(_SHARES[0])
+        own, first, found = self._lowpass, self._shortest(_SHARES[0]), list[tuple[float, int, int, Floats]]()
+
+        def is_worth_it(length: int, word_bits: int) -> bool:
+            return not found or price(length, word_bits) < _WORTHWHILE * min(found)[0]
+
+        def try_length(length: int) -> None:
+            if (
+                all(length != one[1] for one in found)
+                and self._ideal(length).excess < 1
+                and (rounded := self._rounded(length))
+            ):
+                word_bits = signed_bits([rounded[0].min(), rounded[0].max()])
+                found.append((price(length, word_bits), length, word_bits, rounded[0] / 2.0 ** rounded[1]))
+
         for share in _SHARES:
-            if found:
-                hoped = own.legal_length(max(own.least_length, self._predicted(first, share) - (share > _SHARES[0])))
-                fewest = own.word_bits(own.rough_bits(hoped, min(1, 4 * (1 - share))))
-                if price(hoped, fewest) > 0.98 * min(cost for cost, _ in found):
-                    continue
-            if rounded := self._rounded(length := self._shortest(share)):
-                words, bits = rounded
-                found.append((price(length, signed_bits([words.min(), words.max()])), words / 2.0**bits))
+            hoped = own.legal_length(max(own.least_length, self._predicted(first, share) - (share > _SHARES[0])))
+            if is_worth_it(hoped, own.word_bits(own.rough_bits(hoped, min(1, 4 * (1 - share))))):
+                try_length(self._shortest(share))
         if not found:
             raise InputError("no rounded taps meet this mask; ask for less rejection, or allow more ripple")
-        return min(found, key=lambda one: one[0])[1]
+        # If a longer filter has won by its shorter taps, a length in between may do with those too.
+        _, longest, word_bits, _ = min(found)
+        for length in (own.legal_length(round(one)) for one in np.linspace(first, longest, 5)[1:-1]):
+            if first < length < min(found)[1] and price(length, word_bits) < min(found)[0]:
+                try_length(length)
+        return min(found)[3]
 
     def _few_digits_at(self, length: int, bits: int) -> list[Floats]:
         """Return some whole taps of this length that meet the mask, with the fewest digits that were found."""
