@@ -102,7 +102,8 @@ def _by_ratio(m: Module, stage: Filter) -> Ledger:
     credit.
     """
     first, last, took = stage.datapaths[0], stage.datapaths[-1], _passes(stage.i)
-    curves = stage.stage.curves
+    # Channels that came side by side and leave in turn count as curves do.
+    curves = stage.stage.curves * stage.gives.turns // stage.takes.turns
     up, down = (stage.gives.rate / stage.takes.rate / curves).as_integer_ratio()
     channels, credit = stage.takes.turns, Signal(range(max(2, down)))
     channel, last_channel = counter(m, "channel", channels, took)

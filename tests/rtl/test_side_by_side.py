@@ -23,13 +23,14 @@ def cic(ratio):
 
 # The stages, the ports' options, and the samples in a word before each stage and after the last.
 CHAINS = [
-    ([cic("1/4"), fir("1/2")], {"channels": 2, "parallel": True}, [(2, 2), (1, 1)]),
+    ([cic("1/4"), fir("1/2")], {"channels": 2, "parallel": True}, [(2, 1), (1, 1)]),
     ([fir("1/2"), fir("1/2", arch="adders"), fir("1/2")], {"lanes": 8}, [(8, 4), (4, 2), (2, 1)]),
     ([fir(2, 2), cic(4)], {"channels": 2, "parallel": True}, [(1, 1), (2, 2)]),
-    ([fir("1/2", arch="adders"), cic("1/2"), fir(1)], {"channels": 3, "parallel": True}, [(3, 3), (3, 3), (1, 1)]),
+    ([fir("1/2", arch="adders"), fir("1/2"), fir(1)], {"channels": 3, "parallel": True}, [(3, 3), (3, 3), (1, 1)]),
     ([fir(2, 2), cic(3), fir(2, 2)], {"channels": 3, "parallel": True, "lanes": 2}, [(1, 1), (3, 3), (3, 6)]),
     ([cic("1/4"), fir(1), cic(4)], {"lanes": 2}, [(2, 1), (1, 1), (1, 2)]),
     ([cic("1/2"), fir("2/3", 2)], {"lanes": 6}, [(6, 3), (3, 2)]),
+    ([cic("1/14"), fir("1/2"), fir("3/2")], {"channels": 3, "parallel": True, "lanes": 2}, [(6, 1), (1, 1), (1, 1)]),
 ]
 
 
@@ -54,7 +55,7 @@ def test_each_stage_has_the_words_that_its_rate_needs(stages, options, words, ic
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("number", "interface"), [(0, "strobe"), (1, "stream"), (2, "axis"), (3, "axis"), (4, "strobe")]
+    ("number", "interface"), [(0, "strobe"), (1, "stream"), (2, "axis"), (3, "axis"), (4, "strobe"), (7, "strobe")]
 )
 def test_they_are_proved_under_every_stall(number, interface):
     stages, options, _ = CHAINS[number]
@@ -68,7 +69,7 @@ def test_they_are_proved_under_every_stall(number, interface):
     [("{samples1, samples0}", "{samples0, samples1}"), ("sample0 <= sample1", "sample0 <= sample0")],
 )
 def test_channels_that_change_places_are_not_proved(right, wrong):
-    design = design_core("chain", stages=CHAINS[0][0], width=8, **CHAINS[0][1])
+    design = design_core("chain", stages=[fir("1/2"), fir(1)], width=8, channels=2, parallel=True)
     text = to_verilog(design, "dut", "stream").text
     assert right in text and prove_arithmetic(design, text.replace(right, wrong)).verdict != "proved"
 

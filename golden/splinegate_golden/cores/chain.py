@@ -191,6 +191,8 @@ class ChainDesign(Design):
                 channels=takes.channels,
                 **self.paces[k]._asdict(),
             )
+            if self.channels > 1 and not all(pace.parallel for pace in self.paces[k + 1 : k + 2]):
+                design = design.giving_turns()
             if takes.lanes != design.lanes_in:
                 stages.append(Repack(takes, design.lanes_in))
                 takes = stages[-1].gives

@@ -23,6 +23,10 @@ class SingleDesign(Design):
     A chain, or the count of an angle's turns, may need the stage wider than that. It is then built from a resized copy.
     """
 
+    def giving_turns(self) -> Self:
+        """Return this design for a chain whose next stage takes the channels in turn. It may give them so itself."""
+        return self
+
     @abstractmethod
     def stage(self, takes: Stream, result: Format, *, clips: bool) -> Stage:
         """Return the stage for this stream, whose samples have `width` bits.

@@ -166,13 +166,14 @@ class Datapath(Block, Generic[SlotsT]):
     totals : if it ends a filter, each lane's final sum, which includes `half_lsb`.
     last : that sum ends a group of channels or knots.
     hurried : its totals are to be rounded in the fewest clocks, and not the fewest LUTs.
+    spaces_channels : its channels' results come evenly, though their inputs came together.
     before, queue, waits : the datapaths that feed it, any FIFO after them, and the clocks that a word spends in those.
     source : the stream on which it takes their results.
     tokens : one bit per cycle, high where a result is on its way.
     """
 
     totals: Sequence[Timed]
-    hurried = False
+    hurried = spaces_channels = False
     before: Sequence["Datapath[Any]"] = ()
     queue: SyncFIFOBuffered | None = None
     waits = 0

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from amaranth import Const, Signal, signed
+from amaranth import Cat, Const, Signal, signed
 
 from splinegate_golden.cores import CicDesign, FilterDesign
 from splinegate_golden.cores.rates.boxcars import Divider, boxcars
@@ -12,6 +12,7 @@ from splinegate_golden.cores.rates.boxcars import Divider, boxcars
 from ..arithmetic.block import Block, Timed
 from ..arithmetic.rounding import half_lsb
 from ..arithmetic.sequencer import Datapath, Sequencer, Source
+from ..arithmetic.series import in_series
 from ..arithmetic.storage import DelayLine, Replay
 
 
@@ -78,6 +79,12 @@ class Combs(Block):
     def difference(self, word: Timed) -> Timed:
         return self.combine("difference", (1, word), (-1, self.earlier(word)))
 
+    def in_a_row(self, word: Timed, order: int, bits: int) -> Timed:
+        """Return the word after `order` combs, modulo 2**bits."""
+        for _ in range(order):
+            word = self.difference(word).trimmed(bits)
+        return word
+
 
 def divided(block: Block, word: Timed, divider: Divider) -> Timed:
     if not divider.steps:
@@ -100,6 +107,16 @@ def strides(design: FilterDesign, source: Source) -> Callable[[Signal], Sequence
     )
 
 
+def integrated(block: Block, slots: Sequencer, words: list[Timed], order: int, bits: int, sums: int) -> list[Timed]:
+    """Return a channel's lanes after the filters that leave `sums` of them, and after any integrators."""
+    while len(words) > sums:
+        fewer = LaneFilter(words, slots.valid, _least_factor(len(words) // sums), order, up=False)
+        words = block.add(f"from{len(words)}_lanes", fewer).lanes
+    for number in range(0 if isinstance(slots.last_round.value, Const) else order):
+        words = [block.add(f"integrator{number}", Integrator(words[0], slots, bits)).total]
+    return words
+
+
 class Decimating(Datapath[Sequencer]):
     """The integrators and combs of a CIC decimator.
 
@@ -114,27 +131,50 @@ class Decimating(Datapath[Sequencer]):
     ) -> None:
         super().__init__(sequencer)
         slots = self.slots
-        self.combs, words = self.add("combs", Combs(slots.done, slots.channels)), slots.word.split(lanes)
-        while len(words) > sums:
-            fewer = LaneFilter(words, slots.valid, _least_factor(len(words) // sums), order, up=False)
-            words = self.add(f"from{len(words)}_lanes", fewer).lanes
-        self.sums = words
-        if isinstance(slots.last_round.value, Const):
-            return
-        (word,) = words
-        for number in range(order):
-            word = self.add(f"integrator{number}", Integrator(word, slots, bits)).total
-        for _ in range(order):
-            word = self.combs.difference(word).trimmed(bits)
-        self.sums = [word]
+        self.combs = self.add("combs", Combs(slots.done, slots.channels))
+        self.sums = integrated(self, slots, slots.word.split(lanes), order, bits, sums)
+        if not isinstance(slots.last_round.value, Const):
+            self.sums = [self.combs.in_a_row(self.sums[0], order, bits)]
+
+
+def _total(block: Block, design: CicDesign, word: Timed) -> Timed:
+    word = divided(block, word, design.divider) if design.divider else word
+    return block.combine("total", (1, word), constant=half_lsb(design))
 
 
 class CicDecimator(Decimating):
     def __init__(self, design: CicDesign, source: Source) -> None:
         bits = design.width + design.growth
         super().__init__(strides(design, source), design.order, bits, design.lanes, design.lanes_out)
-        words = [divided(self, word, design.divider) if design.divider else word for word in self.sums]
-        self.totals = [self.combine("total", (1, word), constant=half_lsb(design)) for word in words]
+        self.totals = [_total(self, design, word) for word in self.sums]
+
+
+class Integrators(Datapath[Sequencer]):
+    """The integrators of each of several channels that stand side by side. It gives their sums once in each stride."""
+
+    def __init__(self, design: CicDesign, source: Source) -> None:
+        super().__init__(partial(Sequencer, source, rounds=design.rounds, channels=1, steps=1, expanding=False))
+        lanes, sums = self.slots.word.split(design.lanes_in), list[Timed]()
+        for channel in range(design.channels):
+            own, block = lanes[channel :: design.channels], self.add(f"channel{channel}", Block())
+            sums += integrated(block, self.slots, own, design.order, design.width + design.growth, 1)
+        self.deliver(Timed(Cat(word.value for word in sums), sums[0].cycle))
+
+
+class SharedCombs(Datapath[Sequencer]):
+    """The combs of a CIC decimator, which the sums of all channels pass in turn, at an even pace."""
+
+    spaces_channels = True
+
+    def __init__(self, design: CicDesign, source: Source) -> None:
+        steps, bits = max(1, design.rounds * design.clocks // design.channels), design.width + design.growth
+        super().__init__(
+            partial(Sequencer, source, rounds=design.channels, channels=1, steps=steps, expanding=True, eager=True)
+        )
+        slots, self.last = self.slots, self.slots.last_round
+        word = self.select("sum", slots.round, slots.word.split(design.channels))
+        word = self.add("combs", Combs(slots.done, design.channels)).in_a_row(word, design.order, bits)
+        self.totals = [_total(self, design, word)]
 
 
 class CicInterpolator(Datapath[Sequencer]):
@@ -166,5 +206,8 @@ class CicInterpolator(Datapath[Sequencer]):
         self.totals = [self.combine("total", (1, word), constant=half) for word in words]
 
 
-def cic_datapath(design: CicDesign, source: Source) -> Datapath[Sequencer]:
+def cic_datapath(parent: Block, design: CicDesign, source: Source) -> Datapath[Sequencer]:
+    if design.shares_combs:
+        sums = parent.add("integrators", Integrators(design, source))
+        return in_series(sums, design.channels * (design.width + design.growth), partial(SharedCombs, design))
     return CicInterpolator(design, source) if design.up > 1 else CicDecimator(design, source)

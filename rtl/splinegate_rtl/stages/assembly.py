@@ -14,7 +14,7 @@ from ..reloading.registers import Registers
 from .angles import Unwrap
 from .buffers import Holder, Queue, SkidBuffer
 from .filter import Filter
-from .formats import Minimum, Recode, Scatter, repacker
+from .formats import Minimum, Recode, repacker
 from .gate import Gate
 from .stage import Component
 
@@ -54,11 +54,17 @@ class Assembly:
             if one not in computing:
                 built.append(component)
                 continue
-            # A scatterer holds a group of channels, so a decimator can take them from there at its own pace.
-            is_held = bool(built) and isinstance(built[-1], Scatter) and not jitter and one.ratio.numerator == 1
-            jitter += self._jitter(one)
+            # A decimator that is given its channels one by one needs no room for a whole row of them.
+            is_spaced = bool(built) and built[-1].spaces_channels and not jitter and one.ratio.numerator == 1
+            jitter += (
+                0 if component.spaces_channels and self._spacing(one.takes).denominator == 1 else self._jitter(one)
+            )
             slack = jitter if evens and one.ratio > 1 and one is computing[-1] else 0
-            buffers = [] if is_held else self._buffer(one, component, jitter, slack, is_first=one is computing[0])
+            buffers = (
+                [Holder(one.takes)]
+                if is_spaced
+                else self._buffer(one, component, jitter, slack, is_first=one is computing[0])
+            )
             if is_fast and one is not computing[0] and not any(isinstance(buffer, Queue) for buffer in buffers):
                 buffers = [SkidBuffer(one.takes)]
             built += [*buffers, component]

@@ -36,7 +36,7 @@ _DATAPATHS: dict[type, Callable[[Block, Any, Source, Banks | None], Datapath[Any
     cores.PredictorDesign: lambda _, design, source, banks: PredictorDatapath(design, source, banks),
     cores.ResamplerDesign: lambda _, design, source, banks: ResamplerDatapath(design, source),
     cores.VariableCicDesign: lambda _, design, source, banks: VariableCicDatapath(design, source),
-    cores.CicDesign: lambda _, design, source, banks: cic_datapath(design, source),
+    cores.CicDesign: lambda parent, design, source, banks: cic_datapath(parent, design, source),
     cores.PolyphaseDesign: polyphase_datapath,
 }
 
@@ -60,7 +60,8 @@ class Filter(Component):
         control = word[design.control.name] if design.control else Cat()
         beside = Cat(word[field.name] for field in stage.carried)
         self.source = Source(self.i.valid, self.i.ready, word.samples, beside, control)
-        copies = self._side_by_side(registers) if design.parallel else [self._datapath(self, self.source, registers)]
+        is_copied = design.parallel and not design.datapath_design.parallel
+        copies = self._side_by_side(registers) if is_copied else [self._datapath(self, self.source, registers)]
         datapath = copies[0]
         if datapath.before:
             join(self, copies)
@@ -68,6 +69,7 @@ class Filter(Component):
 
         steps = datapath.slots.steps
         self.period = design.clocks if paced else steps
+        self.spaces_channels = datapath.spaces_channels
         self.idles = self.period > steps or (datapath.slots.regular and steps > 1)
         self.moving = self._duty(steps, self.period)
         self.m.d.comb += [copy.advance.eq(self.o.ready & self.moving) for copy in copies]

@@ -67,6 +67,7 @@ class Scatter(Component):
     """Gives a word's samples in turn, each with the word's settings."""
 
     latency = 1
+    spaces_channels = True
 
     def __init__(self, repack: formats.Repack) -> None:
         super().__init__(repack.takes, repack.gives)

@@ -36,6 +36,7 @@ class Component(Block, wiring.Component):
     clocks_needed : the fewest clocks from one word of `i` to the next.
     period : the clocks that it spends on each result or input, whichever are more.
     idles : it takes a word only in some clocks, even if it has nothing to do.
+    spaces_channels : it takes a row of channels together, and can give them as slowly as the next stage takes them.
     """
 
     i: stream.Interface
@@ -43,7 +44,7 @@ class Component(Block, wiring.Component):
     latency = 0
     clocks_needed = Fraction(1)
     period = 1
-    idles = False
+    idles = spaces_channels = False
 
     def __init__(self, takes: Stream, gives: Stream) -> None:
         Block.__init__(self)

@@ -112,7 +112,7 @@ def _arithmetic(top: Top, plan: Plan) -> Arithmetic:
     channels, lanes_in, lanes_out = formula.channels, one.takes.lanes, one.gives.lanes
     knots, turns = formula.group // channels, one.takes.turns
     source = inner_port(netlist, plan.instance, "i", lanes_in, turns)
-    sink = inner_port(netlist, plan.instance, "o", lanes_out, knots * turns)
+    sink = inner_port(netlist, plan.instance, "o", lanes_out, knots * one.gives.turns)
 
     def due(words: int) -> int:
         return formula.due(words * lanes_in) // lanes_out
@@ -127,9 +127,11 @@ def _arithmetic(top: Top, plan: Plan) -> Arithmetic:
     first = Datapath(plan.title, source, front, lambda words: words - words % channels, channels)
     second = whole._replace(source=back)
     if isinstance(one, Filter):
-        # The first datapath gathers or sums each stride, and the second gives a result for each knot.
-        first = whole._replace(sink=front, due=lambda words: due(words) // knots)
-        second = Datapath(plan.title, back, sink, lambda words: (words - words % turns) * knots, turns)
+        # The first datapath gathers or sums each stride. The second gives a result for each knot, or for each of
+        # several channels that came side by side.
+        each = knots * one.gives.turns // turns
+        first = whole._replace(sink=front, due=lambda words: due(words) // each)
+        second = Datapath(plan.title, back, sink, lambda words: (words - words % turns) * each, turns)
     return replace(section, inside=[first, Link(f"the link inside {plan.title}", front, back, turns, True), second])
 
 

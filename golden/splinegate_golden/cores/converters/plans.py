@@ -376,7 +376,9 @@ class Plan:
             cells = variable_cic_size(at, self._cic_orders[k], self._longest, at.width + 4, at.width + 2)
         elif kind == "cic":
             length = max(at.ratio.as_integer_ratio())
-            cells = cic_size(at, self._cic_orders[k], divides=length & length - 1 > 0 and not self._only_shifts(k))
+            divides, later = length & length - 1 > 0 and not self._only_shifts(k), self._settings[k + 1 : k + 2]
+            shares = at.copies > 1 and at.ratio < 1 < at.rounds and any(one.turns > 1 for one in later)
+            cells = cic_size(at, self._cic_orders[k], divides=divides, shares_combs=shares)
         elif kind == "resampler":
             band, rejection = (self._kernel(k)[name] for name in ("band", "rejection"))
             knots = 2 * math.ceil((rejection + 5) / (27 * (min(1.0, float(at.ratio)) - 2 * band)))

@@ -90,9 +90,16 @@ class Setting(NamedTuple):
         return Cells((self.family.adder_luts * bits + 3), ns=carry_ns(bits / (1 + (bits > _CARRY_CHAIN))))
 
 
+def _lane_filters(at: Setting, order: int, bits: float) -> Cells:
+    """The short B-spline filters that change a CIC filter's number of lanes."""
+    return Cells(abs(at.lanes[0] - at.lanes[1]) * (1.6 * order - 1) * bits * at.family.adder_luts)
+
+
 @lru_cache(maxsize=1024)
-def cic_size(at: Setting, order: int, *, divides: bool = False) -> Cells:
-    family, (lanes_in, lanes_out), rounds = at.family, at.lanes, at.rounds
+def cic_size(at: Setting, order: int, *, divides: bool = False, shares_combs: bool = False) -> Cells:
+    if shares_combs:
+        return _with_shared_combs(at, order, divides)
+    family, lanes_out, rounds = at.family, at.lanes[1], at.rounds
     growth = order * math.log2(max(at.ratio.as_integer_ratio()))
     cells = at.control(1, int(growth)) + family.product(at.width + 4, at.width + 5) * (divides * min(at.lanes))
     if at.ratio > 1:
@@ -105,9 +112,17 @@ def cic_size(at: Setting, order: int, *, divides: bool = False) -> Cells:
         widths, fast_bits = [at.width + math.ceil(growth)] * (2 * order * (rounds > 1)), at.width + order
     for bits in widths:
         cells += family.adder(bits) + at.delay(at.turns, bits)
-    # Short B-spline filters change the number of lanes, and each lane's sum has the rounding constant added.
-    cells += Cells(abs(lanes_in - lanes_out) * (1.6 * order - 1) * fast_bits * family.adder_luts)
+    cells += _lane_filters(at, order, fast_bits)
+    # Each lane's sum has the rounding constant added.
     return (cells + family.adder(at.width + 3) * (lanes_out * (at.ratio < 1 or lanes_out > 1))) * at.copies
+
+
+def _with_shared_combs(at: Setting, order: int, divides: bool) -> Cells:
+    family, alone = at.family, at._replace(channels=1)
+    bits = at.width + math.ceil(order * math.log2(at.ratio.denominator))
+    integrators = family.adder(bits) * order + _lane_filters(alone, order, at.width + order)
+    combs = at.delay(at.channels, bits) * order + family.mux(at.channels, bits) + Cells(16, ns=_GATHER_NS)
+    return cic_size(alone, order, divides=divides) + integrators * (at.channels - 1) + combs
 
 
 def variable_cic_size(at: Setting, order: int, longest: int, shifted_bits: int, word_bits: int) -> Cells:
@@ -276,7 +291,7 @@ def stage_size(design: SummingDesign, family: Family) -> Cells:
         words = design.width + design.shifted_fraction, design.word_fraction + 2
         return variable_cic_size(at, design.order, design.longest, *words)
     if isinstance(design, CicDesign):
-        return cic_size(at, design.order, divides=bool(design.divider))
+        return cic_size(at, design.order, divides=bool(design.divider), shares_combs=design.shares_combs)
     if isinstance(design, PolyphaseDesign):
         return _polyphase_size(design, at)
     assert isinstance(design, ResamplerDesign) and isinstance(design.curve, Farrow)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -40,6 +41,25 @@ class CicDesign(RateFilterDesign):
     def length(self) -> int:
         """The length of one boxcar, in samples of the faster side."""
         return self.up * self.down
+
+    def giving_turns(self) -> Self:
+        return self.resized(_shares_combs=True) if self.parallel and self.down > self.lanes else self
+
+    def resized(self, **changes: Any) -> Self:
+        return super().resized(**{"_shares_combs": self.shares_combs} | changes)
+
+    @property
+    def shares_combs(self) -> bool:
+        """Whether channels that come side by side have only their own integrators, and pass the combs in turn."""
+        return bool(vars(self).get("_shares_combs"))
+
+    @property
+    def lanes_out(self) -> int:
+        return 1 if self.shares_combs else super().lanes_out
+
+    @property
+    def datapath_design(self) -> Self:
+        return self if self.shares_combs else super().datapath_design
 
     @property
     def size_in_words(self) -> str:

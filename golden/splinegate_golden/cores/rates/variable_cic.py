@@ -83,6 +83,9 @@ class VariableCicDesign(CicDesign):
     def resized(self, **changes: Any) -> Self:
         return super().resized(**{"_multiple": self.multiple} | changes)
 
+    def giving_turns(self) -> Self:
+        return self
+
     def before(self, multiple: int, factor: int | None) -> Self:
         """Return this design for a chain whose later stages decimate by `multiple`."""
         if self.longest * multiple > MAX_FACTOR:
