@@ -151,8 +151,8 @@ class Block(Elaboratable):
         """Return the product of two signed words. Each hard multiplier is followed directly by a register."""
         cycle = max(a.cycle, b.cycle)
         parts = []
-        for a_shift, x, x_bits in self._limbs(self.at(a, cycle)):
-            for b_shift, y, y_bits in self._limbs(self.at(b, cycle)):
+        for a_shift, x, x_bits in self._limbs(self.at(a, cycle), len(b.value)):
+            for b_shift, y, y_bits in self._limbs(self.at(b, cycle), len(a.value)):
                 if min(x_bits, y_bits) > 3:
                     parts.append((1 << a_shift + b_shift, self.register(name, x * y, cycle)))
                     continue
@@ -178,9 +178,9 @@ class Block(Elaboratable):
         ]
 
     @staticmethod
-    def _limbs(value: Value) -> list[tuple[int, Value, int]]:
+    def _limbs(value: Value, other: int) -> list[tuple[int, Value, int]]:
         limbs, shift = [], 0
-        for bits in limb_bits(len(value)):
+        for bits in limb_bits(len(value), other):
             part = value[shift : shift + bits]
             limbs.append((shift, (part if shift + bits == len(value) else Cat(part, 0)).as_signed(), bits))
             shift += bits

@@ -32,17 +32,18 @@ def signed_digits(number: int) -> list[tuple[int, bool]]:
     return digits
 
 
-def limb_bits(bits: int) -> list[int]:
+def limb_bits(bits: int, other: int) -> list[int]:
     """Return the widths of the limbs into which an operand is split for 18-bit multipliers, lowest limb first.
 
-    The limbs also fit 16-bit multipliers where that costs nothing.
+    The limbs also fit 16-bit multipliers where that costs nothing. The `other` operand has so many bits.
 
     All limbs but the top one are unsigned, and so take one more bit as signed operands.
     """
     if bits <= 18:
         return [bits]
     if bits == 19:
-        return [3, 16]
+        # Adders apply the low bits, a row for each. Against one limb, two rows take as many clocks as three.
+        return [2, 17] if 3 < other <= 18 else [3, 16]
     lower = -(-(bits - 18) // 17)
     size = min(17, max(15, -(-(bits - 16) // lower)))
     return [size] * lower + [bits - size * lower]
@@ -50,7 +51,7 @@ def limb_bits(bits: int) -> list[int]:
 
 def multipliers(a_bits: int, b_bits: int) -> int:
     """How many hard multipliers the gateware takes for these operands."""
-    return sum(a > 3 and b > 3 for a in limb_bits(a_bits) for b in limb_bits(b_bits))
+    return sum(a > 3 and b > 3 for a in limb_bits(a_bits, b_bits) for b in limb_bits(b_bits, a_bits))
 
 
 def reach(taps: Iterable[int], width: int) -> tuple[int, int]:

@@ -61,6 +61,7 @@ class Family:
     dsp_mhz, ram_mhz : the clock rates that a DSP block and a block RAM allow.
     slowness : the delay of logic, relative to that of the ECP5.
     basis : what the clock rates rest on, as a sentence.
+    dsp_adds : a DSP block has an adder for its product.
     """
 
     title: str
@@ -77,6 +78,7 @@ class Family:
     ram_mhz: float
     slowness: float
     basis: str
+    dsp_adds: bool = False
 
     def score(self, cells: Cells) -> float:
         return cells.lut + FLIP_FLOP_LUTS * cells.flip_flops + self.dsp_luts * cells.dsp + self.ram_luts * cells.ram
@@ -117,13 +119,15 @@ class Family:
     def product(self, a_bits: int, b_bits: int) -> Cells:
         """The multipliers for these operands, and the adders that join their parts. A narrow part takes only adders."""
         parts, dsp = 0, 0
-        for a, b in ((a, b) for a in _limbs(a_bits) for b in _limbs(b_bits)):
+        for a, b in ((a, b) for a in _limbs(a_bits, b_bits) for b in _limbs(b_bits, a_bits)):
             if min(a[0], b[0]) <= 3:
                 parts += min(a[0], b[0])
             else:
                 blocks = math.prod(1 + (bits > self.multiplier_bits + 1) for _, bits in (a, b))
                 parts, dsp = parts + blocks + (max(a[1], b[1]) == self.multiplier_bits + 1), dsp + blocks
-        return self.adder(min(a_bits, b_bits) / 2 + max(a_bits, b_bits) / 2 + 3) * (parts - 1) + Cells(dsp=dsp)
+        return self.adder(min(a_bits, b_bits) / 2 + max(a_bits, b_bits) / 2 + 3) * (
+            parts - max(1, dsp * self.dsp_adds)
+        ) + Cells(dsp=dsp)
 
 
 # The delays on an ECP5 at speed grade 6, in nanoseconds, as nextpnr finds them.
@@ -137,9 +141,9 @@ def carry_ns(bits: float) -> float:
     return _ADDER_NS + _CARRY_NS * bits
 
 
-def _limbs(bits: int) -> list[tuple[int, int]]:
+def _limbs(bits: int, other: int) -> list[tuple[int, int]]:
     """The bits of each part of an operand, without and with the sign that the lower parts are given."""
-    *lower, top = limb_bits(bits)
+    *lower, top = limb_bits(bits, other)
     return [*((own, own + 1) for own in lower), (top, top)]
 
 
@@ -173,9 +177,9 @@ FAMILIES = {
         most_logic_bits=1050,
         mux_inputs=2,
         adder_luts=1.3,
-        dsp_mhz=40,
-        ram_mhz=100,
-        slowness=3.6,
+        dsp_mhz=33,
+        ram_mhz=48,
+        slowness=4.2,
         basis="The clock rate follows from placements of such cores, with 9 ns allowed for a DSP block.",
     ),
     "xc7": Family(
@@ -185,7 +189,7 @@ FAMILIES = {
         multiplier_bits=18,
         block_shapes=_BLOCKS_OF_18K,
         lut_ram=(64, 3, 4),
-        rom_bits_per_lut=56,
+        rom_bits_per_lut=64,
         most_logic_bits=8300,
         mux_inputs=4,
         adder_luts=1,
@@ -194,5 +198,6 @@ FAMILIES = {
         slowness=0.7,
         basis="No clock was measured on this family. The estimate assumes 255 MHz for a DSP block with one output "
         "register, 300 MHz for a block RAM, and logic with 0.7 of the delay that was measured on an ECP5.",
+        dsp_adds=True,
     ),
 }

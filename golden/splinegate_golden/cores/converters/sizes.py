@@ -189,7 +189,7 @@ def _shared_size(
         elif soft:
             own += Cells(soft_multiplier_luts(bits, one.bits) * family.adder_luts, ns=carry_ns(bits + one.bits / 2))
         else:
-            own += family.product(bits, one.bits)
+            own += family.product(bits, one.bits) + Cells(-(bits + one.bits) / 2 * family.dsp_adds)
         cells += own * count
     # Each lane's first product needs no adder, unless that is an accumulator or adds the rounding constant.
     if at.turns > 1 and at.ratio < 1 and at.rounds > 1:
