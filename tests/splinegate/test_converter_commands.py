@@ -191,3 +191,39 @@ def test_no_ram_of_a_folded_kernel_has_more_than_one_read_port():
         for module in to_verilog(design, "c").text.split("endmodule"):
             read = re.findall(r"<= (\w+)\[[^:\]]*[a-z][^:\]]*\];", module)
             assert len(read) == len(set(read))
+
+
+@pytest.mark.slow
+def test_the_manuals_dac_takes_every_result_16_or_17_clocks_apart(command, icarus, tmp_path):
+    made = command("design --from 48k --to 3.072M --passband 20k --mhz 50 --json")
+    assert "come unevenly" in made.err and "49.152MHz" in made.err
+    command("export", made.json["design"], "--interface stream --name upsampler")
+    manual = (Path(__file__).parents[2] / "docs" / "converters.md").read_text()
+    (tmp_path / "top.v").write_text(
+        re.search(r"```verilog\n(.*?)```", manual, re.S)[1]
+        + """module top; reg clk = 0; integer t = 0; reg [15:0] x = 0; wire next, strobe; wire signed [15:0] level;
+          paced_dac dac(clk, t < 2, x, next, level, strobe);
+          always #1 clk = !clk;
+          always @(posedge clk) begin
+            t <= t + 1;
+            if (next) x <= x + 500;
+            if (strobe === 1) $display("%0d %0d", t, level);
+            if (t == 20000) $finish(0);
+          end
+        endmodule"""
+    )
+    run_tool(["iverilog", "-g2005", "-o", "top", "top.v", "build/upsampler.v"], tmp_path)
+    clocks, levels = np.loadtxt(run_tool(["vvp", "-n", "top"], tmp_path).splitlines(), int).T
+    expected = load_design(made.json["design"]).design.model().process(500 * np.arange(30))
+    assert set(np.diff(clocks)) == {16, 17} and len(levels) > 1200 and np.array_equal(levels, expected[: len(levels)])
+
+
+def test_the_limits_are_stored_shown_and_checked_again(command, tmp_path):
+    made = command("design --from 96k --to 32k --rejection 60 --mhz 12 --part up5k --max-dsp 0 --max-delay 1m --phase minimum --json").json
+    assert made["part"] == "up5k" and all(one["dsp"] == 0 and one["delay_seconds"] <= 1e-3 for one in made["candidates"])
+    assert "The phase is minimum" in Path(made["report"]).read_text()
+    sheet = command("export", made["design"], "--json").json
+    stored = {"part": "up5k", "max_dsp": 0, "max_delay": 1e-3, "phase": "minimum"}
+    assert sheet["requirements"].items() >= stored.items() and sheet["delay_seconds"] == made["delay_seconds"]
+    (tmp_path / "tight.toml").write_text(Path(made["design"]).read_text().replace("max_delay = 0.001", 'max_delay = "1u"'))
+    assert "over the 1 us allowed" in command("export tight.toml --json").json["unmet"][0]
