@@ -14,8 +14,7 @@ from typing import Any
 from splinegate_golden.cores import Design, as_design
 from splinegate_golden.cores.converters import Requirements
 from splinegate_golden.errors import note, one_of, whole
-from splinegate_rtl import to_verilog
-from splinegate_rtl.verilog import Verilog
+from splinegate_rtl.verilog import Verilog, without_header
 
 from .catalogue import PARTS, UNTIMED_MULTIPLIER_NS
 from .flow import DoesNotFit, count_cells, place, synthesise
@@ -61,7 +60,7 @@ def measure_cost(
     design = as_design(design)
     one_of("part", part, PARTS)
     whole("seeds", seeds, 0, 99)
-    core, chip, rates, problem = to_verilog(design, "core", interface), PARTS[part], [], None
+    core, chip, rates, problem = without_header(design, "core", interface), PARTS[part], [], None
     with tempfile.TemporaryDirectory(prefix="splinegate-") as name:
         folder = Path(name)
         (folder / "core.v").write_text(core.text)

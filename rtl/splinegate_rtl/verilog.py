@@ -151,6 +151,25 @@ def top_of(design: Design, interface: str, packet: int = 1, align: bool = False,
     return Top(m, core, sync, pins, ports, {ports[role].name for role in ports if inner[role].shape().signed})
 
 
+def _check_strobes(design: Design, interface: str) -> None:
+    if interface == "strobe" and design.options.get("read_port"):
+        raise InputError("the read port is read while the output waits, and a strobe cannot wait; use axis or stream")
+
+
+def _written(top: Top, name: str, interface: str, packet: int) -> Verilog:
+    netlist, ports = Netlist(top.module, list(top.pins.values())), top.ports
+    check_module_name(name, ports.values())  # only now: Amaranth warns of every part that is left unelaborated
+    around = {path[-1]: block for path, block in netlist.blocks.items() if isinstance(block, _OWN_MODULES)}
+    outputs = [top.pins[role] for role, port in ports.items() if not port.is_input]
+    modules = modules_of(netlist, name, outputs, list(submodules(name, top.core, top.sync, around)))
+    explained = port_meanings(top.core.design, ports, interface, packet)
+    own = {ports[role].name: meaning for role, meaning in explained.items()}
+    meanings = dict.fromkeys((module.name for module in modules), inner_meanings(own)) | {name: own}
+    return Verilog(
+        name, interface, _as_file(verilog_text(modules, netlist.blocks, meanings, top.signed), _LINT_WAIVERS), ports
+    )
+
+
 def to_verilog(
     design: Design | str,
     name: str,
@@ -182,21 +201,20 @@ def to_verilog(
         raise InputError("--align keeps several channels in order, and this core has one; give --channels")
     if align and design.parallel:
         raise InputError("--align keeps channels that take turns in order, and this core's stand side by side")
-    if interface == "strobe" and design.options.get("read_port"):
-        raise InputError("the read port is read while the output waits, and a strobe cannot wait; use axis or stream")
+    _check_strobes(design, interface)
     if platform_designer and not (interface == "axis" and design.reloading):
         raise InputError(
             "--platform-designer shapes the AXI4-Lite slave, which needs --reloadable and --interface axis"
         )
     design = design.as_built
     top = top_of(design, interface, packet, align, platform_designer)
-    netlist, ports = Netlist(top.module, list(top.pins.values())), top.ports
-    check_module_name(name, ports.values())  # only now: Amaranth warns of every part that is left unelaborated
-    around = {path[-1]: block for path, block in netlist.blocks.items() if isinstance(block, _OWN_MODULES)}
-    outputs = [top.pins[role] for role, port in ports.items() if not port.is_input]
-    modules = modules_of(netlist, name, outputs, list(submodules(name, top.core, top.sync, around)))
-    own = {ports[role].name: meaning for role, meaning in port_meanings(design, ports, interface, packet).items()}
-    meanings = dict.fromkeys((module.name for module in modules), inner_meanings(own)) | {name: own}
-    text = _as_file(verilog_text(modules, netlist.blocks, meanings, top.signed), _LINT_WAIVERS)
+    verilog = _written(top, name, interface, packet)
     latencies = top.core.latency + align, max_latency(design, top.core, paced=interface == "strobe", align=align)
-    return Verilog(name, interface, header(design, name, latencies, scaling, remarks) + text, ports)
+    return verilog._replace(text=header(design, name, latencies, scaling, remarks) + verilog.text)
+
+
+def without_header(design: Design, name: str, interface: str) -> Verilog:
+    """Return `to_verilog`'s modules for a tool to read, without the opening comment, whose latency is slow to find."""
+    one_of("interface", interface, INTERFACES)
+    _check_strobes(design, interface)
+    return _written(top_of(design.as_built, interface), name, interface, 1)

@@ -20,11 +20,10 @@ from splinegate_golden.cores import Design
 from splinegate_golden.cores.stages.streams import Settings
 from splinegate_golden.errors import ToolError
 from splinegate_golden.results import Result
-from splinegate_rtl import to_verilog
 from splinegate_rtl.cache import cached
 from splinegate_rtl.ports.roles import Port
 from splinegate_rtl.programs import log_tail
-from splinegate_rtl.verilog import Verilog
+from splinegate_rtl.verilog import Verilog, without_header
 
 from .amaranth_bench import run_amaranth
 from .harness import render
@@ -70,10 +69,10 @@ def generator_source() -> list[bytes]:
 
 
 def _exported(design: Design, interface: str) -> Verilog:
-    """Return `to_verilog` of the design, cached for as long as the design and the generator stay the same."""
+    """Return the design's Verilog, cached for as long as the design and the generator stay the same."""
 
     def export(folder: Path) -> None:
-        (folder / "core.json").write_text(json.dumps(to_verilog(design, "spline_core", interface)))
+        (folder / "core.json").write_text(json.dumps(without_header(design, "spline_core", interface)))
 
     key = (
         type(design.as_built),

@@ -219,11 +219,16 @@ def test_the_manuals_dac_takes_every_result_16_or_17_clocks_apart(command, icaru
 
 
 def test_the_limits_are_stored_shown_and_checked_again(command, tmp_path):
-    made = command("design --from 96k --to 32k --rejection 60 --mhz 12 --part up5k --max-dsp 0 --max-delay 1m --phase minimum --json").json
-    assert made["part"] == "up5k" and all(one["dsp"] == 0 and one["delay_seconds"] <= 1e-3 for one in made["candidates"])
+    limits = "--part up5k --max-dsp 0 --max-delay 1m --phase minimum"
+    made = command("design --from 96k --to 32k --rejection 60 --mhz 12 --json", limits).json
+    assert made["part"] == "up5k" and all(
+        one["dsp"] == 0 and one["delay_seconds"] <= 1e-3 for one in made["candidates"]
+    )
     assert "The phase is minimum" in Path(made["report"]).read_text()
     sheet = command("export", made["design"], "--json").json
     stored = {"part": "up5k", "max_dsp": 0, "max_delay": 1e-3, "phase": "minimum"}
     assert sheet["requirements"].items() >= stored.items() and sheet["delay_seconds"] == made["delay_seconds"]
-    (tmp_path / "tight.toml").write_text(Path(made["design"]).read_text().replace("max_delay = 0.001", 'max_delay = "1u"'))
+    (tmp_path / "tight.toml").write_text(
+        Path(made["design"]).read_text().replace("max_delay = 0.001", 'max_delay = "1u"')
+    )
     assert "over the 1 us allowed" in command("export tight.toml --json").json["unmet"][0]

@@ -128,11 +128,16 @@ class AdderNetwork:
     def _share(self, sums: list[set[Term]]) -> None:
         """Replace the commonest pattern of two terms by one adder, for as long as a pattern repeats."""
         while True:
-            pairs = (pair for terms in sums for pair in combinations(sorted(terms), 2) if pair[0].node != pair[1].node)
-            counts = Counter(_adder_of(*pair) for pair in pairs)
+            # Most of the time goes here, so the patterns are plain tuples with an `Adder`'s fields.
+            counts = Counter(
+                (first, second, later - shift, sign * other)
+                for terms in sums
+                for (shift, first, sign), (later, second, other) in combinations(sorted(terms), 2)
+                if first != second
+            )
             if (most := max(counts.values(), default=0)) < 2:
                 return
-            adder = min((adder for adder, count in counts.items() if count == most), key=self._price)
+            adder = min((Adder(*pattern) for pattern, count in counts.items() if count == most), key=self._price)
             node = self._node(adder)
             for terms in sums:
                 for first in sorted(terms):

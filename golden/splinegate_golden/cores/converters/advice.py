@@ -50,23 +50,20 @@ def _for_a_slow_clock(needs: Requirements, template: Design) -> InputError:
     start = f"the clock of {in_hertz(needs.clock)}Hz is too slow for {counted(needs.channels, 'channel')} at {rate}Hz"
     if needs.channels > 1 and template.wrap and not needs.clocks:
         return InputError(f"{start}, since angles cannot stand side by side; design one channel, and use it for each")
-    if needs.least_lanes > 1 and (needs.lowest or needs.variable):
-        return InputError(
-            f"{start}: a rate that is set at run time needs a clock for each sample. Design a fixed converter for the "
-            "faster end, and join it to a variable one"
+    cause = f"at most {MAX_LANES} samples pass in a clock, and their number must fit the ratio"
+    is_variable = needs.lowest or needs.variable
+    if is_variable or needs.least_lanes == 1:
+        cause = (
+            "a rate that is set at run time needs a clock for each sample" if is_variable else "an inner rate is higher"
         )
-    cause = (
-        f"at most {MAX_LANES} samples pass in a clock, and their number must fit the ratio"
-        if needs.least_lanes > 1
-        else "a stage runs faster than the ports"
-    )
-    clocks = (
-        _as_mhz(needs.faster * share)
-        for share in (*(Fraction(1, k) for k in range(MAX_LANES, 0, -1)), *map(Fraction, (2, 4)))
-    )
-    for clock in (clock for clock in clocks if needs.clock < clock <= fastest):
-        if _is_possible(needs, template, clock=clock):
+    shares = [Fraction(1, lanes) for lanes in range(MAX_LANES, 0, -1)] + [Fraction(2), Fraction(4)]
+    for clock in (_as_mhz(needs.faster * share) for share in shares):
+        if needs.clock < clock <= fastest and _is_possible(needs, template, clock=clock):
             return InputError(f"{start}: {cause}; --mhz {float(clock) / 1e6:g} is the least that will do")
+    if is_variable:
+        return InputError(
+            f"{start}: {cause}. Design a fixed converter for the faster end, and join it to a variable one"
+        )
     name, option = ("rate_in", "--from") if needs.rising else ("rate_out", "--to")
     for slower in _rates_for_lanes(needs):
         mask = needs.mask.scaled(min(1.0, float(slower / needs.slower)))

@@ -28,6 +28,10 @@ class Datapath(NamedTuple):
     cells: Cells
     is_fallback: bool = False
 
+    @property
+    def is_network(self) -> bool:
+        return self.arch == "adders" and not self.is_fallback
+
 
 class Rank(NamedTuple):
     """The lesser of two ranks is the better design."""

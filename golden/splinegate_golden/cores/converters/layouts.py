@@ -32,6 +32,11 @@ class Step(NamedTuple):
     ratio: Fraction
 
     @property
+    def factor(self) -> int:
+        """The larger of the ratio's terms."""
+        return max(self.ratio.as_integer_ratio())
+
+    @property
     def is_whole(self) -> bool:
         return self.kind != "resampler" and 1 in self.ratio.as_integer_ratio()
 

@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import accumulate, takewhile
 from operator import mul
-from typing import NamedTuple
 
 import numpy as np
 
@@ -86,20 +85,24 @@ def delay_of(design: Design, needs: Requirements) -> float:
     return float(delay_curve(design, needs)[1].max())
 
 
-class Roles(NamedTuple):
+@dataclass(frozen=True)
+class Roles:
     """What each stage of a layout must reject, for the whole to meet the mask."""
 
     needs: Requirements
     layout: Layout
 
-    @property
+    @cached_property
     def rates(self) -> list[float]:
         """The sample rate before each stage and after the last."""
         return list(
             accumulate((float(step.ratio) for step in self.layout.steps), mul, initial=float(self.needs.rate_in))
         )
 
-    @property
+    def slower_rate(self, k: int) -> float:
+        return min(self.rates[k : k + 2])
+
+    @cached_property
     def is_whole(self) -> bool:
         """Whether one filter at a whole ratio equals all the stages. Each alias or image then counts alone."""
         steps = self.layout.steps
@@ -120,7 +123,7 @@ class Roles(NamedTuple):
         folds = k > sharp and not all(step.is_whole and step.ratio > 1 for step in self.layout.steps[sharp + 1 :])
         return self.stop if k != sharp and (mask.stopband or folds) else mask.passband
 
-    @property
+    @cached_property
     def decimators(self) -> int:
         """How many stages at the start only decimate. Their aliases come from other tones than the later spurs do."""
         before = self.layout.steps[: self.layout.sharp]
@@ -131,7 +134,7 @@ class Roles(NamedTuple):
         """Whether every rate holds the bands that the stages beside it protect."""
         rates, sharp = self.rates, self.layout.sharp
         least = min(self.stop + self.needs.mask.passband, float(self.needs.slower)) * (1 - 1e-9)
-        around = (self.guard(k) < min(rates[k : k + 2]) / 2 for k in range(sharp))
+        around = (self.guard(k) < self.slower_rate(k) / 2 for k in range(sharp))
         after = (self.guard(k) < rates[k] / 2 for k in range(sharp + 1, len(rates) - 1))
         is_under_both = min(rates) < float(self.needs.slower) * (1 - 1e-9)
         return min(rates) >= (2 * self.stop if is_under_both else least) and all(around) and all(after)
@@ -144,7 +147,7 @@ class Roles(NamedTuple):
             or not isinstance(sharp, PolyphaseDesign)
         ):
             return math.inf
-        (own,), slower, guard = sharp.cascade, min(self.rates[k : k + 2]), self.guard(k)
+        (own,), slower, guard = sharp.cascade, self.slower_rate(k), self.guard(k)
         edges = np.linspace(0, guard, _BAND_PARTS + 1)
         f = np.linspace(edges[:-1], edges[1:], _POINTS_PER_PART, axis=1)
         gains = response([own], f.ravel() / self.rates[self.layout.sharp]).reshape(f.shape).max(axis=1)

@@ -14,15 +14,16 @@ from .datapaths import Rank, assembled
 from .families import Cells
 from .layouts import layouts
 from .measuring import delay_of, reached
-from .plans import Plan, Unfit
+from .plans import Plan
 from .requirements import Requirements
+from .targets import Unfit
 
 Progress = Callable[[int, int], object]
 
 # Formulas can be wrong by this factor, so a layout is designed unless its rough size times this is over the best one's.
 _DOUBT = 0.88
 # At least so many layouts are designed for the table of candidates, and at most so many.
-_FEWEST, MOST_DESIGNED, _MOST_TRIED = 3, 10, 24
+_FEWEST, _MOST_DESIGNED, _MOST_TRIED = 3, 10, 24
 # Once one candidate exists, the others together may take about as long to design as a filter of this many taps.
 _EFFORT = 9000
 # The formulas' delay may be too long by this factor, with a linear phase and with a minimum phase.
@@ -96,7 +97,7 @@ def search(plans: Sequence[Plan], progress: Progress | None = None) -> tuple[lis
     for plan in plans:
         rank = rough_rank(plan)
         could_win = rank._replace(score=_DOUBT * rank.score) < best
-        if tried == _MOST_TRIED or len(within) == MOST_DESIGNED or (len(within) >= _FEWEST and not could_win):
+        if tried == _MOST_TRIED or len(within) == _MOST_DESIGNED or (len(within) >= _FEWEST and not could_win):
             break
         if hoped * plan.rough_delay > limit or ((within or beyond) and effort + plan.effort > _EFFORT):
             continue
@@ -112,7 +113,7 @@ def search(plans: Sequence[Plan], progress: Progress | None = None) -> tuple[lis
                 within.append(found)
                 best = min(best, rank)
         if progress:
-            progress(len(within), min(MOST_DESIGNED, len(plans)))
+            progress(len(within), min(_MOST_DESIGNED, len(plans)))
     if needs.max_delay and not within:
         quickest = sorted(
             (plan for plan in plans if not rough_rank(plan).excess_dsp), key=lambda plan: plan.rough_delay

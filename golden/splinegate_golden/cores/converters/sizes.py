@@ -107,7 +107,8 @@ def cic_size(at: Setting, order: int, *, divides: bool = False, shares_combs: bo
         combs = [at.width + k for k in range(1, count + 1)]
         widths = combs + [at.width + count - k + math.ceil(k * math.log2(rounds)) for k in range(1, count + 1)]
         cells += at.delay(at.turns - 1, at.width + count) + Cells((at.width + count) * (at.turns > 1))
-        fast_bits = at.width + growth * (1 - 1 / order) - order
+        # Raising the number of lanes takes wider adders than lowering it, and more, as the phases have no pairs.
+        fast_bits = 1.3 * (at.width + growth * (1 - 1 / order) - order / 2)
     else:
         widths, fast_bits = [at.width + math.ceil(growth)] * (2 * order * (rounds > 1)), at.width + order
     for bits in widths:
@@ -183,7 +184,8 @@ def _shared_size(
         bits = width + len(one.spans) - 1
         own = family.adder(bits) * (len(one.spans) - 1) + family.adder(bits + one.bits)
         if one.digits is None:
-            own += family.rom(table, one.bits)
+            # The words that pad each round to a power of two need about half the logic.
+            own += family.rom(table, one.bits, (1 + at.rounds * steps / table) / 2)
         if one.digits is not None and (soft or one.digits <= MOST_DIGITS):
             own += family.adder(bits + 3) * (one.digits - 1) + Cells(-one.bits / 2)
         elif soft:
@@ -317,7 +319,7 @@ def links_size(settings: Iterable[Setting], out_width: int, *, is_fast: bool) ->
     if first.ratio > 1 and first.turns > 1:
         cells += Cells((first.family.ram(2 * first.turns + 2, first.width).lut + _FIFO_LUTS + _TIMER_LUTS) / 2)
     if is_uneven and math.prod(at.ratio for at in (first, *later)) > 1:
-        cells += Cells((first.family.ram(8, out_width).lut + _FIFO_LUTS) / 2 * (before.ratio < 1) + _TIMER_LUTS)
+        cells += Cells((first.family.ram(8, out_width).lut + _FIFO_LUTS) / 2 * (before.ratio < 1) + 2.5 * _TIMER_LUTS)
     return cells + Cells(out_width * before.lanes[1] * before.copies * 0.6)
 
 

@@ -27,6 +27,8 @@ _LONGEST_EXCHANGE = 160
 _LONGEST_FEW_DIGITS = 256
 # Its effort is limited by this many taps, so that it tries more solutions for a shorter filter.
 _TAPS_TRIED = 160
+# Pricing a network takes time with the square of its digits. These limit that work, and the networks that are priced.
+_PRICING_WORK, _MOST_PRICED = 160_000, 80
 # The points of the grid for each tap: to design a filter, and to check it.
 _DESIGN_DENSITY, _CHECK_DENSITY = 16, 48
 # A filter with far more phases than so many, for each sample of its slower side, is drawn through one with that many.
@@ -248,7 +250,7 @@ class _Designer:
         own = self._lowpass
         stage = Rational(taps * own.up / (taps.sum() or 1), *own.ratio.as_integer_ratio())
         if own.summed:
-            f = np.linspace(0, own.passband, 17 + math.ceil(_CHECK_DENSITY * len(taps) * own.passband / own.up))
+            f: Floats = np.linspace(0, own.passband, 17 + math.ceil(_CHECK_DENSITY * len(taps) * own.passband / own.up))
             ripple = np.abs(response([stage], f) * own.beside(f) - 1).max() / own.ripple
             leak = spurs(stage, own.guard, own.stop, confined=own.confined) / own.leak
         else:
@@ -357,8 +359,8 @@ class _Designer:
     def fewest_digits(self, price: Callable[[Integers], float]) -> Floats:
         own, found = self._lowpass, list[tuple[Floats, int]]()
         shortest, longest = sorted(map(self._shortest, _SHARES_FOR_FEW_DIGITS))
-        count = min(max(_TAPS_TRIED // shortest, 3), 6)
-        for length in sorted({own.legal_length(round(one)) for one in np.linspace(shortest, longest, count)}):
+        lengths = np.linspace(shortest, longest, min(max(_TAPS_TRIED // shortest, 3), 6))
+        for length in sorted({own.legal_length(round(one)) for one in lengths}):
             if self._ideal(length).excess < 1 and (rounded := self._rounded(length)):
                 found.append(rounded)
                 if length <= _LONGEST_FEW_DIGITS and not own.minimum_phase:
@@ -369,8 +371,6 @@ class _Designer:
         # Common subexpressions make the digits only a guide to the adders, so the best few are priced in full.
         whole = [(np.trim_zeros(words).astype(np.int64), bits) for words, bits in found]
         whole.sort(key=lambda one: digit_counts(one[0]).sum() + np.count_nonzero(one[0]))
-        words, bits = min(
-            whole[: max(3, 2 * (_TAPS_TRIED // shortest) ** 2)],
-            key=lambda one: price(one[0] // np.gcd.reduce(one[0] & -one[0])),
-        )
+        count = min(max(_PRICING_WORK // int(digit_counts(whole[0][0]).sum()) ** 2, 3), _MOST_PRICED)
+        words, bits = min(whole[:count], key=lambda one: price(one[0] // np.gcd.reduce(one[0] & -one[0])))
         return np.asarray(words / 2.0**bits)
