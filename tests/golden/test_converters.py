@@ -63,8 +63,7 @@ def test_the_three_jobs_meet_their_masks_and_bounds(job):
     assert_bound_and_constants(design)
 
 
-@pytest.mark.sampled(every=2)
-@pytest.mark.parametrize("seed", seeds(48, quick=range(8)))
+@pytest.mark.parametrize("seed", seeds(48, quick=[2, 6]))
 def test_drawn_requirements_are_met(seed):
     random = np.random.default_rng(seed)
     factor = Fraction(

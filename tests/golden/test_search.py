@@ -29,7 +29,7 @@ def assert_mask_by_tones(converter):
     k = np.arange(2 * converter.design.span + int(kept * rate_in / rate_out))
     rates = rate_in * np.cumprod([stage["up"] / stage["down"] for stage in stages])
     # Each inner rate folds the band's edges back into it.
-    others = [stop, *random.uniform(mask.passband, stop, 2), *random.uniform(stop, rate_in / 2, 3)]
+    others = [stop, *random.uniform(mask.passband, stop, 2), *random.uniform(stop, max(stop, rate_in / 2), 3)]
     others += [
         rate + side * edge for rate in rates for side in (-1, 1) for edge in (mask.passband, (mask.passband + stop) / 2)
     ]

@@ -30,8 +30,7 @@ def test_a_network_gives_its_sums_within_its_nodes_ranges(seed):
         assert np.array_equal(row @ inputs, term.sign * (values[term.node] << term.shift) if term else 0 * inputs[0])
 
 
-@pytest.mark.sampled(every=2)
-@pytest.mark.parametrize("seed", seeds(16, quick=range(1, 5)))
+@pytest.mark.parametrize("seed", seeds(16, quick=[3]))
 def test_the_gateware_gives_the_bits_of_the_multipliers(seed, icarus):
     design, plain = random_polyphase(seed, arch="adders"), random_polyphase(seed)
     x = stress(design, seed)

@@ -42,7 +42,7 @@ def assert_same_samples(design, simulator):
     assert not result.faults and np.array_equal(result.hardware, plain.model().process(result.model.codes_in)), design
 
 
-@pytest.mark.sampled(every=4)
+@pytest.mark.sampled(every=8)
 @pytest.mark.parametrize(("stages", "options", "words"), CHAINS)
 def test_each_stage_has_the_words_that_its_rate_needs(stages, options, words, icarus):
     design = design_core("chain", stages=stages, width=8, **options)

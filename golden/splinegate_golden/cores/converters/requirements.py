@@ -18,7 +18,7 @@ Frequency = str | int | float | Fraction
 MAX_CONVERSION = 65536
 USUAL_CLOCK = 50_000_000
 PHASES = "linear", "minimum"
-_NUMBER = r"(?:\d{1,15}\.?\d{0,18}|\.\d{1,18})(?:[eE][+-]?\d\d?)?"
+_NUMBER = r"(?:\d{1,15}\.?\d{0,24}|\.\d{1,24})(?:[eE][+-]?\d\d?)?"
 _PREFIXES = {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9}
 
 

@@ -27,8 +27,8 @@ _LONGEST_EXCHANGE = 160
 _LONGEST_FEW_DIGITS = 256
 # Its effort is limited by this many taps, so that it tries more solutions for a shorter filter.
 _TAPS_TRIED = 160
-# Pricing a network takes time with the square of its digits. These limit that work, and the networks that are priced.
-_PRICING_WORK, _MOST_PRICED = 160_000, 80
+# Pricing a network takes time with the cube of its digits. These limit that work, and the networks that are priced.
+_PRICING_WORK, _MOST_PRICED = 15_000_000, 200
 # The points of the grid for each tap: to design a filter, and to check it.
 _DESIGN_DENSITY, _CHECK_DENSITY = 16, 48
 # A filter with far more phases than so many, for each sample of its slower side, is drawn through one with that many.
@@ -371,6 +371,6 @@ class _Designer:
         # Common subexpressions make the digits only a guide to the adders, so the best few are priced in full.
         whole = [(np.trim_zeros(words).astype(np.int64), bits) for words, bits in found]
         whole.sort(key=lambda one: digit_counts(one[0]).sum() + np.count_nonzero(one[0]))
-        count = min(max(_PRICING_WORK // int(digit_counts(whole[0][0]).sum()) ** 2, 3), _MOST_PRICED)
+        count = min(max(_PRICING_WORK // int(digit_counts(whole[0][0]).sum()) ** 3, 3), _MOST_PRICED)
         words, bits = min(whole[:count], key=lambda one: price(one[0] // np.gcd.reduce(one[0] & -one[0])))
         return np.asarray(words / 2.0**bits)
