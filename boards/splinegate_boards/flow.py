@@ -26,7 +26,7 @@ _CELLS = {
 }
 _SHORTAGES = {
     "DSP|MULT": ("multipliers", "raise --clocks, lower --width, or try --arch adders"),
-    "RAM$|16KD|BSRAM": ("block RAMs", "lower --channels, --n or --knots, or raise --stride"),
+    "RAM$|16KD|BSRAM": ("block RAMs", "lower --channels, --n or --knots, raise --stride, or give design the --part"),
     "": ("logic cells", "lower --width, --knots or --channels, or raise --stride, --tolerance or --clocks"),
 }
 

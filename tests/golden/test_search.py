@@ -85,8 +85,8 @@ def test_a_narrow_low_pass_goes_down_and_up_again(rates, phase):
 @pytest.mark.slow
 def test_a_tight_clock_gets_half_band_filters_whose_zeros_are_exact():
     converter = design_converter("800M", "100M", mhz=100, ripple=0.001, part="xc7")
-    taps = np.array(converter.design.facts()["stages"][0]["taps"])
-    assert converter.design.lanes == 8 and len(taps) == 11 and taps[1::2].tolist() == [0, 0, 0.5, 0, 0]
+    odd = converter.design.facts()["stages"][-1]["taps"][1::2]
+    assert converter.design.lanes == 8 and odd == [0] * (len(odd) // 2) + [0.5] + [0] * (len(odd) // 2)
     assert_mask_by_tones(converter)
 
 

@@ -93,3 +93,12 @@ def test_a_step_travels_through_the_stages_before_its_resampler(simulator):
     design = design_core("chain", stages=stages, channels=2, gate=3000)
     result = verify(design, np.random.default_rng(0).normal(size=(60, 2)), simulator=simulator)
     assert not result.faults and result.retuned.changes > 50
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("ratio", "length", "clocks"), [("1/40", 920, 24), ("40/37", 840, 22)])
+def test_a_large_rom_of_taps_is_not_padded(ratio, length, clocks, verilator):
+    taps = np.random.default_rng(0).integers(-(2**20), 2**20, length) / 2**25
+    design = design_core("polyphase", ratio=ratio, taps=taps, clocks=clocks, width=8, channels=2)
+    assert "tap_address" in to_verilog(design, "c").text
+    assert not verify(design, stress(design), raw=True, simulator=verilator).faults

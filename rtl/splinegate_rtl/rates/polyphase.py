@@ -6,8 +6,8 @@ from functools import partial
 from amaranth import Const, signed
 
 from splinegate_golden.cores import PolyphaseDesign
-from splinegate_golden.cores.arithmetic.integers import signed_digits
-from splinegate_golden.cores.rates.schedule import MOST_DIGITS, Product, Table
+from splinegate_golden.cores.arithmetic.integers import signed_bits, signed_digits
+from splinegate_golden.cores.rates.schedule import MOST_DIGITS, Product, Table, rom_row
 
 from ..arithmetic.block import Block, Timed
 from ..arithmetic.history import ANY, Ages, History
@@ -80,13 +80,23 @@ class PolyphaseDatapath(Datapath[Sequencer]):
             )
             word = self._banks.word(min(taps), max(taps) - min(taps) + 1, column)
             return 1, multiply("product", sample, word)
-        words = self._listed(table, lambda one: int(self._design.words[one.tap]), 0)
-        # The ROM is read as late as it can be, since its address is narrower than its words.
-        late = max(0, sample.cycle - 3)
-        word = self.lookup(f"tap_rom{name}", Timed(self.at(self._address, late), late), words)
+        word = self._tap_rom(f"tap_rom{name}", table, sample.cycle)
         if isinstance(word.value, Const) and (by_adders or len(signed_digits(word.value.value)) <= MOST_DIGITS):
             return word.value.value, sample
         return 1, multiply("product", sample, word)
+
+    def _tap_rom(self, name: str, table: Table, cycle: int) -> Timed:
+        """Return a multiplier's coefficient, by this cycle if that can be done."""
+        slots, taps = self.slots, self._design.words
+        address, words = self._address, self._listed(table, lambda one: int(taps[one.tap]), 0)
+        length, padded = rom_row(slots.rounds, slots.steps, signed_bits(words)), len(words) // slots.rounds
+        if length < padded:
+            words = [word for start in range(0, len(words), padded) for word in words[start : start + length]]
+            address = self.combine("tap_address", (length, slots.round), (1, slots.step))
+            address = Timed(address.value[: (len(words) - 1).bit_length()], address.cycle)
+        # The ROM is read as late as it can be, since its address is narrower than its words.
+        late = max(address.cycle, cycle - 3)
+        return self.lookup(name, Timed(self.at(address, late), late), words)
 
     def _summed(self, lane: int, terms: list[tuple[int, Timed]]) -> Timed:
         design, slots = self._design, self.slots

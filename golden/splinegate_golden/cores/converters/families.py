@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ..arithmetic.integers import limb_bits
 from ..rates.digit_serial import FLIP_FLOP_LUTS
+from ..rates.schedule import BLOCKS_OF_18K, block_rams
 
 
 class Size(NamedTuple):
@@ -95,11 +96,8 @@ class Family:
     def mux(self, inputs: int, bits: int) -> Cells:
         return Cells(bits * math.ceil((inputs - 1) / (self.mux_inputs - 1)) * (1 if inputs < 3 else 0.85))
 
-    def _blocks(self, depth: int, bits: int) -> int:
-        return min(math.ceil(depth / words) * math.ceil(bits / width) for words, width in self.block_shapes)
-
     def ram(self, depth: int, bits: int) -> Cells:
-        blocks = self._blocks(depth, bits)
+        blocks = block_rams(depth, bits, self.block_shapes)
         if self.lut_ram:
             words, width, luts = self.lut_ram
             rows, columns = math.ceil(depth / words), math.ceil(bits / width)
@@ -111,7 +109,7 @@ class Family:
 
     def rom(self, depth: int, bits: int, density: float = 1) -> Cells:
         """`density` is the part of a random table's logic that this one needs."""
-        if depth * bits > self.most_logic_bits * (blocks := self._blocks(depth, bits)):
+        if depth * bits > self.most_logic_bits * (blocks := block_rams(depth, bits, self.block_shapes)):
             return Cells(ram=blocks)
         luts = density * bits * max(1, depth / self.rom_bits_per_lut)
         return Cells(min(luts, (1 << depth - 1) - 1) if depth < 6 else luts, ns=_LUT_RAM_NS * (depth > 32))
@@ -147,15 +145,13 @@ def _limbs(bits: int, other: int) -> list[tuple[int, int]]:
     return [*((own, own + 1) for own in lower), (top, top)]
 
 
-_BLOCKS_OF_18K = (512, 36), (1024, 18), (2048, 9), (4096, 4), (8192, 2), (16384, 1)
-
 FAMILIES = {
     "ecp5": Family(
         title="an ECP5",
         dsp_luts=200,
         ram_luts=150,
         multiplier_bits=18,
-        block_shapes=_BLOCKS_OF_18K,
+        block_shapes=BLOCKS_OF_18K,
         lut_ram=(16, 4, 6),
         rom_bits_per_lut=12,
         most_logic_bits=2100,
@@ -187,7 +183,7 @@ FAMILIES = {
         dsp_luts=150,
         ram_luts=150,
         multiplier_bits=18,
-        block_shapes=_BLOCKS_OF_18K,
+        block_shapes=BLOCKS_OF_18K,
         lut_ram=(64, 3, 4),
         rom_bits_per_lut=64,
         most_logic_bits=8300,

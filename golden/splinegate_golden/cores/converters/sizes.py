@@ -19,7 +19,7 @@ from ..rates.curves import Farrow
 from ..rates.digit_serial import Frame, soft_multiplier_luts
 from ..rates.polyphase import PolyphaseDesign
 from ..rates.resampler import ResamplerDesign
-from ..rates.schedule import MOST_AGE_ROUNDS, MOST_DIGITS, REGISTER_AGES, PolyphaseFolding, Table
+from ..rates.schedule import MOST_AGE_ROUNDS, MOST_DIGITS, REGISTER_AGES, PolyphaseFolding, Table, rom_row
 from ..rates.variable_cic import VariableCicDesign
 from ..single import SummingDesign, filter_designs
 from .families import Cells, Family, carry_ns
@@ -178,14 +178,16 @@ def _shared_size(
     at: Setting, multipliers: Mapping[Multiplier, int], ages: int, fraction: int, steps: int, *, soft: bool
 ) -> Cells:
     family, width, lanes = at.family, at.width, at.lanes[1]
-    sum_bits, table = width + fraction + 1, at.rounds << (steps - 1).bit_length()
+    sum_bits = width + fraction + 1
     cells = at.control(steps, fraction) + _history(at, multipliers, ages, steps)
     for one, count in multipliers.items():
         bits = width + len(one.spans) - 1
         own = family.adder(bits) * (len(one.spans) - 1) + family.adder(bits + one.bits)
         if one.digits is None:
-            # The words that pad each round to a power of two need about half the logic.
-            own += family.rom(table, one.bits, (1 + at.rounds * steps / table) / 2)
+            row = rom_row(at.rounds, steps, one.bits)
+            # The words that pad each round need about half the logic.
+            own += family.rom(at.rounds * row, one.bits, (1 + steps / row) / 2)
+            own += family.adder(at.rounds.bit_length() + 3) * (len(signed_digits(row)) * (row.bit_count() > 1))
         if one.digits is not None and (soft or one.digits <= MOST_DIGITS):
             own += family.adder(bits + 3) * (one.digits - 1) + Cells(-one.bits / 2)
         elif soft:

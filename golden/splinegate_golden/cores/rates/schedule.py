@@ -4,12 +4,15 @@ A round lasts for one word of the faster side. Where the rate rises, each round 
 takes an input, and makes products whose samples have come by then, so that few are left for a result's last round.
 """
 
+from collections.abc import Iterable
 from fractions import Fraction
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Integers
+from ..arithmetic.integers import signed_digits
 
 # A multiplier that takes up to this many samples in turn reads them from registers. Past that, a RAM is smaller.
 REGISTER_AGES = 4
@@ -17,6 +20,24 @@ REGISTER_AGES = 4
 MOST_AGE_ROUNDS = 200
 # A constant of up to this many signed binary digits is applied by adders, and needs no multiplier.
 MOST_DIGITS = 3
+# The words and bits that a block RAM of most families can have.
+BLOCKS_OF_18K = (512, 36), (1024, 18), (2048, 9), (4096, 4), (8192, 2), (16384, 1)
+
+
+def block_rams(depth: int, bits: int, shapes: Iterable[tuple[int, int]] = BLOCKS_OF_18K) -> int:
+    """Return the block RAMs that a memory takes, if a block can have these numbers of words and bits."""
+    return min(-(-depth // words) * -(-bits // width) for words, width in shapes)
+
+
+def rom_row(rounds: int, steps: int, bits: int) -> int:
+    """Return the words that each round has in a ROM of taps.
+
+    A power of two makes the address for free. Any other length takes a few adders, so it must save a block RAM.
+    """
+    padded = 1 << (steps - 1).bit_length()
+    compact = next(length for length in count(steps) if len(signed_digits(length)) <= MOST_DIGITS)
+    saves = block_rams(rounds * compact, bits) < block_rams(rounds * padded, bits)
+    return compact if saves and steps > REGISTER_AGES else padded
 
 
 class Product(NamedTuple):
