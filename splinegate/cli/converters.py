@@ -39,7 +39,7 @@ def design(out: Path, rate_in: str, rate_out: str, ripple_db: float, rejection_d
     from splinegate_golden import design_converter
 
     from ..output import drafted
-    from ..reports.converter import HEAD, about_the_estimates, candidate_rows, verdict, write_results
+    from ..reports.converter import about_the_estimates, candidate_table, verdict, write_results
 
     names = "passband", "stopband", "mhz", "lowest", "variable", "part", "max_dsp", "max_delay", "phase"
     needs = {name: options[name] for name in names} | opt.chosen(options)
@@ -50,7 +50,7 @@ def design(out: Path, rate_in: str, rate_out: str, ripple_db: float, rejection_d
         write_results(converter, draft, notes)
     if options["as_json"]:
         return print_json({"design": out / "design.toml", **converter.summary(), "report": out / "report.html"})
-    print_table(HEAD, candidate_rows(converter))
+    print_table(*candidate_table(converter))
     say(f"\n{verdict(converter)}\n{about_the_estimates(converter)}")
     say(f"Design: {out / 'design.toml'}\nReport: {out / 'report.html'}")
 

@@ -22,20 +22,20 @@ from .factors import responses_by_factor
 from .page import Page
 from .plots import BLUE, FORBIDDEN, GREY, in_hertz_on, label, plot
 
-HEAD = ["stages", "ripple, dB", "rejection, dB", "delay", "LUT", "DSP", "RAM", "MHz"]
 _DRAWN_POINTS, _COMPUTED_POINTS = 1200, 1 << 19
 # The nearer plot spans so many times the slower rate. Past so many folds, they are not shaded one by one.
 _NEAR, _MOST_FOLDS = 2.0, 64
 
 
-def candidate_rows(converter: Converter) -> list[list[object]]:
-    rows: list[list[object]] = []
+def candidate_table(converter: Converter) -> tuple[list[str], list[list[object]]]:
+    """Return the head and the rows of the table of candidates."""
+    (unit, size), rows = time_unit(converter.delay), list[list[object]]()
     for one in converter.candidates:
         figures = converter.figures(one)
         mask = float(f"{one.reached.ripple_db:.2g}"), round(one.reached.rejection_db, 1)
         cells = (figures[name] for name in ("lut", "dsp", "bram", "expected_mhz"))
-        rows.append([str(one), *mask, in_seconds(figures["delay_seconds"]), *cells])
-    return rows
+        rows.append([str(one), *mask, float(f"{figures['delay_seconds'] / size:.3g}"), *cells])
+    return ["stages", "ripple, dB", "rejection, dB", f"delay, {unit}", "LUT", "DSP", "RAM", "MHz"], rows
 
 
 def about_the_estimates(converter: Converter) -> str:
@@ -150,7 +150,6 @@ def converter_page(converter: Converter) -> Page:
         "ratio": str(design.ratio),
         "clock": f"{in_hertz(needs.clock)}Hz",
         "clocks per word": design.clocks,
-        "samples per word, in and out": f"{design.lanes_in} and {design.lanes_out}",
         "delay": in_seconds(converter.delay).replace("u", "µ"),
         "latency, clocks": latency_range(datasheet(design)),
         "error bound, LSB": f"{design.error_bound_lsb:.3f}",
@@ -162,7 +161,7 @@ def converter_page(converter: Converter) -> Page:
     _responses(page, converter)
     responses_by_factor(page, design, float(needs.rate_in), needs.mask.scaled(1 / float(needs.slower)))
     caption = f"All meet the mask. {about_the_estimates(converter)}"
-    page.table("Candidates", caption, HEAD, candidate_rows(converter))
+    page.table("Candidates", caption, *candidate_table(converter))
     return page
 
 

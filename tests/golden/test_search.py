@@ -178,6 +178,7 @@ def notes_of(*rates, **asked):
     return converter, " ".join(str(one.message) for one in caught)
 
 
+@pytest.mark.slow
 def test_the_part_and_the_clock_choose_the_datapath():
     rates, asked = ("4M", "1M"), {"rejection": 70, "passband": "250k"}
     fast, slow = (design_converter(*rates, **asked, mhz=mhz).summary() for mhz in (180, 120))

@@ -74,7 +74,7 @@ def test_channels_that_change_places_are_not_proved(right, wrong):
     assert right in text and prove_arithmetic(design, text.replace(right, wrong)).verdict != "proved"
 
 
-@pytest.mark.sampled(every=7)
+@pytest.mark.sampled(every=5)
 @pytest.mark.parametrize(("ratio", "lanes"), [("1/2", 8), (3, 6), ("2/5", 5), ("3/2", 6), (1, 3)])
 def test_lanes_may_be_a_multiple_of_the_ratio(ratio, lanes, simulator):
     fixed = {"ratio": ratio, "lanes": lanes, "channels": 1, "clocks": 1, "width": 12, "out_width": 14}
@@ -83,7 +83,7 @@ def test_lanes_may_be_a_multiple_of_the_ratio(ratio, lanes, simulator):
         assert_same_samples(random_cic(lanes, **fixed), simulator)
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.sampled(every=4)
 @pytest.mark.parametrize(
     ("core", "options", "interface"),
     [

@@ -68,6 +68,7 @@ def test_a_ratio_of_one_is_a_single_core(command):
     ]
 
 
+@pytest.mark.slow
 def test_sound_keeps_its_start_and_its_length(command):
     t = np.arange(4410) / 44100
     soundfile.write("in.wav", np.c_[np.sin(2e3 * np.pi * t), np.cos(3e4 * np.pi * t)] / 2, 44100, "PCM_24")
@@ -94,6 +95,7 @@ def test_a_written_chain_reaches_every_target_and_is_saved_whole(command, verila
     assert wider["error_bound_lsb"] <= 1 and wider["stages"][0]["out_width"] > 20
 
 
+@pytest.mark.slow
 def test_a_chains_last_stage_takes_new_taps(command, simulator):
     np.savetxt("x.csv", np.sin(np.arange(400) / 30))
     for name, cutoff in (("built", 0.4), ("new", 0.2)):
@@ -218,6 +220,7 @@ def test_the_manuals_dac_takes_every_result_16_or_17_clocks_apart(command, icaru
     assert set(np.diff(clocks)) == {16, 17} and len(levels) > 1200 and np.array_equal(levels, expected[: len(levels)])
 
 
+@pytest.mark.slow
 def test_the_limits_are_stored_shown_and_checked_again(command, tmp_path):
     limits = "--part up5k --max-dsp 0 --max-delay 1m --phase minimum"
     made = command("design --from 96k --to 32k --rejection 60 --mhz 12 --json", limits).json

@@ -146,6 +146,7 @@ def test_column_names_stay_text(command):
     assert not any(",=" in file.read_text() for file in Path("каталог 1").glob("*.csv"))
 
 
+@pytest.mark.slow
 def test_a_million_samples_make_a_small_report_with_every_spike(command, verilator):
     y = np.random.default_rng(0).normal(size=1_000_000)
     y[123_457] = 50

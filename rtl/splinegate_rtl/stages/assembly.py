@@ -56,15 +56,12 @@ class Assembly:
                 continue
             # A decimator that is given its channels one by one needs no room for a whole row of them.
             is_spaced = bool(built) and built[-1].spaces_channels and not jitter and one.ratio.numerator == 1
-            jitter += (
-                0 if component.spaces_channels and self._spacing(one.takes).denominator == 1 else self._jitter(one)
-            )
+            jitter += self._jitter(one, component)
             slack = jitter if evens and one.ratio > 1 and one is computing[-1] else 0
-            buffers = (
-                [Holder(one.takes)]
-                if is_spaced
-                else self._buffer(one, component, jitter, slack, is_first=one is computing[0])
-            )
+            if is_spaced:
+                buffers: list[Component] = [Holder(one.takes)]
+            else:
+                buffers = self._buffer(one, component, jitter, slack, is_first=one is computing[0])
             if is_fast and one is not computing[0] and not any(isinstance(buffer, Queue) for buffer in buffers):
                 buffers = [SkidBuffer(one.takes)]
             built += [*buffers, component]
@@ -77,10 +74,12 @@ class Assembly:
         """The clocks from one word of this stream to the next, at full rate."""
         return self.input_clocks / kind.rate
 
-    def _jitter(self, one: Stage) -> int:
+    def _jitter(self, one: Stage, component: Component) -> int:
         """The clocks by which this stage can make a word late."""
         spacings = self._spacing(one.takes), self._spacing(one.gives)
-        is_uneven = min(one.ratio.as_integer_ratio()) > 1 or any(spacing.denominator > 1 for spacing in spacings)
+        # A stage that spaces out a row of channels starts each row on time.
+        timed = spacings[:1] if component.spaces_channels else spacings
+        is_uneven = min(one.ratio.as_integer_ratio()) > 1 or any(spacing.denominator > 1 for spacing in timed)
         return is_uneven * math.ceil((one.takes.turns + 1) * max(spacings))
 
     def _buffer(self, one: Stage, component: Component, jitter: int, slack: int, *, is_first: bool) -> list[Component]:

@@ -32,6 +32,8 @@ _FIFO_LUTS, _TIMER_LUTS, _PORT_LUTS = 36, 30, 12
 _DELAY_REGISTERS = 0.8
 # The paths through the handshake of a decimator's frame buffer, and through that of a FIFO, in nanoseconds on an ECP5.
 _GATHER_NS, _FIFO_NS = 4.25, 5.5
+# The signed digits of a tap that was only rounded.
+_USUAL_DIGITS = 6
 # An accumulator of more bits is split in two.
 _CARRY_CHAIN = 28
 
@@ -195,7 +197,7 @@ def _shared_size(
         else:
             own += family.product(bits, one.bits) + Cells(-(bits + one.bits) / 2 * family.dsp_adds)
         cells += own * count
-    # Each lane's first product needs no adder, unless that is an accumulator or adds the rounding constant.
+    # The first product's adder is the accumulator. A decimator of several channels has a second one.
     if at.turns > 1 and at.ratio < 1 and at.rounds > 1:
         cells += at.accumulator(sum_bits) * (steps > 1) + at.delay(at.turns - 1, sum_bits) + Cells(6)
     return (cells + Cells(8 * lanes)) * at.copies
@@ -217,13 +219,11 @@ def rough_shared_size(
     pairs = symmetric and up <= 2 and paired.multipliers < plain.multipliers
     count, _, steps = paired if pairs else plain
     reads = shared * steps
-    spans = (
-        (ages, math.ceil(ages / 2))[: 1 + pairs]
-        if count * (1 + pairs) <= 2
-        else (reads * (1 + half_band),) * (1 + pairs)
-    )
+    # With more than two readers, each has only its own part of the history.
+    own = reads * (1 + half_band)
+    spans = ((ages, math.ceil(ages / 2)) if count * (1 + pairs) <= 2 else (own, own))[: 1 + pairs]
     is_constant = reads == 1 and (up == 1 or at.rounds == 1)
-    one = Multiplier(word_bits, spans, (reads,) * len(spans), 6 if is_constant else None)
+    one = Multiplier(word_bits, spans, (reads,) * len(spans), _USUAL_DIGITS if is_constant else None)
     lanes = (lanes_out + 1) // 2 if half_band and up == 2 else lanes_out
     fraction = word_bits - 1 + (down // up).bit_length() - 1
     return _shared_size(at, {one: count * lanes}, ages, fraction, steps, soft=soft)
@@ -242,9 +242,8 @@ def network_size(at: Setting, adder_bits: float, sum_bits: int, ages: float) -> 
     """Return the size of a filter by shifts and adds. A sum of one digit of each sample has `sum_bits` bits."""
     family, frame, rounds = at.family, at.frame, at.rounds // at.frame.gathered
     total_bits = sum_bits + (frame.digits - 1) * frame.digit_bits
-    cells = Cells(adder_bits * family.adder_luts, ns=carry_ns(sum_bits)) + at.control(
-        frame.digits, total_bits - at.width
-    )
+    cells = Cells(adder_bits * family.adder_luts, ns=carry_ns(sum_bits))
+    cells += at.control(frame.digits, total_bits - at.width)
     cells += family.mux(2, frame.inputs * (frame.digits - 1) * frame.digit_bits) + Cells(6 * (frame.digits > 1))
     cells += (family.adder(sum_bits + 2) * 2 if frame.digits > 1 else family.adder(at.width + 2)) * frame.sums
     cells += Cells(flip_flops=ages * at.width * at.turns + _DELAY_REGISTERS * adder_bits)
@@ -319,7 +318,9 @@ def links_size(settings: Iterable[Setting], out_width: int, *, is_fast: bool) ->
         before = at
     # The rest is needed by a handshake alone, or by strobes alone, so about half of it counts.
     if first.ratio > 1 and first.turns > 1:
-        cells += Cells((first.family.ram(2 * first.turns + 2, first.width).lut + _FIFO_LUTS + _TIMER_LUTS) / 2)
+        cells += Cells(
+            (first.family.ram(2 * first.turns + 2, first.width).lut + _FIFO_LUTS + _TIMER_LUTS) / 2, ns=_FIFO_NS
+        )
     if is_uneven and math.prod(at.ratio for at in (first, *later)) > 1:
         cells += Cells((first.family.ram(8, out_width).lut + _FIFO_LUTS) / 2 * (before.ratio < 1) + 2.5 * _TIMER_LUTS)
     return cells + Cells(out_width * before.lanes[1] * before.copies * 0.6)
