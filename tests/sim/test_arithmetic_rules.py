@@ -10,7 +10,7 @@ import pytest
 from splinegate_golden import design_core
 from splinegate_rtl import to_verilog
 from splinegate_rtl.programs import run_tool
-from splinegate_sim.arithmetic.algebra import ONE, Algebra, Inconclusive, Word
+from splinegate_sim.arithmetic.algebra import ONE, Algebra, Inconclusive, Word, total
 from splinegate_sim.arithmetic.bits import Logic, WordBit, any_of, bits_of, both, form_of, negation
 from splinegate_sim.arithmetic.constants import after_reset, folded
 from splinegate_sim.arithmetic.graph import Graph
@@ -204,6 +204,22 @@ RINGS = {
     "predictor": {"edges": [14, 32, 52, 76], "coefficients": [-0.25, 0.125, -0.0625, 0.03125], "width": 8},
     "polyphase": {"taps": [k / 64 for k in range(1, 24)], "ratio": 1, "clocks": 8, "channels": 3, "width": 8},
 }
+
+
+def test_a_floor_of_a_few_digits_is_called_linear_only_if_it_is():
+    rng, found = random.Random(1), []
+    for _ in range(300):
+        algebra, shift = Algebra(-8, 7), rng.randrange(1, 5)
+        bits = [bit for sample in (0, 1) for bit in bits_of(Word(algebra, {sample: 1}), 4)]
+        terms = [(rng.randint(-13, 13), form_of(algebra, [bit])) for bit in rng.sample(bits, rng.randint(1, 3))]
+        form = total((rng.randint(-9, 9), {ONE: 1}), *terms)
+        found.append(linear := algebra.linear_floor(form, shift))
+        for samples in itertools.product(range(-8, 8), repeat=2) if linear is not None else ():
+            values = {ONE: 1, **dict(enumerate(samples))}
+            values |= {v: samples[min(q.form)] >> q.shift for v, q in algebra.quotients.items()}
+            whole, floor = (sum(c * values[v] for v, c in one.items()) for one in (form, linear))
+            assert floor == whole >> shift
+    assert 30 < found.count(None) < 200
 
 
 @pytest.mark.parametrize("core", RINGS)

@@ -6,6 +6,7 @@ A variable is a number: a sample's index, `ONE`, or below that a quotient or a f
 from __future__ import annotations
 
 import heapq
+import itertools
 import math
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from fractions import Fraction
@@ -19,6 +20,8 @@ PRECISION = 512
 _ENDLESS = 1 << 2 * PRECISION
 # The most terms in all quotients together. That keeps a run within about 2 GB.
 _MOST_TERMS = 30_000_000
+# A form with no more variables than this, whose digits have no more values together than that, is tried at each value.
+_FEW_VARIABLES, _FEW_VALUES = 8, 16
 
 
 class Inconclusive(Exception):
@@ -44,6 +47,15 @@ class Quotient(NamedTuple):
     @property
     def is_floor(self) -> bool:
         return (self.low, self.high) == (1 - (1 << self.shift), 0)
+
+
+class _Digit(NamedTuple):
+    """Some adjacent bits of one sample, as a `form` that lies from `low` to `high`, and their `weight` in a sum."""
+
+    weight: int
+    form: Form
+    low: int
+    high: int
 
 
 def total(*terms: tuple[int, Form]) -> Form:
@@ -170,20 +182,49 @@ class Algebra:
         low, high = self.span(form)
         return high - low < 1 << width
 
-    def _span_of_digits(self, form: Form) -> tuple[int, int]:
-        """Return a range for a form of samples and their floors. The bits between two floors take any value."""
-        floors: dict[int, Form] = {}
-        for variable, coefficient in form.items():
+    def _digits(self, form: Form) -> list[_Digit]:
+        """Split a form of samples and their floors into digits: the bits between two floors, and the highest floor."""
+        floors: dict[int, dict[int, int]] = {}
+        for variable in form:
             sample, shift = self._sample_floors.get(variable, (variable, 0))
-            floors.setdefault(sample, {})[shift] = coefficient
-        ends = []
+            floors.setdefault(sample, {})[shift] = variable
+        digits = []
         for own in floors.values():
-            weight, place = 0, min(own)
-            for shift in sorted(own):
-                ends.append((0, weight * ((1 << shift - place) - 1)))
-                weight, place = (weight << shift - place) + own[shift], shift
-            ends.append((weight * (self.low >> place), weight * (self.high >> place)))
+            weight, shifts = 0, sorted(own)
+            for shift, above in itertools.pairwise(shifts):
+                weight, values = weight + form[own[shift]], 1 << above - shift
+                digits.append(_Digit(weight, {own[shift]: 1, own[above]: -values}, 0, values - 1))
+                weight *= values
+            top = shifts[-1]
+            digits.append(_Digit(weight + form[own[top]], {own[top]: 1}, self.low >> top, self.high >> top))
+        return [digit for digit in digits if digit.weight]
+
+    def _span_of_digits(self, form: Form) -> tuple[int, int]:
+        """Return a range for a form of samples and their floors."""
+        ends = [(digit.weight * digit.low, digit.weight * digit.high) for digit in self._digits(form)]
         return sum(map(min, ends)), sum(map(max, ends))
+
+    def linear_floor(self, form: Form, k: int) -> Form | None:
+        """Return floor(form / 2**k) with no new quotient, if the form has few digits and the floor is linear in them.
+
+        Every value of the digits is tried.
+        """
+        varying, constant = parted(form)
+        if len(varying) > _FEW_VARIABLES or any(v < ONE and v not in self._sample_floors for v in varying):
+            return None
+        digits = self._digits(varying)
+        if math.prod(digit.high - digit.low + 1 for digit in digits) > _FEW_VALUES:
+            return None
+        start = constant + sum(digit.weight * digit.low for digit in digits)
+        slopes = [(start + digit.weight >> k) - (start >> k) for digit in digits]
+        pairs = [(start, start >> k)]
+        for digit, slope in zip(digits, slopes, strict=True):
+            steps = range(digit.high - digit.low + 1)
+            pairs = [(value + step * digit.weight, floor + step * slope) for value, floor in pairs for step in steps]
+        if any(value >> k != floor for value, floor in pairs):
+            return None
+        lowest = (start >> k) - sum(slope * digit.low for digit, slope in zip(digits, slopes, strict=True))
+        return total((lowest, {ONE: 1}), *((slope, digit.form) for digit, slope in zip(digits, slopes, strict=True)))
 
     def reach(self, scaled: Form) -> Fraction:
         return Fraction(max(map(abs, self.scaled_span(scaled))), 1 << PRECISION)
@@ -219,6 +260,8 @@ class Word:
         # From the word's sign bit up, all floors are the same.
         if k > (sign := max(~low, high).bit_length()):
             return self.floor(sign)
+        if self.algebra.has_digits and (linear := self.algebra.linear_floor(self.form, k)) is not None:
+            return linear
         # Whole multiples pass through a floor. That is how a wrap cancels in all lower bits.
         step, (varying, constant) = 1 << k, parted(self.form)
         whole = multiples(varying, k) | ({ONE: constant >> k} if constant >> k else {})
