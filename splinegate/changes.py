@@ -9,8 +9,9 @@ import numpy as np
 from splinegate_boards.host import BoardLink
 from splinegate_golden.arrays import Integers
 from splinegate_golden.cores import Design
+from splinegate_golden.cores.ends.mixer import FREQUENCY
+from splinegate_golden.cores.rates.positions import STEP
 from splinegate_golden.cores.reloading.registers import Reloading, Write
-from splinegate_golden.cores.stages.streams import Control
 from splinegate_sim.job import Order
 from splinegate_sim.run import Run
 
@@ -19,24 +20,23 @@ _BOARD_VALUES = 15
 
 
 class Retuned(NamedTuple):
-    """The outcome of the second run: `what` was changed, and how many times."""
+    """The outcome of the second run. `changes` counts how often each setting, or the weights, changed."""
 
-    what: str
-    changes: int
+    changes: dict[str, int]
     faults: list[str]
 
 
 def _controlled(
-    design: Design, control: Control, codes: Integers, values: Integers, outputs: Integers, fault: str | None
+    design: Design, codes: Integers, settings: dict[str, Integers], outputs: Integers, fault: str | None
 ) -> Retuned:
     faults, bound = [fault] if fault else [], design.error_bound_lsb + design.float_error_lsb
-    exact = design.float_model(codes, steps=values).ravel()
-    if not np.array_equal(outputs, design.model().process(codes, values).ravel()):
+    exact = design.float_model(codes, steps=settings).ravel()
+    if not np.array_equal(outputs, design.model().process(codes, settings).ravel()):
         faults.append("the outputs differ from the bit-true model")
     elif (np.abs(design.gives.format.difference(outputs, exact)) > bound).any():
         faults.append("the error passes its bound")
-    changes = int(np.count_nonzero(np.diff(values)))
-    return Retuned(control.name, changes, [f"when the {control.name} changes, {text}" for text in faults])
+    changes = {name: int(np.count_nonzero(np.diff(values))) for name, values in settings.items()}
+    return Retuned(changes, [f"when the {' or the '.join(settings)} changes, {text}" for text in faults])
 
 
 def _reloaded(design: Design, reloading: Reloading, codes: Integers, outputs: Integers, fault: str | None) -> Retuned:
@@ -53,7 +53,7 @@ def _reloaded(design: Design, reloading: Reloading, codes: Integers, outputs: In
         not_old, not_new = (np.flatnonzero((outputs.reshape(shape) != rows).any(axis=1)) for rows in (old, new))
         if not_new.max(initial=-1) >= not_old.min(initial=len(old) - 1):
             faults.append("the results do not switch from the old weights to the new at one point")
-    return Retuned("weights", 1, [f"when weights are written, {text}" for text in faults])
+    return Retuned({"weights": 1}, [f"when weights are written, {text}" for text in faults])
 
 
 def _stimulus(design: Design, recording: Integers) -> Integers:
@@ -61,8 +61,15 @@ def _stimulus(design: Design, recording: Integers) -> Integers:
 
     For a reload, it is long enough for the commit to pass the samples that wait inside the core.
     """
-    rows = design.control.trial_rows if design.control else 2 * design.span + 128 * math.ceil(1 / design.ratio)
-    return np.resize(np.asarray(recording), (rows + design.padding(rows), design.channels))
+    # A frequency word shows in the results only once it has passed the filters.
+    least = (
+        0
+        if design.control and design.control.name != FREQUENCY
+        else 2 * design.span + 128 * math.ceil(1 / design.ratio)
+    )
+    rows = max([least, *(control.trial_rows for control in design.takes.controls)])
+    rows += -rows % (_BOARD_VALUES * design.takes.rows)
+    return np.resize(np.asarray(recording), (rows, design.channels))
 
 
 def in_a_simulator(
@@ -72,12 +79,15 @@ def in_a_simulator(
 
     `run` is `simulate` for the hardware, and `first` loads the design into it.
     """
-    if control := design.control:
+    if controls := design.takes.controls:
         codes = _stimulus(design, recording)
         # Strobes come at the design's own rate, which leaves no time for more results than its own.
-        values = np.maximum(control.changing(len(codes)), control.usual if strobed and design.step else 0)
-        result = run(codes, steps=values, seed=1)
-        return _controlled(design, control, codes, values, result.outputs, result.fault)
+        settings = {
+            one.name: np.maximum(one.changing(len(codes)), one.usual * (strobed and one.name == STEP))
+            for one in controls
+        }
+        result = run(codes, steps=settings, seed=1)
+        return _controlled(design, codes, settings, result.outputs, result.fault)
     if reloading := design.reloading:
         codes = _stimulus(design, recording)
         words = codes.size // design.lanes_in
@@ -92,14 +102,16 @@ def on_a_board(design: Design, recording: Integers, link: BoardLink) -> Retuned 
         return None
     codes, outputs, model = _stimulus(design, recording), [], design.model()
     link.open(design)
-    if control := design.control:
+    if controls := design.takes.controls:
         # The smallest values would give more results than a serial link should carry.
         held = len(codes) // _BOARD_VALUES
-        values = np.maximum(control.changing(len(codes))[::held], control.usual // 8)
-        for value, part in zip(values.tolist(), np.split(codes, len(values)), strict=True):
-            link.write([(control.address, value)])
-            outputs.append(link.exchange(design, model.port_words(part), model.process(part, value).size))
-        return _controlled(design, control, codes, np.repeat(values, held), np.concatenate(outputs), None)
+        values = {one.name: np.maximum(one.changing(len(codes))[::held], one.usual // 8) for one in controls}
+        for number, part in enumerate(np.split(codes, _BOARD_VALUES)):
+            now = {name: int(own[number]) for name, own in values.items()}
+            link.write([(control.address, now[control.name]) for control in controls])
+            outputs.append(link.exchange(design, model.port_words(part), model.process(part, now).size))
+        settings = {name: np.repeat(own, held) for name, own in values.items()}
+        return _controlled(design, codes, settings, np.concatenate(outputs), None)
     reloading, cycle = design.reloading, math.lcm(design.ratio.denominator, design.takes.rows)
     assert reloading
     for part in np.split(codes, [len(codes) // 2 // cycle * cycle]):

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from splinegate_golden.cores import CORES, Design, as_design, design_core, kind_of
-from splinegate_golden.cores.converters.requirements import Requirements, checked_mask, hertz, in_hertz
+from splinegate_golden.cores.converters.requirements import Requirements, checked_mask, hertz, in_hertz, signed_hertz
 from splinegate_golden.errors import InputError, finite, one_of
 from splinegate_golden.options import OPTIONS
 
@@ -28,6 +28,8 @@ _REQUIREMENTS = {
     "ripple": "the most that the gain departs from 0 dB in the passband",
     "stopband": "everything from this frequency up is rejected too",
     "rejection": "the attenuation of aliases and images, in dB",
+    "carrier": "the mixer's frequency",
+    "highpass": "the DC blocker's corner is no higher than this",
     "part": "the FPGA family for which the stages were chosen",
     "max_dsp": "the most DSP blocks that were allowed",
     "max_delay": "the most group delay in the passband, in seconds",
@@ -116,7 +118,8 @@ def _requirements_in(table: Any, channels: int, where: str) -> Requirements:
             table.get("max_delay"),
             table.get("phase", needs.phase),
         )
-        return needs.at_run_time(table.get("lowest"), variable).within(*limits)
+        needs = needs.at_run_time(table.get("lowest"), variable).within(*limits)
+        return needs.with_ends(needs.ends, table.get("carrier"), table.get("highpass"))
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
 
@@ -126,7 +129,7 @@ def _requirement_lines(needs: Requirements) -> list[str]:
         if frequency is None:
             return None
         short = in_hertz(frequency, 12)
-        return short if hertz("", short) == Fraction(str(frequency)) else str(frequency)
+        return short if signed_hertz("", short) == Fraction(str(frequency)) else str(frequency)
 
     mask = needs.mask
     values = {
@@ -139,6 +142,8 @@ def _requirement_lines(needs: Requirements) -> list[str]:
         "ripple": mask.ripple_db,
         "stopband": exactly(mask.stopband),
         "rejection": mask.rejection_db,
+        "carrier": exactly(needs.ends.carrier),
+        "highpass": exactly(needs.ends.highpass),
         **{name: getattr(needs, name) for name in ("part", "max_dsp", "max_delay", "phase")},
     }
     lines = [
@@ -173,6 +178,10 @@ def load_design(source: str | Path, **options: Any) -> DesignFile:
     if period is not None:
         period = finite(f"period in {path}", period, above=0)
     options = {"coefficients" if name == "taps" else name: value for name, value in options.items()}
+    if isinstance(asked, dict) and "carrier" in options:
+        # The file knows its rates, so a carrier is given in Hz, as it was to `design`.
+        asked = asked | {"carrier": str(options["carrier"])}
+        options["carrier"] = _requirements_in(asked, 1, f"[requirements] in {path}").carrier_cycles
     given = {name: value for name, value in table.items() if not _overruled(name, core, options)} | options
     loaded = DesignFile(design_core(core, **given), given, limits, period)
     if asked is not None:

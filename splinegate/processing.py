@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from splinegate_golden.angles import lowest_of
 from splinegate_golden.arrays import Floats, Integers
 from splinegate_golden.cores import Design, FilterDesign
+from splinegate_golden.cores.ends.mixer import Mixer
+from splinegate_golden.cores.ends.noise_shaper import NoiseShaper
 from splinegate_golden.cores.model import missing_flags
 from splinegate_golden.errors import InputError, note
 from splinegate_golden.notebook import Chart
@@ -61,6 +63,17 @@ class Applied(Result):
         return Chart(self.grid.time_column or "row", self.grid.names[0], curves | {"output": (self.time, self.values)})
 
     @property
+    def names(self) -> tuple[str, ...]:
+        """The name of each output channel. A mixer's are I and Q, or the signal at the carrier."""
+        if not (mixer := self.design.pipeline.part(Mixer)):
+            return self.grid.names
+        parts, signals = (
+            ("I", "Q") if len(mixer.design.products) > 1 else ("signal",),
+            self.design.channels // mixer.design.parts_in,
+        )
+        return tuple(f"{part} {number + 1}" if signals > 1 else part for number in range(signals) for part in parts)
+
+    @property
     def primed(self) -> int:
         return self.design.priming
 
@@ -87,10 +100,15 @@ class Applied(Result):
     @property
     def lsb(self) -> Floats:
         """The output's LSB in the file's units. For a rate output, it is per unit of the file's time."""
-        return self.scaling.lsb * 2.0 ** (self.design.width - self.design.out_width) * self._per_time
+        lsb = np.resize(self.scaling.lsb, self.design.gives.channels)
+        return lsb * 2.0 ** (self.design.width - self.design.out_width) * self._per_time
 
     def in_units(self, codes: Any) -> Floats:
         """Convert results, from the first after the priming, to the file's units. An angle stays unwrapped."""
+        if shaper := self.design.pipeline.part(NoiseShaper):
+            codes = codes + (1 - shaper.half_step)
+        if self.design.pipeline.dc_gains is None:
+            return np.asarray(codes * self.lsb)
         gains = self.design.dc_gains.round(12)
         gain = np.resize(gains, len(codes))[:, None] if self.design.curves > 1 else gains[0]
         values = np.asarray(codes * self.lsb + gain * self.scaling.offset * self._per_time)
@@ -125,6 +143,7 @@ class Applied(Result):
             "input_lsb": per_channel(self.scaling.lsb),
             "offset": per_channel(self.scaling.offset),
             "columns": list(self.grid.names),
+            **({} if self.names == self.grid.names else {"output_columns": list(self.names)}),
             "saturated": self.clipped > 0,
             "outputs_clipped": self.clipped,
             "inputs_clipped": self.inputs_clipped,
@@ -178,13 +197,19 @@ def fit_range(design: Design, grid: Grid, headroom: float = 1.02) -> Applied:
     """Return the run with the finest scaling at which nothing clips."""
     if design.wrap and grid.wrap:
         return apply_scaled(design, grid, Scaling.turn(design, grid.wrap[1]))
-    scaling = Scaling.around(design, grid.values.min(axis=0), grid.values.max(axis=0), headroom)
-    rail = design.gives.format.high
+    low, high, rail = grid.values.min(axis=0), grid.values.max(axis=0), design.gives.format.high
+    # A mixer must see the signal's true 0, and I and Q on one scale.
+    if shared := design.pipeline.dc_gains is None:
+        high = np.full_like(high, np.abs(grid.values).max())
+        low = -high
+    scaling = Scaling.around(design, low, high, headroom)
     while True:
         run = apply_scaled(design, grid, scaling)
         results = run.codes_out[run.warmup :]
         tight = np.maximum(results.max(axis=0), -results.min(axis=0)) > rail / headroom
-        if not tight.any():
+        if design.pipeline.part(NoiseShaper):
+            tight = np.array([run.clipped > 0])  # Its codes reach the rails for any signal.
+        if not np.any(tight := tight.any() if shared else tight):
             return run
         scaling = Scaling(scaling.offset, scaling.lsb * np.where(tight, 2, 1))
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from splinegate_golden.arrays import Floats
+from splinegate_golden.cores.ends.mixer import Mixer
 from splinegate_golden.errors import InputError, note
 
 from .output import drafted, named_columns, write_csv
@@ -19,13 +20,15 @@ EVEN_FORMS = "wav", *RAW_PAIRS, DATA, META
 
 
 def table_of(result: Applied) -> dict[str, Any]:
-    return {"time": result.time, **named_columns(result.grid.names, value=result.values)}
+    return {"time": result.time, **named_columns(result.names, value=result.values)}
 
 
 def _centred(result: Applied) -> tuple[Floats, int | None]:
     """Return the values centred on 0, and their width in bits if they are a converter's integers."""
     grid, bits = result.grid, None if result.design.rate_scale else result.grid.bits
-    return result.values - (grid.middles if bits and grid.middles else 0), bits
+    gains = result.design.pipeline.dc_gains
+    kept = 0.0 if gains is None else float(gains[0].round(12))
+    return result.values - (np.multiply(kept, grid.middles) if bits and grid.middles and kept else 0), bits
 
 
 def _write_wav(path: Path, result: Applied, rate: float) -> None:
@@ -67,6 +70,8 @@ def _write_sigmf(path: Path, result: Applied, rate: float) -> None:
     grid, channels = result.grid, result.values.shape[1]
     stored = None if grid.stored_as == "bits" else grid.stored_as
     paired = channels % 2 == 0 and (stored[0] == "c" if stored else channels == 2)
+    if mixer := result.design.pipeline.part(Mixer):
+        paired = len(mixer.design.products) > 1
     part = part_type(stored or "rf32_le")
     _write_raw(path.with_suffix(f".{DATA}"), result, part)
     facts: dict[str, object] = {"core:datatype": sigmf_type(part, paired), "core:version": "1.0.0"}

@@ -1,7 +1,10 @@
 """A recording's spectrum, and what a core that changes the rate makes of it."""
 
+from typing import Any
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from splinegate_golden.arrays import Floats
 from splinegate_golden.cores import Design
@@ -16,17 +19,29 @@ _MOST_SEGMENTS = 128
 _SHAPE = 19
 
 
+def _windowed(values: NDArray[Any], length: int, *, levelled: bool) -> NDArray[Any]:
+    """Return overlapping segments times a window of power 1. If `levelled`, each segment's mean is removed first."""
+    length = min(length, len(values))
+    segments = sliding_window_view(values, length)[:: max(1, length // 4, (len(values) - length) // _MOST_SEGMENTS)]
+    window = np.kaiser(length, _SHAPE)
+    means = (segments @ window / window.sum())[:, None] if levelled else 0
+    return np.asarray((segments - means) * window / np.sqrt(window @ window))
+
+
+def two_sided_spectrum(values: NDArray[Any], length: int) -> tuple[Floats, Floats]:
+    """Return rising frequencies from -1/2 cycle per sample, and at each the power of a tone that would show so."""
+    segments = _windowed(values, length, levelled=False)
+    power = np.square(np.abs(np.fft.fft(segments))).mean(axis=0) / segments.shape[1]
+    return np.fft.fftshift(np.fft.fftfreq(len(power))), np.fft.fftshift(power)
+
+
 def spectrum(values: Floats, length: int = 2048) -> tuple[Floats, Floats]:
     """Return frequencies in cycles per sample, and the power density at each by Welch's method.
 
     Each segment's mean is removed.
     """
-    length = min(length, len(values))
-    segments = sliding_window_view(values, length)[:: max(1, length // 4, (len(values) - length) // _MOST_SEGMENTS)]
-    window = np.kaiser(length, _SHAPE)
-    levelled = segments - (segments @ window / window.sum())[:, None]
-    power = np.square(np.abs(np.fft.rfft(levelled * window))).mean(axis=0)
-    return np.fft.rfftfreq(length), 2 * power / (window @ window)
+    segments = _windowed(values, length, levelled=True)
+    return np.fft.rfftfreq(segments.shape[1]), 2 * np.square(np.abs(np.fft.rfft(segments))).mean(axis=0)
 
 
 def warn_of_tones(design: Design, grid: Grid) -> None:

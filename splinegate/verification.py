@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from splinegate_boards.protocol import BAUD
 from splinegate_golden.arrays import Floats, Integers
 from splinegate_golden.cores import Design, fit_into
+from splinegate_golden.cores.ends.noise_shaper import NoiseShaper
 from splinegate_golden.errors import InputError, one_of
 from splinegate_golden.notebook import Chart
 from splinegate_golden.results import Result
@@ -65,6 +67,22 @@ class Verification(Result):
         return np.asarray(form.difference(self.hardware, form.limited(self.exact[: len(self.hardware)])))
 
     @cached_property
+    def filtered_errors(self) -> Floats:
+        """For a noise shaper, the errors after the low-pass filter that its datasheet names. Else there are none."""
+        shaper = self.model.design.pipeline.part(NoiseShaper)
+        if not shaper or not self.errors.size:
+            return np.empty((0, self.errors.shape[1]))
+        return np.asarray(scipy.signal.oaconvolve(self.errors, shaper.lowpass[:, None], axes=0)[: len(self.errors)])
+
+    @cached_property
+    def _filtered(self) -> dict[str, float]:
+        """The greatest of those errors and its bound, in output LSB."""
+        if not self.filtered_errors.size:
+            return {}
+        bound = self.model.design.facts()["filtered_error_bound_lsb"]
+        return {"max_filtered_error_lsb": float(np.abs(self.filtered_errors).max()), "filtered_error_bound_lsb": bound}
+
+    @cached_property
     def differing(self) -> Integers:
         """The outputs, counted in port order, that differ from the bit-true model's or have no partner there."""
         given, expected = self.run.outputs, self.model.codes_out.ravel()
@@ -79,7 +97,10 @@ class Verification(Result):
         design, run = self.model.design, self.run
         model = design.model()
         first = len(run.outputs)
-        if np.abs(self.exact).max() >= design.gives.format.high - design.error_bound_lsb:
+        if (
+            design.pipeline.part(NoiseShaper)
+            or np.abs(self.exact).max() >= design.gives.format.high - design.error_bound_lsb
+        ):
             model.process(self.model.codes_in)
             first = first if model.first_clipped is None else model.first_clipped
             first -= first % design.lanes_out
@@ -108,6 +129,9 @@ class Verification(Result):
             faults.append(
                 f"the error reaches {self.max_error_lsb:.4g} LSB, past the bound {design.error_bound_lsb:.4g}"
             )
+        worst, bound = self._filtered.values() if self._filtered else (0.0, 0.0)
+        if worst > bound + design.float_error_lsb:
+            faults.append(f"the filtered error reaches {worst:.4g} LSB, past the bound {bound:.4g}")
         return faults or self._flag_faults()
 
     @property
@@ -137,13 +161,14 @@ class Verification(Result):
             "on": self.target,
             "simulator": self.run.simulator,
             "samples_in": model.grid.values.size,
-            "samples_out": max(0, len(self.run.outputs) - model.warmup * model.design.channels),
+            "samples_out": max(0, len(self.run.outputs) - model.warmup * model.design.gives.channels),
             "mismatches": len(self.differing),
             "max_error_lsb": self.max_error_lsb,
             "mean_error_lsb": float(self.errors.mean()) if self.errors.size else 0.0,
             "error_bound_lsb": model.design.error_bound_lsb,
+            **self._filtered,
             **model.summary(),
-            **({f"{self.retuned.what}_changes": self.retuned.changes} if self.retuned else {}),
+            **{f"{what}_changes": count for what, count in (self.retuned.changes if self.retuned else {}).items()},
             "faults": self.faults,
             "first_mismatch": self.first_mismatch,
         }

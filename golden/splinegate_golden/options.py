@@ -7,6 +7,7 @@ It imports nothing heavy, since `--help` reads it.
 import math
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -22,6 +23,8 @@ MAX_FACTOR = 65535
 MAX_TAPS = 32768
 MAX_STAGES = 8
 MAX_LANES = 16
+MAX_LAG, MAX_FEEDBACK_TAPS, MAX_SHAPED_BITS = 1024, 16, 24
+MAX_POLE_BITS = 24
 
 Setting = bool | int | float | str | Fraction | tuple[float, ...] | None
 
@@ -121,6 +124,25 @@ class Between(Above):
 
     def __str__(self) -> str:
         return f"above {self.low:g} and under {self.high:g}"
+
+
+class Carrier(Limits):
+    """Cycles per sample. The command line leaves a text, which a converter's design file may turn from Hz into that."""
+
+    def parse(self, text: str) -> Setting:
+        return text
+
+    def checked(self, name: str, value: Any, design: Any) -> float:
+        with suppress(ValueError, TypeError, OverflowError):
+            if not isinstance(value, bool) and -1 < float(value) < 1:
+                return float(value)
+        raise InputError(
+            f"{name} must be in cycles per sample, {self}, not {value!r}; divide it by the sample rate, "
+            "or let design do that"
+        )
+
+    def __str__(self) -> str:
+        return "above -1 and under 1"
 
 
 @dataclass(frozen=True)
@@ -317,6 +339,16 @@ _TABLE = [
         needs=Needs("longest", lambda longest: longest is not None, "longest"),
     ),
     Option("factor", "K", "which of the factors on offer the datasheet and the run describe", Whole(0, MAX_FACTOR)),
+    Option("carrier", "F", "the mixer's frequency, in cycles per sample; with stored rates, in Hz", Carrier(), 0.125),
+    Option("direction", "WAY", "down mixes the carrier to 0 Hz, and up the reverse", Choice("down", "up"), "down"),
+    Option("iq", "", "the mixer's carrier side has I and Q too, and is not real", Switch(), False),
+    Option("pole_bits", "K", "the DC blocker's pole is 1 - 2^-K", Whole(1, MAX_POLE_BITS), 10),
+    Option(
+        "lags",
+        "K,...",
+        "the delay of each of a noise shaper's coefficients, in samples",
+        Several(Whole(1, MAX_LAG), MAX_FEEDBACK_TAPS),
+    ),
     Option("exact", "", "fix the resampler at exactly its ratio, with no step port", Switch(), False),
     Option(
         "kernel",
@@ -337,7 +369,12 @@ _TABLE = [
             "polyphase": {
                 "needs": _MASK,
                 "default": Rule("0.4 of it", lambda design: float(min(1, design.ratio)) * 0.4),
-            }
+            },
+            "noise_shaper": {
+                "needs": None,
+                "default": 1 / 128,
+                "meaning": "the noise is kept low up to this frequency, in cycles per sample",
+            },
         },
         needs=_BAND,
     ),
@@ -380,10 +417,19 @@ _TABLE = [
     Option(
         "order",
         "K",
-        "a CIC filter's order; or for tuned weights, how many times the signal model integrates white noise",
+        "a CIC filter's order; a noise shaper's most taps; or for tuned weights, how many times the signal model "
+        "integrates white noise",
         Whole(1, 3),
         2,
-        but={"cic": {"limits": Whole(1, MAX_CIC_ORDER), "default": 4, "needs": None, "meaning": "boxcars in a row"}},
+        but={
+            "cic": {"limits": Whole(1, MAX_CIC_ORDER), "default": 4, "needs": None, "meaning": "boxcars in a row"},
+            "noise_shaper": {
+                "limits": Whole(1, MAX_FEEDBACK_TAPS),
+                "default": 8,
+                "needs": Needs("lags", lambda lags: lags is None, "a noise shaper whose lags are not given"),
+                "meaning": "the most taps of feedback",
+            },
+        },
         needs=_PRIOR,
     ),
     Option("shift_only", "", "scale a CIC filter by a shift alone, to a gain from 1/2 to 1", Switch(), False),
@@ -409,9 +455,10 @@ _TABLE = [
     Option(
         "out_width",
         "BITS",
-        "output bits over the same full scale",
+        "output bits over the same full scale; under 4 with a noise shaper",
         Whole(4, 48),
         Rule("the width; 16 for a bit stream", lambda design: 16 if design.width == 1 else design.width),
+        but={"noise_shaper": {"limits": Whole(1, MAX_SHAPED_BITS), "default": 1}, "chain": {"limits": Whole(1, 48)}},
         routine=True,
     ),
     Option("tolerance", "LSB", "the largest error allowed, in output LSB", Above(0.5), 1.0, routine=True),
@@ -423,7 +470,18 @@ _TABLE = [
         Rule("n", lambda design: design.n),
         but={"fir": {"default": 1}},
     ),
-    Option("channels", "C", "interleaved channels", Whole(1, 64), 1, routine=True),
+    Option(
+        "channels",
+        "C",
+        "interleaved channels of the input",
+        Whole(1, 64),
+        1,
+        but={
+            "mixer": {"default": Rule("2 if it takes I and Q", lambda mixer: mixer.parts_in)},
+            "chain": {"default": Rule("the fewest that its stages take", lambda chain: chain.least_channels)},
+        },
+        routine=True,
+    ),
     Option(
         "clocks",
         "C",
@@ -433,6 +491,9 @@ _TABLE = [
         but={
             "fir": {"default": Rule("enough for 4 multipliers", lambda fir: -(-fir.length // (4 * fir.stride)))},
             "chain": {"default": Rule("enough for its fastest stage", lambda chain: chain.least_clocks)},
+            "noise_shaper": {
+                "default": Rule("enough for its taps", lambda shaper: shaper.least_clocks_for(shaper.out_width))
+            },
         },
         routine=True,
     ),
@@ -459,7 +520,7 @@ _TABLE = [
     Option(
         "coefficients",
         "W,...",
-        "the coefficient of each segment, or of each learned term; or a polyphase filter's taps",
+        "the coefficient of each segment, or of each learned term; or the taps of a polyphase filter or a noise shaper",
         Several(Above(-math.inf), 32),
         but=_LEARNED | {"polyphase": {"limits": Several(Above(-math.inf), MAX_TAPS)}},
     ),

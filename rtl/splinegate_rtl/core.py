@@ -15,6 +15,7 @@ from .reloading.registers import Registers, register_ports
 from .stages.assembly import Assembly
 from .stages.buffers import SkidBuffer
 from .stages.filter import Filter
+from .stages.pipelined import Pipelined
 from .stages.stage import in_a_row, samples_shape
 
 
@@ -27,7 +28,7 @@ class Core(wiring.Component):
     Ports
     -----
     i, o : streams of samples, channels interleaved. A word of several holds them in that order, the first lowest.
-    missing, step, factor : each field of the design's input stream, beside `i`.
+    missing, step, factor, frequency : each field of the design's input stream, beside `i`.
     last : high with the output that ends a group of channels or knots.
     saturated : high from the first clipped result until reset.
     write_enable, write_address, write_data : if the design is reloadable, a write to its registers in any clock.
@@ -66,7 +67,7 @@ class Core(wiring.Component):
         super().__init__({**members, "last": Out(1), "saturated": Out(1), **ports})
         if reloading:
             m.submodules.registers = self.registers = Registers(design, reloading, vars(self))
-        assembly = Assembly(design.input_clocks, design.clocks, self.registers, paced)
+        assembly = Assembly(design.input_clocks, self.registers, paced)
         self.stages = [*assembly.components(design.pipeline), SkidBuffer(design.gives)]
         self.instances = in_a_row(m, self.stages)
 
@@ -90,7 +91,8 @@ class Core(wiring.Component):
 
         self.parts = assembly.parts
         self.filters = [part for part in self.parts if isinstance(part, Filter)]
-        self.datapaths: list[Datapath[Any]] = [datapath for one in self.filters for datapath in one.datapaths]
+        pipelined = [part for part in self.parts if isinstance(part, Pipelined)]
+        self.datapaths: list[Datapath[Any]] = [datapath for one in pipelined for datapath in one.datapaths]
         self.source = self.filters[0].source if self.filters else None
         self.latency = sum(stage.latency for stage in self.stages)
 

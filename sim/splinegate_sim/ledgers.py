@@ -14,8 +14,10 @@ from splinegate_rtl.rates.positions import Positions
 from splinegate_rtl.rates.variable_cic import Spans
 from splinegate_rtl.stages.angles import Unwrap
 from splinegate_rtl.stages.buffers import Holder, Queue, SkidBuffer
+from splinegate_rtl.stages.ends import Mixer
 from splinegate_rtl.stages.filter import Filter
 from splinegate_rtl.stages.formats import Gather, Scatter
+from splinegate_rtl.stages.pipelined import Pipelined
 from splinegate_rtl.stages.stage import Component, Register
 
 
@@ -65,7 +67,7 @@ def _level(m: Module, fifo: SyncFIFOBuffered) -> Value:
     return fifo.level
 
 
-def _all_come_out(m: Module, stage: Filter, datapath: Datapath[Any]) -> Ledger:
+def _all_come_out(m: Module, stage: Pipelined[Any], datapath: Datapath[Any]) -> Ledger:
     owed = _balance(m, datapath.slots.done.value & datapath.advance, _passes(stage.o))
     m.d.comb += Assert(owed == sum(datapath.tokens), "a result was lost or invented")
     return Ledger(owed > 0, 2 * stage.period)
@@ -97,7 +99,7 @@ def _by_positions(m: Module, stage: Filter, datapath: Datapath[Positions]) -> Le
     return _all_come_out(m, stage, datapath)
 
 
-def _by_ratio(m: Module, stage: Filter) -> Ledger:
+def _by_ratio(m: Module, stage: Pipelined[Any]) -> Ledger:
     """Assert the ratio: each input adds `up` to its channel's credit, and a result is due for every `down` of that
     credit.
     """
@@ -144,6 +146,13 @@ def ledger(m: Module, stage: Component) -> Ledger:
                 m.d.comb += Assert(last.slots.wants & (last.slots.step.value == 0))
                 return _all_come_out(m, stage, last)
             return _by_positions(m, stage, last) if isinstance(last.slots, Positions) else _by_ratio(m, stage)
+        case Mixer():
+            (datapath,) = stage.datapaths
+            slots = datapath.slots
+            m.d.comb += Assert((slots.step.value < slots.steps) & (slots.wants == (slots.step.value == 0)))
+            return _all_come_out(m, stage, datapath)
+        case Pipelined():
+            return _by_ratio(m, stage)
         case Unwrap():
             counted = _balance(m, _passes(stage.i), stage.turns.valid & stage.turns.advance)
             m.d.comb += Assert(counted == _held(m, stage.turns), "the count of turns lost or invented a sample")

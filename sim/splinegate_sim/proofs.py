@@ -142,6 +142,12 @@ def small_designs() -> Iterator[tuple[Design, str]]:
             "induction",
         )
     yield design_core("cic", width=4, ratio="1/2", longest=3, order=2, channels=2), "induction"
+    for core, more in (
+        ("mixer", {"iq": True, "clocks": 2}),
+        ("dc_blocker", {"pole_bits": 1}),
+        ("noise_shaper", {"order": 2}),
+    ):
+        yield design_core(core, width=4, channels=2, **more), "induction"
     stages = [{"core": "cic", "ratio": "1/2", "order": 1}, {"core": "polyphase", "ratio": "1/2", "taps": taps}]
     yield design_core("chain", width=4, stages=stages), "induction"
     yield design_core("chain", width=4, stages=stages, channels=2, parallel=True), "induction"

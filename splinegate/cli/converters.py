@@ -23,6 +23,10 @@ from .running import notes, print_json, print_table, say, working
 @click.option("--max-dsp", type=int, metavar="N", help="Take at most this many DSP blocks; 0 is allowed.")
 @click.option("--max-delay", metavar="SECONDS", help="The most group delay in the passband, as 0.002, 2m or 100u.")
 @click.option("--phase", default="linear", metavar="linear|minimum", help="Minimum phase has far less delay.  [linear]")
+@click.option("--carrier", metavar="HZ", help="Add a mixer on the faster side; the slower side then has I and Q.")
+@click.option("--iq", is_flag=True, help="With --carrier: the faster side has I and Q too, and is not real.")
+@click.option("--highpass", metavar="HZ", help="Add a DC blocker on the slower side, with its corner at or below this.")
+@click.option("--noise-shaping", is_flag=True, help="End with a noise shaper. --out-width 1 always has one.")
 @opt.design_options(["width", "out_width", "channels", "tolerance", "offset_binary", "wrap"])
 @opt.results
 def design(out: Path, rate_in: str, rate_out: str, ripple_db: float, rejection_db: float, **options: Any) -> None:
@@ -31,6 +35,8 @@ def design(out: Path, rate_in: str, rate_out: str, ripple_db: float, rejection_d
     \b
     Examples:
       splinegate design --from 3.072M --to 48k --passband 20k --rejection 90 --width 1 --mhz 12.288
+      splinegate design --from 125M --to 1.25M --carrier 10M --width 14 --out-width 16 --mhz 125 --tolerance 2
+      splinegate design --from 48k --to 3.072M --passband 20k --rejection 100 --width 24 --out-width 1 --mhz 49.152
       splinegate design --from 44.1k --to 48k --channels 2 --width 24 --rejection 100 --mhz 12
       splinegate design --from 100M --to 3.125M --lowest 97656.25 --mhz 100 --tolerance 3
       splinegate design --from 200M --to 100M --mhz 200 --max-dsp 0
@@ -42,7 +48,9 @@ def design(out: Path, rate_in: str, rate_out: str, ripple_db: float, rejection_d
     from ..reports.converter import about_the_estimates, candidate_table, verdict, write_results
 
     names = "passband", "stopband", "mhz", "lowest", "variable", "part", "max_dsp", "max_delay", "phase"
-    needs = {name: options[name] for name in names} | opt.chosen(options)
+    needs = {name: options[name] for name in (*names, "carrier", "iq", "highpass", "noise_shaping")} | opt.chosen(
+        options
+    )
     with drafted(out) as draft, working("designing") as update:
         converter = design_converter(
             rate_in, rate_out, ripple=ripple_db, rejection=rejection_db, progress=update, **needs

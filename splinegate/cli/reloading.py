@@ -46,11 +46,12 @@ def weights(name: str | None, out: Path | None, **options: Any) -> None:
 @click.option("--board", metavar="NAME", help="As given to build; the link is the same on all.")
 @opt.as_json
 def load(port: str, baud: int, board: str | None, **options: Any) -> None:
-    """Send a design's coefficients, its step or its factor, to a board. They hold until its core is reset.
+    """Send a design's coefficients, step, factor or carrier to a board. They hold until its core is reset.
 
     \b
     Examples:
       splinegate load build/design.toml --for built.toml --port /dev/ttyUSB1
+      splinegate load build/design.toml --carrier 10.7M --port /dev/ttyUSB1
       splinegate load resampler --ratio 160/147 --port /dev/ttyUSB1
     """
     from splinegate_boards.catalogue import find_board
@@ -67,7 +68,7 @@ def load(port: str, baud: int, board: str | None, **options: Any) -> None:
     if options["as_json"]:
         facts = {"fingerprint": design.fingerprint.hex(), "error_bound_lsb": design.error_bound_lsb}
         return print_json({"writes": design.settings, **facts, "step": design.step})
-    what = f"the {design.control.name} {design.control.usual}" if design.control else "its coefficients"
+    what = " and ".join(f"the {one.name} {one.usual}" for one in design.takes.controls) or "its coefficients"
     say(f"The {'virtual ' if port == 'virtual' else ''}board runs the {design.core} with {what}.")
 
 

@@ -31,7 +31,7 @@ def bench_stimulus(design: Design) -> Integers:
     span, form = design.span, design.takes.format
     faster, slower = math.ceil(design.ratio), math.ceil(1 / design.ratio)
     # There are enough rows for a run-time setting to take every kind of value.
-    rows = max(2 * span, 256 // faster, design.control.trial_rows // faster if design.control else 0)
+    rows = max(2 * span, 256 // faster, *(one.trial_rows // faster for one in design.takes.controls))
     counts = np.arange(1, rows * design.channels + 1, dtype=np.uint64).reshape(rows, -1)
     noise = (counts * counts * np.uint64(0x9E3779B97F4A7C15)).view(np.int64) >> 65 - design.width
     noise = noise if form.bits > 1 else form.rails(np.cumsum(counts**3 % 251 % 2).reshape(rows, -1) % 2 > 0)

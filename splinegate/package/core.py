@@ -7,6 +7,7 @@ from typing import Any
 
 from splinegate_golden.cores import Design
 from splinegate_golden.cores.converters.compliance import Compliance
+from splinegate_golden.cores.converters.measuring import has_response
 from splinegate_golden.cores.wording import in_seconds, stages_in_words
 from splinegate_golden.errors import note
 from splinegate_rtl import datasheet, to_verilog
@@ -18,7 +19,7 @@ from ..reports.diagram import stage_diagram
 from ..scaling import UNWRAPPED, Scaling
 from .bench import bench_files, bench_stimulus
 from .files import render, template_facts, write_files
-from .pictures import has_response, response_picture, timing_picture
+from .pictures import response_picture, timing_picture
 from .weights import weights_header
 
 _TEMPLATES = {"datasheet.md": "{}.md", "fusesoc.core": "{}.core", "instance.vh": "{}_instance.vh"}

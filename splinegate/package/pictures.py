@@ -26,11 +26,6 @@ def _path(points: Sequence[tuple[float, float]], colour: str, more: str = "") ->
     return f'<path d="M{"L".join(f"{x:.1f} {y:.1f}" for x, y in points)}" fill="none" stroke="{colour}"{more}/>'
 
 
-def has_response(design: Design) -> bool:
-    """Whether the core has a frequency response. One with a run-time step has that of a nearby fixed ratio."""
-    return design.pipeline.is_fir or (design.step is not None and len(design.filters) == len(design.pipeline.parts))
-
-
 def response_picture(design: Design, needs: Requirements | None) -> str:
     """Return the gain against frequency. With `needs`, the axis is in Hz, and what the mask forbids is shaded."""
     f, gain = response_curve(drawn_cascade(design), float(design.ratio))

@@ -8,8 +8,9 @@ import numpy as np
 
 from splinegate_golden.arrays import Floats
 from splinegate_golden.cores.converters import Converter
-from splinegate_golden.cores.converters.measuring import delay_curve, drawn_cascade
+from splinegate_golden.cores.converters.measuring import delay_curve, drawn_cascade, passband_start
 from splinegate_golden.cores.converters.requirements import in_hertz
+from splinegate_golden.cores.ends.noise_shaper import NoiseShaper
 from splinegate_golden.cores.filter_design.response import response
 from splinegate_golden.cores.wording import in_seconds, stages_in_words, time_unit
 from splinegate_golden.errors import counted
@@ -18,6 +19,7 @@ from splinegate_rtl.facts import latency_range
 
 from ..design_file import save_design
 from .diagram import stage_diagram
+from .ends import low_end, noise_spectrum
 from .factors import responses_by_factor
 from .page import Page
 from .plots import BLUE, FORBIDDEN, GREY, in_hertz_on, label, plot
@@ -45,6 +47,8 @@ def about_the_estimates(converter: Converter) -> str:
 
 def _about_the_delay(converter: Converter) -> str:
     delays = delay_curve(converter.design, converter.needs)[1]
+    if converter.needs.ends.highpass:
+        return f"The delay in the passband is {in_seconds(delays.min())} to {in_seconds(delays.max())}."
     if converter.needs.phase == "linear":
         return f"The phase is linear, so every frequency is delayed by {in_seconds(delays.max())}."
     return (
@@ -61,6 +65,19 @@ def _setting(converter: Converter) -> str:
     return ""
 
 
+def _about_the_ends(converter: Converter) -> str:
+    facts, carrier = converter.summary(), converter.needs.ends.carrier
+    sentences = {
+        "frequency": " The word {frequency} on the port frequency gives the carrier, {carrier}Hz.",
+        "sfdr_db": " Every spur of the oscillator is at least {sfdr_db} dB down.",
+        "corner": " The DC blocker's corner is at {corner:g} Hz.",
+        "sinad_db": " Expect a SINAD of {sinad_db:.0f} dB for a full-scale tone, which comes out at half of the rails.",
+    }
+    return "".join(text for key, text in sentences.items() if key in facts).format(
+        **facts, carrier=in_hertz(carrier or 0)
+    )
+
+
 def verdict(converter: Converter) -> str:
     best, mask = converter.candidates[0], converter.needs.mask
     rejected = (
@@ -70,11 +87,14 @@ def verdict(converter: Converter) -> str:
         if converter.needs.rising
         else "aliases into it"
     )
+    start, band = passband_start(best.design, converter.needs), f"to {in_hertz(mask.passband)}Hz"
+    band = f"from {in_hertz(start)}Hz {band}" if start else band
+    band += " on each side of the carrier" * (converter.needs.ends.carrier is not None)
     return (
         f"Best design: {stages_in_words(best.design.pipeline.parts)}. "
-        f"The passband, to {in_hertz(mask.passband)}Hz, is flat within {best.reached.ripple_db:.2g} dB, "
+        f"The passband, {band}, is flat within {best.reached.ripple_db:.2g} dB, "
         f"and {rejected} {'is' if mask.stopband else 'are'} {best.reached.rejection_db:.1f} dB down."
-        + f"{_setting(converter)} {_about_the_delay(converter)}"
+        + f"{_setting(converter)} {_about_the_delay(converter)}{_about_the_ends(converter)}"
     )
 
 
@@ -115,6 +135,7 @@ def _responses(page: Page, converter: Converter) -> None:
     whole = max(float(needs.faster) / 2, _NEAR * float(needs.slower) * _is_fractional(converter))
     tops = sorted({min(_NEAR * float(needs.slower), whole), whole})
     caption = "Of the rounded taps. It must stay below the shaded spans: the passband's images, or its aliases."
+    caption += " Frequencies count from the carrier." * (needs.ends.carrier is not None)
     with plot(page, "Response", caption, *[1] * len(tops), height=3.2) as panels:
         for axes, top in zip(np.atleast_1d(panels), tops, strict=True):
             _against_the_mask(axes, converter, top)
@@ -156,9 +177,13 @@ def converter_page(converter: Converter) -> Page:
         "estimated size": f"{round(best.size.lut):,} LUT, {best.size.dsp} DSP, {best.size.ram} RAM",
     }
     channels = counted(design.channels, "channel") + ", side by side" * design.parallel
-    caption = f"For {channels}. Only the last stage can clip; the others have headroom."
+    caption = f"For {channels} at the input. Only the stage that gives full scale can clip; the others have headroom."
     page.plot("Stages", caption, stage_diagram(design, float(needs.rate_in)))
     _responses(page, converter)
+    low_end(page, design, float(needs.rate_in), passband_start(design, needs), needs.mask.ripple_db)
+    if shaper := design.pipeline.part(NoiseShaper):
+        noise_spectrum(page, shaper, float(needs.rate_out))
+        page.facts["filtered error bound, LSB"] = f"{design.facts()['filtered_error_bound_lsb']:.3g}"
     responses_by_factor(page, design, float(needs.rate_in), needs.mask.scaled(1 / float(needs.slower)))
     caption = f"All meet the mask. {about_the_estimates(converter)}"
     page.table("Candidates", caption, *candidate_table(converter))

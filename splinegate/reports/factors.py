@@ -3,7 +3,7 @@
 import numpy as np
 
 from splinegate_golden.cores import Design
-from splinegate_golden.cores.converters.measuring import across_factors
+from splinegate_golden.cores.converters.measuring import across_factors, drawn_cascade
 from splinegate_golden.cores.converters.requirements import in_hertz
 from splinegate_golden.cores.filter_design.masks import Mask
 from splinegate_golden.cores.filter_design.response import response
@@ -26,11 +26,11 @@ def responses_by_factor(page: Page, design: Design, rate: float | None, mask: Ma
     with plot(page, "Response at each factor", caption, 1.6, 1, height=3.2) as (whole, close):
         for one, width in zip(designs, (3, 1.8, 0.8), strict=False):
             f = np.linspace(0, min(top, 0.5 / float(one.ratio)), _POINTS * _FINER).reshape(_POINTS, -1)
-            gains = response(one.cascade, f.ravel() * float(one.ratio)).reshape(f.shape).max(axis=1)
+            gains = response(drawn_cascade(one), f.ravel() * float(one.ratio)).reshape(f.shape).max(axis=1)
             name = f"factor {1 / one.ratio}" + (f", {in_hertz(rate * float(one.ratio), 4)}Hz out" if rate else "")
             whole.plot(f[:, 0], 20 * np.log10(np.maximum(gains, 1e-9)), linewidth=width / 2, label=name)
             near = np.linspace(0, passband, 400)
-            close.plot(near, 20 * np.log10(response(one.cascade, near * float(one.ratio))), linewidth=width)
+            close.plot(near, 20 * np.log10(response(drawn_cascade(one), near * float(one.ratio))), linewidth=width)
         if mask:
             f = np.linspace(0, top, _POINTS)
             whole.fill_between(f, -mask.rejection_db, 10, where=mask.rejected(1, f), **FORBIDDEN, label="the mask")

@@ -5,9 +5,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 
 from splinegate_golden.arrays import Floats
 from splinegate_golden.cores import Design
+from splinegate_golden.cores.converters.measuring import drawn_cascade, has_response
+from splinegate_golden.cores.ends.mixer import Mixer
+from splinegate_golden.cores.ends.noise_shaper import NoiseShaper
 from splinegate_golden.cores.filter_design.response import combined, group_delay, response
 from splinegate_golden.cores.wording import time_unit
 from splinegate_golden.errors import counted
@@ -19,6 +23,7 @@ from ..processing import Applied
 from ..reading.grid import Grid
 from ..verification import Verification
 from .diagram import stage_diagram
+from .ends import filtered_errors, low_end, mixer_spectra, noise_spectrum
 from .factors import responses_by_factor
 from .page import Page
 from .plots import BLUE, GREY, ORANGE, RED, as_axis, delay_text, dots, frequency_unit, in_hertz_on, label, plot, trace
@@ -52,16 +57,20 @@ def verdict(result: Verification) -> str:
         return f"FAIL: {'; '.join(result.faults)}."
     simulator = result.run.simulator.title()
     where = "The gateware, simulated in Amaranth," if simulator == "Amaranth" else _WHERE[result.target]
+    again = result.retuned.changes if result.retuned else {}
+    changes = [f"{counted(count, 'change')} of the {what}" for what, count in again.items()]
     return (
         f"PASS{_reservation(result.model)} {where.format(simulator)} matches the bit-true model on "
         f"all {result.summary()['samples_out']:,} outputs. "
         f"Its largest error is {result.max_error_lsb:.3f} LSB, "
         f"and the bound is {result.model.design.error_bound_lsb:.3f}."
         + (
-            f" It also follows {counted(again.changes, 'change')} of the {again.what}."
-            if (again := result.retuned)
+            " After the datasheet's low-pass filter, it is {max_filtered_error_lsb:.3g} LSB, and the bound is "
+            "{filtered_error_bound_lsb:.3g}.".format(**result.summary())
+            if result.filtered_errors.size
             else ""
         )
+        + f" It also follows {' and '.join(changes)}." * bool(changes)
     )
 
 
@@ -79,11 +88,19 @@ def mark_repairs(axes: Any, grid: Grid) -> None:
         )
 
 
+def _low_passed(values: Floats, shaper: NoiseShaper) -> Floats:
+    """Return a noise shaper's output after the datasheet's filter, without that filter's delay."""
+    return np.asarray(scipy.signal.oaconvolve(values, shaper.lowpass[:, None], "same", axes=0))
+
+
 def _signals(page: Page, result: Verification, channel: int, output: Floats) -> None:
     model, grid, design = result.model, result.model.grid, result.model.design
     knots = design.curves
     time, output = model.time[: len(output)][knots // 2 :: knots], output[knots // 2 :: knots, channel]
-    source, name = grid.wrapped(grid.values[:, channel]), grid.names[channel]
+    source, name = (
+        grid.wrapped(grid.values[:, channel * design.channels // design.gives.channels]),
+        model.names[channel],
+    )
     middle, why = int(np.abs(np.diff(source, 2)).argmax()) if len(source) > 2 else 0, "the input's sharpest bend"
     if (first := result.first_mismatch) and first["time"] is not None:
         middle, why = int((first["time"] - grid.start) / grid.step), "the first mismatch"
@@ -91,6 +108,8 @@ def _signals(page: Page, result: Verification, channel: int, output: Floats) -> 
     zoom = slice(max(0, middle - reach), max(middle + reach, 2))
     near = (time >= grid.start + zoom.start * grid.step) & (time <= grid.start + zoom.stop * grid.step)
     caption = f"Each output stands at the instant that it describes. On the right, {why}."
+    if design.pipeline.part(NoiseShaper):
+        caption += " The output is shown after the datasheet's low-pass filter. Its gain is one half."
     if design.rate_scale:
         source, name = np.gradient(grid.values[:, channel], grid.step), f"rate of {name}"
         caption += " The input is shown as its differences."
@@ -147,17 +166,19 @@ def _prediction(page: Page, result: Verification, channel: int, horizon: int) ->
 
 
 def _response(page: Page, design: Design, grid: Grid) -> None:
-    faster, one, (rate, unit) = max(1.0, float(design.ratio)), combined(design.cascade), frequency_unit(grid)
+    cascade, (rate, unit) = drawn_cascade(design), frequency_unit(grid)
+    faster, one = max(1.0, float(design.ratio)), design.pipeline.is_fir and combined(cascade)
     lowest = 0.02 / (design.knot_spacing or max(2, design.span * faster / 4))
     # In cycles per input sample. Each drawn gain is the highest of many, so that no lobe is missed.
     fine = faster * np.geomspace(min(lowest, 0.1), 0.5, 1500 * 32).reshape(1500, -1)
-    gains = 20 * np.log10(np.maximum(response(design.cascade, fine.ravel()), 1e-8)).reshape(fine.shape)
+    gains = 20 * np.log10(np.maximum(response(cascade, fine.ravel()), 1e-8)).reshape(fine.shape)
     f, gain = fine[:, 0], gains.max(axis=1)
     # Past the first deep notch, the delay is that of what should not pass.
     passing = gains.min(axis=1) > (gain[0] if gain[0] > gain.max() - _STOPPED_DB else gain.max()) - _PASSING_DB
     passing &= np.cumsum(np.diff(passing * 1, prepend=0) < 0) == 0
-    delay = group_delay(design.cascade, f[passing])
+    delay = group_delay(cascade, f[passing])
     caption = "Of the exact taps. The delay is that of the passband, without the core's latency."
+    caption += " Only the filters count here, and any carrier is at 0 Hz." * (not design.pipeline.is_fir)
     caption += " The dotted line is half the knot rate." * bool(design.knot_spacing)
     caption += " The file's time is taken as seconds." * (unit == "Hz" and not grid.time_unit)
     with plot(page, "Frequency response and group delay", caption, 1.6, 1) as (spectrum, delays):
@@ -201,7 +222,7 @@ def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) 
         "model": model.codes_out[rows],
         "error_lsb": result.errors[rows].round(4),
     }
-    columns = {"time": model.time[: len(codes)], **named_columns(grid.names, **tables)}
+    columns = {"time": model.time[: len(codes)], **named_columns(model.names, **tables)}
     write_csv(folder / "samples.csv", columns, dated=grid.dated)
 
     page = Page(f"{design.core} on {grid.source}", verdict(result), result.passed)
@@ -224,22 +245,33 @@ def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) 
         page.facts["lead"] = lead_text(sheet)
     if first := result.first_mismatch:
         when = None if first["time"] is None else str(as_axis(first["time"], grid.dated))
-        cells = first["output"], grid.names[first["channel"]], when, first["hardware"], first["model"]
-        caption = f"Outputs count from 0 at reset; the first {model.warmup * design.channels} belong to the priming."
+        cells = first["output"], model.names[first["channel"]], when, first["hardware"], first["model"]
+        caption = (
+            f"Outputs count from 0 at reset; the first {model.warmup * design.gives.channels} belong to the priming."
+        )
         page.table("The first differing sample", caption, ["output", "channel", "time", "hardware", "model"], [cells])
+    rate = grid.rate if frequency_unit(grid)[1] == "Hz" else None
     if len(codes):
-        channels = range(min(design.channels, _PLOTTED_CHANNELS))
+        channels = range(min(design.gives.channels, _PLOTTED_CHANNELS))
+        mixer, shaper = design.pipeline.part(Mixer), design.pipeline.part(NoiseShaper)
         for channel in channels:
-            _signals(page, result, channel, values)
-        _errors(page, result)
-        spectra(page, model, model.in_units(codes)[design.curves // 2 :: design.curves, 0])
+            _signals(page, result, channel, _low_passed(values, shaper) if shaper else values)
+        if shaper:
+            filtered_errors(page, result, time_label(grid))
+            noise_spectrum(page, shaper, rate and rate * float(design.ratio), codes[:, 0].astype(float))
+        else:
+            _errors(page, result)
+        if mixer:
+            mixer_spectra(page, model, mixer, values)
+        elif not shaper:
+            spectra(page, model, model.in_units(codes)[design.curves // 2 :: design.curves, 0])
         if design.predicts and not design.rate_scale:
             for channel in channels:
                 _prediction(page, result, channel, design.predicts)
-    rate = grid.rate if frequency_unit(grid)[1] == "Hz" else None
     if len(design.pipeline.parts) > 1:
         page.plot("Stages", "", stage_diagram(design, rate))
-    if design.pipeline.is_fir:
+    low_end(page, design, rate)
+    if has_response(design) and all(stage.taps for stage in design.filters):
         _response(page, design, grid)
         responses_by_factor(page, design, rate)
     if "tones" in sheet:
@@ -250,7 +282,7 @@ def write_report(result: Verification, folder: Path, notes: Sequence[str] = ()) 
     sheet = {
         name: value
         for name, value in sheet.items()
-        if name not in ("taps", "format", "tones", "registers", "stages", "factors") and value is not None
+        if name not in ("taps", "ntf", "format", "tones", "registers", "stages", "factors") and value is not None
     }
     sheet["options"] = options_text(design)
     sheet["scaling"] = [

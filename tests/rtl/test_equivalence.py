@@ -76,7 +76,7 @@ def test_random_options_equal_amaranths_output(seed, tmp_path, abc):
         first, second = dice.sample(list(SHARED_OPTIONS.values()), 2)
         with suppress(InputError):
             design = small(KINDS[seed % len(KINDS)], **first | second)
-    framing = {"packet": dice.choice([1, 3]), "align": design.channels > 1 and dice.random() < 0.5}
+    framing = {"packet": dice.choice([1, 3]), "align": design.takes.turns > 1 and dice.random() < 0.5}
     assert verdict(design, dice.choice(["axis", "stream", "strobe"]), tmp_path, abc, **framing) == "equivalent", design
 
 

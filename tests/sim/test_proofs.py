@@ -14,7 +14,7 @@ SMALL = design_core("interpolator", n=2, width=4)
 
 def test_all_proofs_hold(command):
     proofs = command("prove --json").json["proofs"]
-    assert len(proofs) == 58 and all(proof["proved"] for proof in proofs)
+    assert len(proofs) == 61 and all(proof["proved"] for proof in proofs)
 
 
 def refuted(method):

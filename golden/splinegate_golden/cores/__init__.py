@@ -7,6 +7,9 @@ from ..errors import InputError, one_of
 from .catalogue import SINGLE_CORES, made, single_kind
 from .chain import ChainDesign
 from .design import Design
+from .ends.dc_blocker import DcBlockerDesign
+from .ends.mixer import MixerDesign
+from .ends.noise_shaper import NoiseShaperDesign
 from .filters import FilterDesign
 from .links import hoisted
 from .prediction.predictor import PredictorDesign
@@ -28,11 +31,14 @@ __all__ = [
     "BsplineApproximatorDesign",
     "ChainDesign",
     "CicDesign",
+    "DcBlockerDesign",
     "Design",
     "ExtrapolatorDesign",
     "FilterDesign",
     "FirDesign",
     "InterpolatorDesign",
+    "MixerDesign",
+    "NoiseShaperDesign",
     "PolyphaseDesign",
     "PredictorDesign",
     "ReloadableDesign",

@@ -6,6 +6,9 @@ from typing import Any, TypeVar
 
 from ..errors import InputError
 from .design import Design
+from .ends.dc_blocker import DcBlockerDesign
+from .ends.mixer import MixerDesign
+from .ends.noise_shaper import NoiseShaperDesign
 from .prediction.predictor import PredictorDesign
 from .rates.bspline_approximator import BsplineApproximatorDesign
 from .rates.cic import CicDesign
@@ -30,6 +33,9 @@ SINGLE_CORES: dict[str, type[SingleDesign]] = {
         ResamplerDesign,
         CicDesign,
         PolyphaseDesign,
+        MixerDesign,
+        DcBlockerDesign,
+        NoiseShaperDesign,
     )
 }
 

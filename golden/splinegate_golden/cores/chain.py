@@ -20,14 +20,14 @@ from .links import MAX_CUT_BITS, Link
 from .pacing import Pace, stage_paces
 from .pipeline import span_of
 from .rates.variable_cic import VariableCicDesign
-from .single import SingleDesign
-from .stages.formats import Repack
+from .single import SingleDesign, SummingDesign
+from .stages.formats import repacked
 from .stages.stage import Stage
 from .stages.streams import Control, Stream
 from .wording import rate_change, stages_in_words
 
 MAX_MEMORY = 1 << 24
-_MOST_BITS = 60
+_MOST_BITS, _LEAST_PLAIN_BITS = 60, 4
 # Written taps may have any gain. The word lengths before them are planned for this much.
 _WRITTEN_GAIN = 4.0
 # These keys of a stage's datasheet are stated once for the whole chain, or left out.
@@ -38,8 +38,8 @@ _OF_THE_CHAIN = "stages", "tones", "factor", "factors", "settle"
 class ChainDesign(Design):
     """Cores in a row. `stages` are designs, or tables of a `core` and its options.
 
-    The chain chooses the stages' widths and clocks. Only the last stage clips. The rounding between two stages adds its
-    error times the peak gain of all later stages.
+    The chain chooses the stages' widths and clocks. Only the last stage clips, or the one before a noise shaper. The
+    rounding between two stages adds its error times the peak gain of all later stages.
 
     >>> from splinegate_golden import design_core
     >>> chain = design_core("chain", stages=[{"core": "cic", "ratio": "1/8"}, {"core": "polyphase", "ratio": "1/2"}])
@@ -62,29 +62,33 @@ class ChainDesign(Design):
         super().__post_init__()
 
     def _check(self) -> None:
-        if any(isinstance(link.design, VariableCicDesign) for link in self.stages[1:]):
-            raise InputError("a CIC filter whose length is set at run time must be a chain's first stage")
-        if self.factor is not None and not isinstance(self.stages[0].design, VariableCicDesign):
+        if self.factor is not None and not self._variable:
             raise InputError("this chain has no factor to set; design gives one with --lowest")
         designs = self._designs
+        if any(design.shapes_noise for design in designs[:-1]):
+            raise InputError("a noise shaper must be a chain's last stage: a filter after it would undo its work")
+        if self.out_width < _LEAST_PLAIN_BITS and not designs[-1].shapes_noise:
+            raise InputError(f"out-width must be {_LEAST_PLAIN_BITS} or more, unless the last stage is a noise shaper")
         if any(design.written_bank for design in designs[:-1]):
             raise InputError(
                 "only a chain's last stage can be reloadable: loaded taps may saturate, and no other stage can"
             )
         names = [control.name for control in self._controls()]
         if len(set(names)) < len(names):
-            raise InputError("a chain has one port for each kind of setting; make all resamplers but one exact")
+            raise InputError(
+                "a chain has one port for each kind of setting; keep one mixer, and make all resamplers but one exact"
+            )
         if sum(bool(design.rate_scale) for design in designs) > 1:
             raise InputError("only one stage of a chain can give a rate")
         for number, (design, pace) in enumerate(zip(designs, self.paces, strict=True), 1):
             try:
                 if pace.lanes > 1:
-                    replace(design, lanes=pace.lanes)
+                    replace(design, lanes=pace.lanes, parallel=pace.parallel)
             except InputError as error:
                 raise InputError(f"stage {number} needs {pace.lanes} lanes, but {error}") from None
         if self.clocks < self.least_clocks:
             raise InputError(
-                f"a stage runs faster than the chain's ports, so clocks must be {self.least_clocks} or more"
+                f"a stage needs more clocks than the ports leave it, so clocks must be {self.least_clocks} or more"
             )
         if (inputs := sum(design.span / rate for design, rate in zip(designs, self.rates, strict=False))) > MAX_MEMORY:
             raise InputError(f"a result would depend on {int(inputs):,} inputs, over the limit of {MAX_MEMORY:,}")
@@ -99,18 +103,28 @@ class ChainDesign(Design):
     @cached_property
     def _designs(self) -> list[SingleDesign]:
         """The stages' designs at their default widths."""
-        first, *later = (link.design.resized(wrap=True) if self.wrap else link.design for link in self.stages)
-        if isinstance(first, VariableCicDesign):
-            if any(design.ratio.numerator > 1 for design in later):
+        designs = [link.design.resized(wrap=True) if self.wrap else link.design for link in self.stages]
+        for k, design in enumerate(designs):
+            if not isinstance(design, VariableCicDesign):
+                continue
+            if any(one.ratio != 1 or isinstance(one, SummingDesign) for one in designs[:k]):
+                raise InputError("a CIC filter whose length is set at run time must be a chain's first filter")
+            if any(one.ratio.numerator > 1 for one in designs[k + 1 :]):
                 raise InputError(
                     "after a length that is set at run time, stages may only lower the rate, by whole numbers"
                 )
-            first = first.before(math.prod(design.ratio.denominator for design in later), self.factor)
-        return [first, *later]
+            designs[k] = design.before(math.prod(one.ratio.denominator for one in designs[k + 1 :]), self.factor)
+        return designs
 
     @property
     def _variable(self) -> VariableCicDesign | None:
-        return first if isinstance(first := self._designs[0], VariableCicDesign) else None
+        return next((design for design in self._designs if isinstance(design, VariableCicDesign)), None)
+
+    @property
+    def least_channels(self) -> int:
+        """The channels of one signal at the input: two if a mixer takes I and Q, and else one."""
+        first = next((one for one in self._designs if one.channels > 1 or one.channels_after(1) > 1), None)
+        return first.channels if first else 1
 
     @cached_property
     def as_built(self) -> Self:
@@ -124,9 +138,13 @@ class ChainDesign(Design):
     @property
     def least_clocks(self) -> int:
         """The fewest clocks for each sample on the faster port that leave every stage one for each of its own."""
-        counts = [1] * len(self.rates) if self.parallel else self._channel_counts
-        words = [rate * count for rate, count in zip(self.rates, counts, strict=True)]
-        return math.ceil(max(words) / max(words[0], words[-1]))
+        channels = self._channel_counts
+        in_turn = [1 if self.parallel else count for count in channels]
+        port_words = max(Fraction(in_turn[0]), self.rates[-1] * in_turn[-1])
+        # Channels that a stage makes may stand side by side.
+        words = [rate * min(count, in_turn[0], in_turn[-1]) for rate, count in zip(self.rates, in_turn, strict=True)]
+        for_the_last = self.rates[-1] * in_turn[-1] * self._designs[-1].least_clocks_for(self.out_width)
+        return max(math.ceil(count / port_words) for count in [*words, for_the_last])
 
     @property
     def _channel_counts(self) -> list[int]:
@@ -146,8 +164,18 @@ class ChainDesign(Design):
         """The clocks that each stage has for one word on its faster side."""
         return [pace.clocks for pace in self.paces]
 
+    @property
+    def _rounded(self) -> list[SingleDesign]:
+        """The stages that round their results within the tolerance. That is all of them but a noise shaper."""
+        return [design for design in self._designs if not design.shapes_noise]
+
+    @property
+    def resolution(self) -> int:
+        """The bits in whose LSB the tolerance counts: the output's, or those that a noise shaper can tell apart."""
+        return self._designs[-1].resolution(self.out_width)
+
     @cached_property
-    def _tolerances(self) -> list[float]:
+    def tolerances(self) -> list[float]:
         """Each stage's tolerance for its own arithmetic.
 
         An inexact last stage gets half of what the rounding leaves.
@@ -156,11 +184,22 @@ class ChainDesign(Design):
         chosen = [link.tolerance or 1.0 for link in self.stages[:-1]] + [min(self.stages[-1].tolerance or last, last)]
         return [0.5 if design.tap_bits is not None else own for design, own in zip(self._designs, chosen, strict=True)]
 
-    def cut_errors(self, cuts: Sequence[int]) -> list[float]:
-        """Return what each stage adds to the error, in output LSB, if all but the last have these output widths."""
-        gains = [_WRITTEN_GAIN if design.written_bank else design.peak_gain for design in self._designs]
-        stages = enumerate(zip(self._tolerances, [*cuts, self.out_width], strict=True))
-        return [own * math.prod(gains[k + 1 :]) * 2.0 ** (self.out_width - bits) for k, (own, bits) in stages]
+    def cut_errors(self, cuts: Sequence[int], tolerances: Sequence[float] = ()) -> list[float]:
+        """Return what each stage adds to the error, in the tolerance's LSB, if all but the last have these widths.
+
+        `tolerances` stand in for the stages' own.
+        """
+        gains = [_WRITTEN_GAIN if design.written_bank else design.peak_gain for design in self._rounded]
+        stages = zip(range(len(gains)), tolerances or self.tolerances, [*cuts, self.out_width], strict=False)
+        return [own * math.prod(gains[k + 1 :]) * 2.0 ** (self.resolution - bits) for k, own, bits in stages]
+
+    @property
+    def least_cuts(self) -> list[int]:
+        """The fewest bits that each stage but the last may give.
+
+        A constant gives the same code at every decimation factor only if a variable CIC filter keeps all the input's.
+        """
+        return [max(2, self.width * isinstance(design, VariableCicDesign)) for design in self._designs[:-1]]
 
     @cached_property
     def cuts(self) -> tuple[int, ...]:
@@ -168,13 +207,9 @@ class ChainDesign(Design):
 
         The stage whose rounding errs most gets one more bit until the tolerance holds.
         """
-        cuts = [link.out_width or 2 for link in self.stages[:-1]]
-        if self._variable and cuts:
-            # A constant gives the same code at every decimation factor only if the first stage keeps all the input's
-            # bits.
-            cuts[0] = max(cuts[0], self.width)
+        cuts = [max(least, link.out_width or 0) for least, link in zip(self.least_cuts, self.stages, strict=False)]
         while sum(errors := self.cut_errors(cuts)) > self.tolerance:
-            cuts[int(np.argmax(errors[:-1]))] += 1
+            cuts[int(np.argmax(errors[: len(cuts)]))] += 1
             if max(cuts) > MAX_CUT_BITS:
                 raise InputError(f"this tolerance would take over {MAX_CUT_BITS} bits between stages; raise it")
         return (*cuts, self.out_width)
@@ -187,25 +222,23 @@ class ChainDesign(Design):
             design = self._designs[k].resized(
                 width=takes.format.bits,
                 out_width=takes.format.bits + cut - before,
-                tolerance=self._tolerances[k],
+                tolerance=self.tolerances[k],
                 channels=takes.channels,
                 **self.paces[k]._asdict(),
             )
-            if self.channels > 1 and not all(pace.parallel for pace in self.paces[k + 1 : k + 2]):
+            if takes.channels > 1 and not all(pace.parallel for pace in self.paces[k + 1 : k + 2]):
                 design = design.giving_turns()
-            if takes.lanes != design.lanes_in:
-                stages.append(Repack(takes, design.lanes_in))
-                takes = stages[-1].gives
-            if k == len(self.stages) - 1:
-                last = design.stage(takes, result, clips=not result.wraps)
-                return [*stages, last, *[Repack(last.gives, self.lanes_out)] * (last.gives.lanes != self.lanes_out)]
-            # An inner stage gets the bits that hold its results for any input, so it never clips.
-            low, high = design.stage(takes, Format(_MOST_BITS), clips=False).range_after(low, high)
-            if (bits := max(2, signed_bits([low, high]))) > _MOST_BITS:
-                raise InputError(f"stage {k + 1} would give {bits} bits, over the limit of {_MOST_BITS}")
-            stages.append(design.stage(takes, Format(bits), clips=False))
+            design, is_last = design.at_its_pace(), k == len(self.stages) - 1
+            if is_last or self._designs[k + 1].shapes_noise:
+                stages += design.packed_stage(takes, result if is_last else Format(cut), clips=not result.wraps)
+            else:
+                # An inner stage gets the bits that hold its results for any input, so it never clips.
+                low, high = design.packed_stage(takes, Format(_MOST_BITS), clips=False)[-1].range_after(low, high)
+                if (bits := max(2, signed_bits([low, high]))) > _MOST_BITS:
+                    raise InputError(f"stage {k + 1} would give {bits} bits, over the limit of {_MOST_BITS}")
+                stages += design.packed_stage(takes, Format(bits), clips=False)
             takes = stages[-1].gives
-        raise AssertionError("a chain has a last stage")
+        return repacked(stages, self.lanes_out)
 
     # What can be set at run time.
 
@@ -218,7 +251,7 @@ class ChainDesign(Design):
 
     @property
     def step(self) -> int | None:
-        return next((design.step for design in self._designs if design.control), None)
+        return next((design.step for design in self._designs if design.step), None)
 
     @property
     def structure(self) -> bytes | None:
@@ -227,7 +260,7 @@ class ChainDesign(Design):
         ports = [getattr(self, name) for name in ("width", "out_width", "channels", *PORT_OPTIONS) if name != "gate"]
         stages = [(design.structure or design.fingerprint).hex() for design in self._designs]
         return digest(
-            self.core, stages, self.cuts, self._tolerances, ports, self.gate if self.control else self.has_gate
+            self.core, stages, self.cuts, self.tolerances, ports, self.gate if self.control else self.has_gate
         )
 
     def inside(self, built: Self) -> Self:
@@ -285,8 +318,10 @@ class ChainDesign(Design):
     def facts(self) -> dict[str, Any]:
         facts, parts = super().facts(), self.pipeline.parts
         if self._variable:
-            later = zip(parts[1:], self.rates[1:], strict=False)
-            memory = sum((span_of(part.memory, part.ratio) - 1) * self.rates[1] / rate for part, rate in later)
+            after = 1 + self._designs.index(self._variable)
+            later = zip(parts[after:], self.rates[after:], strict=False)
+            spans = ((span_of(part.memory + part.settling, part.ratio) - 1) / rate for part, rate in later)
+            memory = sum(spans) * self.rates[after]
             facts |= {"factors": list(self._variable.factors), "settle": self._variable.settling(math.ceil(memory))}
         facts["stages"] = [
             {"core": part.core, "bits": part.gives.format.bits, "out_width": cut, "clocks_per_sample": clocks}

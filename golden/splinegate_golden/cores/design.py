@@ -39,6 +39,10 @@ _FIRST_OPTIONS = {
 }
 
 
+# A recording is primed for a recursive stage only if that settles within so many samples.
+_LONGEST_SETTLING = 1 << 21
+
+
 def digest(*parts: object) -> bytes:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).digest()[:8]
 
@@ -121,6 +125,8 @@ class Design(ABC):
             raise InputError(
                 "input lanes exclude gate and missing: outlier rejection needs each sample before the next"
             )
+        if self.out_width == 1 and self.offset_binary in ("out", "both"):
+            raise InputError("an output of one bit excludes offset binary: 1 is +1 and 0 is -1 already")
         if self.width == 1:
             for clash, reason in (
                 (self.has_gate, "gate and missing: its samples are all at the rails, and head nowhere"),
@@ -424,9 +430,10 @@ class Design(ABC):
     def priming(self) -> int:
         """How many copies of a recording's first sample are sent ahead of it, to fill the history.
 
-        At least `memory`.
+        It is 0 if a constant does not give a constant, as with a mixer, whose phase must be 0 at the first sample.
         """
-        return self.memory
+        settling = self.pipeline.settling
+        return 0 if self.pipeline.dc_gains is None else self.memory + settling * (settling <= _LONGEST_SETTLING)
 
     @property
     def span(self) -> int:
@@ -438,8 +445,8 @@ class Design(ABC):
 
     @property
     def warmup(self) -> int:
-        """The results of one channel that come while the history fills."""
-        return self._output_rows(self.memory)
+        """The results of one channel that come while the history fills, and any recursive stage settles."""
+        return self._output_rows(self.memory + self.pipeline.settling)
 
     def output_count(self, inputs: int) -> int:
         """Return how many results so many inputs complete, with all channels counted on both sides."""

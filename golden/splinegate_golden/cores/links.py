@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from ..errors import InputError, finite, note, one_of, whole
+from ..options import MAX_SHAPED_BITS
 from .catalogue import SINGLE_CORES, made, single_kind
 from .design import PORT_OPTIONS, Design
 from .single import SingleDesign
@@ -49,7 +50,9 @@ class Link:
                 raise InputError("it is a chain itself; list its stages here")
             if not kind:
                 one_of("core", core, SINGLE_CORES)
-            design = made(kind or single_kind(core, options), options)
+            kind = kind or single_kind(core, options)
+            # A noise shaper's taps are judged once the chain's width is known, and until then against the widest.
+            design = made(kind, options | ({"out_width": MAX_SHAPED_BITS} if kind.shapes_noise else {}))
             link = cls(
                 design,
                 None if out_width is None else whole("out_width", out_width, 2, MAX_CUT_BITS),
@@ -70,11 +73,19 @@ class Link:
 
 
 def hoisted(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a chain's options, with the port options that its stages give. The chain's own values win."""
+    """Return a chain's options, with the port options that its stages give. The chain's own values win.
+
+    A `carrier` goes the other way, to the mixer.
+    """
     stages = options.get("stages")
     if not isinstance(stages, Sequence) or not stages or not all(isinstance(stage, Mapping) for stage in stages):
         return dict(options)
     tables, ports = [dict(stage) for stage in stages], dict[str, Any]()
+    options = dict(options)
+    if "carrier" in options:
+        if not (mixers := [table for table in tables if table.get("core") == "mixer"]):
+            raise InputError("this chain has no mixer whose carrier could be set; design gives one with --carrier")
+        mixers[0]["carrier"] = options.pop("carrier")
     for number, table in enumerate(tables):
         ends = ["width", *PORT_OPTIONS] * (number == 0) + ["out_width", "offset_binary"] * (number == len(tables) - 1)
         for name in {*ends, "channels", "lanes", "parallel"} & table.keys():
@@ -82,4 +93,4 @@ def hoisted(options: Mapping[str, Any]) -> dict[str, Any]:
                 raise InputError(f"the stages differ in {name}; set it once, above them")
         if "width" in table and tables[number - 1].setdefault("out_width", table["width"]) != table.pop("width"):
             raise InputError(f"the width of stage {number + 1} is not the out_width of the one before")
-    return ports | dict(options) | {"stages": tables}
+    return ports | options | {"stages": tables}

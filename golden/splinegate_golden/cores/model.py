@@ -46,9 +46,11 @@ class BitTrueModel(Tally):
         """Take samples with one column per channel, and return the results that they complete, in the same shape.
 
         Masked samples count as missing. `steps` or `factors` give the run-time setting, one value for each row.
+        `steps` may also map the names of several settings, such as ``frequency``, to their values.
         """
         checked = self.checked(samples)
-        results = self._process(flow_of(self._takes, checked, samples, steps if factors is None else factors)).samples
+        settings = steps if factors is None else {"factor": factors} if len(self._takes.controls) > 1 else factors
+        results = self._process(flow_of(self._takes, checked, samples, settings)).samples
         return results if checked.ndim == 2 or results.shape[1] > 1 else results[:, 0]
 
     def checked(self, samples: ArrayLike) -> Integers:

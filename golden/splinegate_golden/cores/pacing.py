@@ -20,7 +20,7 @@ def stage_paces(ports: Pace, rates: Sequence[Fraction], channels: Sequence[int])
     """Return each stage's pace, given the sample rate and the channels before each stage and after the last.
 
     A stream has the lanes that its own rate needs. Channels stay side by side in the stage at the faster port, and
-    wherever the clocks are too few to take them in turn.
+    wherever the clocks are too few to take them in turn. So do those that a stage makes, such as a mixer's I and Q.
 
     >>> [tuple(pace) for pace in stage_paces(Pace(1, 4, True), [Fraction(1, k) for k in (1, 2, 16, 64)], [2] * 4)]
     [(1, 4, True), (1, 2, True), (2, 1, False)]
@@ -39,7 +39,10 @@ def stage_paces(ports: Pace, rates: Sequence[Fraction], channels: Sequence[int])
     for k, (before, after) in enumerate(pairwise(lanes)):
         in_turn = max(samples[k : k + 2])
         is_at_faster_port = k == (len(rates) - 2 if rates[-1] > rates[0] else 0)
-        parallel = ports.parallel and (is_at_faster_port or clocks < in_turn)
+        has_more_channels = max(channels[k : k + 2]) > min(channels[0], channels[-1])
+        parallel = (ports.parallel and is_at_faster_port) or (
+            (ports.parallel or has_more_channels) and clocks < in_turn
+        )
         words = max(rates[k] / before, rates[k + 1] / after) if parallel or ports.lanes > 1 == channels[k] else in_turn
         paces.append(Pace(max(1, clocks // words), int(max(before, after)), parallel))
     return paces

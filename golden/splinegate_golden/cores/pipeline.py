@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import cached_property, reduce
 from itertools import accumulate
 from operator import mul
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from .filter_design.response import Rational, combined
 from .rates.positions import STEP
 from .stages.stage import Process, Stage, Tally, error_of, in_turn
 from .stages.streams import Flow, Stream
+
+StageT = TypeVar("StageT", bound=Stage)
 
 # The memory of several stages is rounded up to whole cycles of their ratio, unless a cycle is longer than this.
 _LONGEST_CYCLE = 1 << 16
@@ -43,6 +45,10 @@ class Pipeline(tuple[Stage, ...]):
         """The stages that compute something. Those that only pass samples on are left out."""
         return [part for stage in self for part in stage.parts]
 
+    def part(self, kind: type[StageT]) -> StageT | None:
+        """Return the first of its parts that is of this kind, or None."""
+        return next((part for part in self.parts if isinstance(part, kind)), None)
+
     # Its models.
 
     def model(self, tally: Tally) -> Process:
@@ -61,7 +67,7 @@ class Pipeline(tuple[Stage, ...]):
     @property
     def float_error_lsb(self) -> float:
         """The most that rounding in float64 can add to the float model's own result, in output LSB."""
-        terms = sum(span_of(part.memory, part.ratio) + 32 for part in self.parts)
+        terms = sum(part.float_terms for part in self.parts)
         headroom = self.parts[0].takes.format.bits - self.takes.format.bits
         return float(terms * self._gain_in_turn * 2.0 ** (headroom + self.gives.format.bits - 53))
 
@@ -119,8 +125,17 @@ class Pipeline(tuple[Stage, ...]):
         if len(self.parts) == 1:
             return self.parts[0].memory
         spans = (span_of(part.memory, part.ratio) / rate for part, rate in zip(self.parts, self.rates, strict=False))
-        cycle = self.ratio.denominator if self.ratio.denominator <= _LONGEST_CYCLE else 1
-        return -(-sum(map(math.ceil, spans)) // cycle) * cycle
+        return -(-sum(map(math.ceil, spans)) // self._cycle) * self._cycle
+
+    @property
+    def settling(self) -> int:
+        """The further inputs of a channel that the transients of recursive stages last, in whole cycles."""
+        rows = sum(part.settling / rate for part, rate in zip(self.parts, self.rates, strict=False))
+        return math.ceil(rows / self._cycle) * self._cycle
+
+    @property
+    def _cycle(self) -> int:
+        return self.ratio.denominator if self.ratio.denominator <= _LONGEST_CYCLE else 1
 
     # Its gain.
 
@@ -194,4 +209,6 @@ class Pipeline(tuple[Stage, ...]):
         if self.is_fir:
             facts["noise_gain"] = float(np.mean([weights @ weights for weights, _ in self._weights()]))
         facts |= {control.name: control.usual for control in self.takes.controls}
+        for number, part in enumerate(self.parts):
+            facts |= part.whole_facts(error_of(self.parts[:number]))
         return facts | (self._combined.facts() if self._combined else {})

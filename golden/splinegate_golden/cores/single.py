@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from ..arrays import Floats, Integers
 from .arithmetic.formats import Format
@@ -12,6 +12,7 @@ from .design import Design
 from .filter_design.response import Rational
 from .reloading.registers import Bank
 from .stages.filter import Filter
+from .stages.formats import Repack, repacked
 from .stages.stage import Process, Stage
 from .stages.streams import Flow, Stream
 
@@ -22,6 +23,26 @@ class SingleDesign(Design):
 
     A chain, or the count of an angle's turns, may need the stage wider than that. It is then built from a resized copy.
     """
+
+    # It ends a chain, takes samples with no headroom, and errs by more than any tolerance outside its band.
+    shapes_noise: ClassVar[bool] = False
+
+    def at_its_pace(self) -> Self:
+        """Return this design as it keeps up with its `clocks`. It may put channels side by side that come in turn."""
+        return self
+
+    def least_clocks_for(self, out_width: int) -> int:
+        """Return the fewest clocks that it needs for a word, at the end of a chain with this output width."""
+        return 1
+
+    def resolution(self, out_width: int) -> int:
+        """Return the bits in whose LSB a chain's tolerance counts, if this is its last stage."""
+        return out_width
+
+    @property
+    def datapath_design(self) -> Self:
+        """The design that one datapath runs. Channels that stand side by side have a datapath each."""
+        return self.resized(channels=1, parallel=False) if self.parallel else self
 
     def giving_turns(self) -> Self:
         """Return this design for a chain whose next stage takes the channels in turn. It may give them so itself."""
@@ -37,7 +58,15 @@ class SingleDesign(Design):
     def _stages(self, takes: Stream, result: Format) -> Sequence[Stage]:
         headroom = takes.format.bits - self.width
         design = self.resized(width=self.width + headroom, out_width=self.out_width + headroom) if headroom else self
-        return [design.stage(takes, result, clips=not result.wraps)]
+        return repacked(design.at_its_pace().packed_stage(takes, result, clips=not result.wraps), self.lanes_out)
+
+    def packed_stage(self, takes: Stream, result: Format, *, clips: bool) -> list[Stage]:
+        """Return its `stage`, after one that packs the samples for it if they come in other words than it takes."""
+        packing = [Repack(takes, self.lanes_in)] * (takes.lanes != self.lanes_in)
+        return [*packing, self.stage(packing[0].gives if packing else takes, result, clips=clips)]
+
+    def facts(self) -> dict[str, Any]:
+        return super().facts() | self.pipeline.parts[0].facts()
 
     @property
     def written_bank(self) -> Bank | None:
@@ -54,11 +83,6 @@ class SummingDesign(SingleDesign):
 
     def stage(self, takes: Stream, result: Format, *, clips: bool) -> Filter:
         return Filter(takes, self, result, clips)
-
-    @property
-    def datapath_design(self) -> Self:
-        """The design that one datapath runs. Channels that stand side by side have a datapath each."""
-        return self.resized(channels=1, parallel=False) if self.parallel else self
 
     @property
     def is_fast(self) -> bool:
@@ -137,6 +161,11 @@ class SummingDesign(SingleDesign):
     @abstractmethod
     def filtered(self, flow: Flow) -> Flow:
         """Return the exact sums for this flow from zero history, in output LSB."""
+
+
+def part_designs(design: Design) -> list[SingleDesign]:
+    """Return the design of each stage that has one, at the widths that it has there."""
+    return [own for part in design.pipeline.parts if isinstance(own := getattr(part, "design", None), SingleDesign)]
 
 
 def filter_designs(design: Design) -> list[SummingDesign]:

@@ -14,6 +14,9 @@ _KINDS = {
     "approximator": "a spline approximator",
     "extrapolator": "a spline extrapolator",
     "predictor": "a predictor",
+    "mixer": "a mixer",
+    "dc_blocker": "a DC blocker",
+    "noise_shaper": "a noise shaper",
 }
 _TIME_UNITS = {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 

@@ -52,11 +52,13 @@ def header(design: Design, name: str, latencies: tuple[int, int], scaling: str |
     )
     speed = f"{lanes} samples each clock" if lanes > 1 else f"one sample in {counted(design.clocks, 'clock')}"
     scale = f"One input LSB is 2^{shift} output LSB." if shift else "Input and output have the same LSB."
+    counts = design.channels, design.gives.channels
+    channels = str(counts[0]) if counts[0] == counts[1] else f"{counts[0]} in and {counts[1]} out, with I before Q"
     limit = "wrap" if design.gives.format.wraps else "saturate"
     facts = [
         f"{name} {design.description}.",
         *remarks,
-        f"Channels: {design.channels}, {order} on both ports, 0 first." if design.channels > 1 else "",
+        f"Channels: {channels}, {order} on both ports, 0 first." if max(counts) > 1 else "",
         f"Speed: {speed}{' for each channel' * design.parallel}, on the faster side.",
         f"Latency: {latency_text(*latencies)}.",
         f"Samples: {design.takes.format}. Results: {design.gives.format}. {scale}",

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import singledispatch
 
+from splinegate_golden.cores.ends import dc_blocker, mixer, noise_shaper
 from splinegate_golden.cores.stages import angles, filter, formats, gate
 from splinegate_golden.cores.stages.stage import Stage
 from splinegate_golden.cores.stages.streams import Stream
@@ -13,6 +14,7 @@ from splinegate_golden.cores.stages.streams import Stream
 from ..reloading.registers import Registers
 from .angles import Unwrap
 from .buffers import Holder, Queue, SkidBuffer
+from .ends import DcBlocker, Mixer, NoiseShaper
 from .filter import Filter
 from .formats import Minimum, Recode, repacker
 from .gate import Gate
@@ -26,13 +28,11 @@ class Assembly:
     Attributes
     ----------
     input_clocks : the clocks from one word of the core's input to the next, at full rate.
-    clocks : the clocks for each word on the core's faster port.
     paced : inputs that come evenly never have to wait, and a raised rate comes out evenly.
     parts : the components that it has built for stages that compute something.
     """
 
     input_clocks: Fraction
-    clocks: int
     registers: Registers | None
     paced: bool
     parts: list[Component] = field(default_factory=list)
@@ -48,6 +48,7 @@ class Assembly:
         evens, jitter = self.paced and math.prod(one.ratio for one in computing) > 1, 0
         # Between fast stages, each ready comes straight from a register, as it enables a whole datapath.
         is_fast = any(one.is_fast for one in computing)
+        pacing = self._pacing(computing)
         built: list[Component] = []
         for one in stages:
             component = component_for(one, self)
@@ -57,7 +58,7 @@ class Assembly:
             # A decimator that is given its channels one by one needs no room for a whole row of them.
             is_spaced = bool(built) and built[-1].spaces_channels and not jitter and one.ratio.numerator == 1
             jitter += self._jitter(one, component)
-            slack = jitter if evens and one.ratio > 1 and one is computing[-1] else 0
+            slack = jitter if evens and one.ratio > 1 and one is pacing else 0
             if is_spaced:
                 buffers: list[Component] = [Holder(one.takes)]
             else:
@@ -66,9 +67,16 @@ class Assembly:
                 buffers = [SkidBuffer(one.takes)]
             built += [*buffers, component]
             self.parts.append(component)
-            if evens and one is computing[-1] and one.ratio <= 1:
+            if evens and one is pacing and one.ratio <= 1:
                 built.append(self._pacer(one.gives, jitter))
         return built
+
+    def _pacing(self, computing: Sequence[Stage]) -> Stage | None:
+        """The stage whose results set the pace of the output. Those after it only keep that pace."""
+        for one in reversed(computing):
+            if not (one.keeps_pace and self._spacing(one.takes).denominator == 1):
+                return one
+        return None
 
     def _spacing(self, kind: Stream) -> Fraction:
         """The clocks from one word of this stream to the next, at full rate."""
@@ -93,10 +101,10 @@ class Assembly:
         return [Holder(one.takes)] if not is_first or (self.paced and component.idles) else []
 
     def _pacer(self, kind: Stream, jitter: int) -> Queue:
-        """The buffer that evens out the results of a last stage which does not raise the rate itself."""
+        """The buffer that evens out the results of a pacing stage which does not raise the rate itself."""
         spacing = self._spacing(kind)
         slack = jitter + math.ceil(kind.turns * spacing)
-        return Queue(kind, 2 * math.ceil(slack / spacing) + kind.turns, slack=slack, period=self.clocks)
+        return Queue(kind, 2 * math.ceil(slack / spacing) + kind.turns, slack=slack, period=math.floor(spacing))
 
 
 @singledispatch
@@ -108,6 +116,21 @@ def component_for(stage: Stage, assembly: Assembly) -> Component:
 @component_for.register
 def _filter(stage: filter.Filter, assembly: Assembly) -> Component:
     return Filter(stage, assembly.registers, paced=assembly.paced and stage.ratio > 1)
+
+
+@component_for.register
+def _mixer(stage: mixer.Mixer, assembly: Assembly) -> Component:
+    return Mixer(stage)
+
+
+@component_for.register
+def _dc_blocker(stage: dc_blocker.DcBlocker, assembly: Assembly) -> Component:
+    return DcBlocker(stage)
+
+
+@component_for.register
+def _noise_shaper(stage: noise_shaper.NoiseShaper, assembly: Assembly) -> Component:
+    return NoiseShaper(stage)
 
 
 @component_for.register

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -57,6 +57,9 @@ class _Reading(NamedTuple):
 class Bench(Run):
     """Takes any samples that the signal `takes` allows. `results` is what holds for all that it has given so far."""
 
+    # The variables that each sample has.
+    variables = 1
+
     def __init__(
         self,
         netlist: Netlist,
@@ -72,6 +75,11 @@ class Bench(Run):
         super().__init__(netlist, datapath, self.algebra, held, tell)
         self.formula, self._signal, self._demand, self._diagrams = formula, takes, demand, Diagrams()
         self.results, self._fraction = Signal(0, 0), 0
+
+    @property
+    def marks(self) -> Hashable:
+        """Whatever else than the gateware's state and the streams' places decides what is checked from now on."""
+        return None
 
     def _sample(self, index: int, width: int) -> Value:
         word = Word(self.algebra, {index: 1})
@@ -106,13 +114,17 @@ class Bench(Run):
         low, high = (Fraction(end) / Fraction(2) ** reading.fraction for end in self.algebra.span(reading.form))
         return -int((2 * reading.half - low) // 1), int(high // 1)
 
+    def _ideal(self, number: int) -> tuple[Form, Fraction]:
+        """Return this result before its rounding, times 2**WEIGHT_BITS, and the LSB by which even that may be off."""
+        weights = {index: weight for index, weight in self.formula.weights(number).items() if index >= 0}
+        ideal = total((2, weights), (-sum(weights.values()), {ONE: 1})) if self._signal.is_bit_stream else weights
+        return ideal, self._signal.error * Fraction(sum(map(abs, weights.values())), 1 << WEIGHT_BITS)
+
     def _check_result(self, result: Bits, number: int) -> None:
         name, rail = f"result {number:,} of {self.datapath.title}", 1 << len(result) - 1
         if None in result:
             raise Unproved(f"{name} depends on something unknown, or on logic that is not linear")
-        weights = {index: weight for index, weight in self.formula.weights(number).items() if index >= 0}
-        ideal = total((2, weights), (-sum(weights.values()), {ONE: 1})) if self._signal.is_bit_stream else weights
-        errors = []
+        (ideal, passed), errors = self._ideal(number), []
         for reading in self._readings(result):
             half = {ONE: int(reading.half * (1 << PRECISION))}
             error = total(
@@ -122,7 +134,7 @@ class Bench(Run):
         if not errors:
             raise Unproved(f"{name} is not a sum of the samples that is rounded and saturated")
         own, error, reading = min(errors, key=lambda entry: entry[0])
-        bound = own + self._signal.error * Fraction(sum(map(abs, weights.values())), 1 << WEIGHT_BITS)
+        bound = own + passed
         self._fraction = reading.fraction if reading.form.keys() - {ONE} else self._fraction
         if self._demand.allowed is not None and bound > self._demand.allowed:
             size = f"{float(bound):.4g} LSB" if bound < 1 << 64 else "any amount"

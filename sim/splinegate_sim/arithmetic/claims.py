@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from .formula import settings
+from .formula import PHASES, frequencies, settings
 from .ports import Top
 from .proof import SAMPLED_RESULTS, Findings
 from .sections import LONGEST_PACKET
@@ -77,6 +77,22 @@ def _settings(claims: Claims, top: Top) -> None:
         claims.assumed.append(
             "that the bound also holds at the phases that were not met, at other steps, and across changes"
         )
+    if "frequency" in sheet:
+        claims.conditions.append(f"if the mixer multiplies at every phase as it does at the {PHASES} that were proved")
+        claims.covered.append("the mixer's oscillator at each of the 2^32 phases")
+        for word, repeat in frequencies(sheet["frequency"]):
+            span = "for all time" if repeat else f"for the first {SAMPLED_RESULTS} results"
+            own = ", the design's own" * (word == sheet["frequency"])
+            claims.covered.append(f"the mixer with the frequency held at {word:,}{own}, {span}")
+        claims.assumed.append(
+            "that the mixer's phase accumulator and multipliers work at other frequency words, and across changes"
+        )
+    stages = sheet.get("stages", [sheet])
+    if any("pole" in stage for stage in stages):
+        claims.covered.append("each step of the DC blocker's loop from any state, and that its total never overflows")
+    if "ntf" in stages[-1]:
+        claims.covered.append("each step of the noise shaper's loop from any state, and that no input overloads it")
+        claims.covered.append("that the noise shaper's error is its state through the taps ntf, but for the truncation")
     if "registers" in sheet:
         claims.conditions.append("with the coefficients that it has after a reset")
         claims.covered.append("the bank of coefficients that it uses after a reset, with no write")

@@ -5,12 +5,15 @@ Samples and results are numbered as they pass the ports.
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Mapping
 from fractions import Fraction
 from functools import cache
+from itertools import accumulate
 from typing import Any, NamedTuple
 
+from splinegate_golden.cores.ends.mixer import TURN
 from splinegate_golden.cores.rates.positions import ONE as UNIT_STEP
 from splinegate_golden.cores.rates.positions import STEP_FRACTION
 
@@ -21,6 +24,8 @@ WEIGHT_BITS = 200
 # A resampler with a step is proved at so many phases, or at as many as an input has results if those are more.
 PHASES = 256
 _GOLDEN_SECTION = 0.381966011
+# The run-time settings that a proof holds still, and the bits of their ports.
+SETTING_BITS = {"step": 32, "factor": 16, "frequency": 32}
 
 
 def _scaled(weight: float | Fraction) -> int:
@@ -28,7 +33,7 @@ def _scaled(weight: float | Fraction) -> int:
 
 
 class Setting(NamedTuple):
-    """Values for the step or the factor. If the results `repeat` soon enough, the proof is for all time."""
+    """Values for the run-time settings. If the results `repeat` soon enough, the proof is for all time."""
 
     held: dict[str, int]
     repeat: bool = True
@@ -39,12 +44,25 @@ def settings(sheet: Mapping[str, Any]) -> list[Setting]:
 
     The first of those meets up to 256 phases in turn, and the other moves all the phase's bits.
     """
+    own = {name: sheet[name] for name in SETTING_BITS if name in sheet}
     if "step" not in sheet:
-        return [Setting({"factor": sheet["factor"]} if "factor" in sheet else {})]
+        return [Setting(own)]
     grain = min(UNIT_STEP // PHASES, 1 << sheet["step"].bit_length() - 1)
     near = (sheet["step"] // grain | 1) * grain
     steps = dict.fromkeys([near, sheet["step"], near + (round(grain * _GOLDEN_SECTION) | 1)])
-    return [Setting({"step": step}, step % grain == 0) for step in steps]
+    return [Setting(own | {"step": step}, step % grain == 0) for step in steps]
+
+
+def frequencies(own: int) -> list[tuple[int, bool]]:
+    """Return frequency words for a mixer, each with whether its phases repeat soon.
+
+    The first meets 256 phases in turn, the second is the design's own, and the third moves all the phase's bits.
+    """
+    grain = TURN // PHASES
+    near = (own // grain | 1) * grain
+    return [
+        (word, word % grain == 0) for word in dict.fromkeys([near, own, near + (round(grain * _GOLDEN_SECTION) | 1)])
+    ]
 
 
 class _Filter:
@@ -93,27 +111,45 @@ class _Curve:
         return [_scaled(sum(c * x**power for power, c in enumerate(own))) for own in self._polynomials]
 
 
+def _parts(facts: Mapping[str, Any]) -> tuple[int, int]:
+    """Return the channels that one signal has before a stage and after it. Only a mixer's are not 1."""
+    if "direction" not in facts:
+        return 1, 1
+    return (2, 2) if facts["iq"] else (1, 2) if facts["direction"] == "down" else (2, 1)
+
+
 class Formula:
     """The results of a whole design, or of its chain's `stage` with this index; for a resampler, at this `step`.
 
-    Everything repeats after `period_in` samples and `period_out` results.
+    Everything repeats after `period_in` samples and `period_out` results. Unless it `is_fir`, it gives only that
+    timing, and no weights.
+
+    Attributes
+    ----------
+    facts : the datasheet's entry of its last stage.
+    shift : the bits by which its results' LSB lies below its samples'.
     """
 
     def __init__(self, sheet: Mapping[str, Any], step: int | None = None, stage: int | None = None) -> None:
         def filter_of(facts: Mapping[str, Any]) -> _Filter | _Curve:
-            return _Filter(facts["taps"], facts["up"], facts["down"]) if "taps" in facts else _Curve(facts, step or 0)
+            if "polynomials" in facts and "taps" not in facts:
+                return _Curve(facts, step or 0)
+            # A stage with no taps stands in as one that is as long as the states that its memory can hold.
+            return _Filter(facts.get("taps") or [0.0] * (1 + 2 * len(facts.get("ntf", ()))), facts["up"], facts["down"])
 
-        self.channels, self._shift = int(sheet["channels"]), sheet["out_width"] - sheet["width"]
-        stages = sheet["stages"] if sheet["core"] == "chain" else [sheet]
+        stages, self.shift = sheet.get("stages", [sheet]), sheet["out_width"] - sheet["width"]
+        counts = list(accumulate(map(_parts, stages), lambda n, own: n // own[0] * own[1], initial=sheet["channels"]))
         if stage is not None:
             widths = [sheet["width"], *(one["out_width"] for one in stages)]
-            stages, self._shift = [stages[stage]], widths[stage + 1] - widths[stage]
+            stages, counts, self.shift = [stages[stage]], counts[stage : stage + 2], widths[stage + 1] - widths[stage]
+        self.channels, self.channels_out, self.facts = int(counts[0]), int(counts[-1]), stages[-1]
+        self.is_fir = all("taps" in one or "polynomials" in one for one in stages)
         if isinstance(sheet["delay"], list):
             self._curves = [[filter_of({**sheet, "taps": taps})] for taps in sheet["taps"]]
         else:
             self._curves = [list(map(filter_of, stages))]
         self.has_step = any(isinstance(one, _Curve) for one in self._curves[0])
-        self.group, inputs, results = self.channels * len(self._curves), 1, 1
+        self.group, inputs, results = self.channels_out * len(self._curves), 1, 1
         for one in self._curves[0]:
             times = math.lcm(results, one.down) // results
             inputs, results = inputs * times, results * times // one.down * one.up
@@ -125,7 +161,7 @@ class Formula:
         self._row = cache(self._row_of)
 
     def _row_of(self, curve: int, result: int) -> Form:
-        weights = {result: 1 << WEIGHT_BITS + self._shift}
+        weights = {result: 1 << WEIGHT_BITS + self.shift}
         for one in reversed(self._curves[curve]):
             earlier: Form = {}
             for index, factor in weights.items():
@@ -154,3 +190,24 @@ class Formula:
         for one in reversed(self._curves[0]):
             index = one.newest(index) - one.length + 1
         return index * self.channels
+
+
+class Mixing(Formula):
+    """A mixer whose `frequency` word is held. It is a filter of one row, whose weights follow the phase."""
+
+    def __init__(self, timing: Formula, frequency: int) -> None:
+        vars(self).update(vars(timing))
+        self._frequency, self.parts = frequency, _parts(self.facts)
+        rows = TURN // math.gcd(frequency, TURN)
+        self.period_in, self.period_out = rows * self.channels, rows * self.group
+
+    def weights(self, result: int) -> Form:
+        row, channel = divmod(result, self.group)
+        signal, part = divmod(channel, self.parts[1])
+        turned = cmath.exp(
+            (1j if self.facts["direction"] == "up" else -1j) * math.tau * (row * self._frequency % TURN) / TURN
+        )
+        first, terms = row * self.channels + signal * self.parts[0], [turned, 1j * turned][: self.parts[0]]
+        return {
+            first + k: _scaled((term.imag if part else term.real) * 2.0**self.shift) for k, term in enumerate(terms)
+        }

@@ -130,7 +130,7 @@ class Induction:
         rows = [bench.terms.bits(value, node.width) for node, values in held for value in values]
         # A sum on its way may hold a few samples that cancel later.
         horizon = formula.oldest(bench.given * self._lanes[1] - 2 * formula.group) - 2 * formula.channels
-        if moved := generalised(bench.algebra, rows, horizon):
+        if moved := generalised(bench.algebra, rows, horizon * bench.variables):
             rows = [list(map(moved, row)) for row in rows]
         values = map(_value_of, rows)
         bench.state = tuple([next(values) for _ in own] if node.kind == RAM else next(values) for node, own in held)
@@ -161,7 +161,7 @@ class Induction:
 
     def _described(self) -> Hashable:
         """Generalise the state, and write it with the samples counted from the current period."""
-        algebra, shift, rows = self._bench.algebra, self._place()[0], self._generalise()
+        algebra, shift, rows = self._bench.algebra, self._place()[0] * self._bench.variables, self._generalise()
         free: dict[int, int] = {}
 
         def named(description: Hashable) -> int:
@@ -187,7 +187,7 @@ class Induction:
                 return "logic", named((bit.operation, *map(of_bit, bit.inputs)))
             return (of_word(bit.word), bit.place) if isinstance(bit, WordBit) else bit
 
-        return self._place()[1], tuple(named(tuple(map(of_bit, row))) for row in rows)
+        return self._place()[1], self._bench.marks, tuple(named(tuple(map(of_bit, row))) for row in rows)
 
     def _comes_again(self, controls: set[Hashable], seen: set[Hashable], *, always: bool = False) -> bool:
         """Whether this state has been `seen`.

@@ -51,7 +51,11 @@ def _recoded(bits: Sequence[int], source: Port, sink: Port, width: int) -> tuple
     """The bits of a sample of `source`, as those of `sink` must be."""
     *low, top = bits[: source.bits]
     sample = [1, top ^ 1] if source.bits == 1 < sink.bits else [*low, top ^ source.offset]
-    return (*sample[:-1], sample[-1] ^ sink.offset, *[0 if sink.offset else sample[-1]] * (width - len(sample)))
+    return (
+        *sample[:-1],
+        sample[-1] ^ sink.offset,
+        *[0 if sink.offset or sink.bits == 1 else sample[-1]] * (width - len(sample)),
+    )
 
 
 def _on_a_cycle(edges: Sequence[_Edge], count: int) -> list[_Edge]:

@@ -105,6 +105,16 @@ def _number(row: Sequence[Origin], names: Sequence[str], widths: Sequence[int], 
     return f"(({text} ^ {half}) - {half})" if signed else text
 
 
+def formula_of(node: Node, names: Sequence[str]) -> str | None:
+    """Return Python for a cell's result from the known numbers or arrays with these names, or None if there is none."""
+    signed, widths = bool(node.cell and node.cell.signed), [source.width for source in node.sources]
+    numbers = [_number(row, names, widths, signed and place < 2) for place, row in enumerate(node.operands)]
+    if node.kind == "$reduce_and":
+        return f"({numbers[0]} == {-1 if signed else (1 << len(node.operands[0])) - 1}) & 1"
+    formula = (_FORMULAS | {"$and": "{0} & {1}", "$or": "{0} | {1}"}).get(node.kind)
+    return formula and f"({formula.format(*numbers)}) & {(1 << node.width) - 1}"
+
+
 def _expression(node: Node, plain_terms: bool, sure: Set[Node]) -> str:
     """Python for the value of a node that is neither an input nor state. The nodes `sure` are known to be integers."""
     names, k, ones = [f"v{source.number}" for source in node.sources], node.number, (1 << node.width) - 1
@@ -137,9 +147,7 @@ def _expression(node: Node, plain_terms: bool, sure: Set[Node]) -> str:
     if node.kind not in _FORMULAS:
         rare = f"None if {unknown} else apply_rare(serial + {k}, {sources})"
         return f"known_result(nodes[{k}], ({sources})) if {known} else {rare}"
-    signed, widths = bool(node.cell and node.cell.signed), [source.width for source in node.sources]
-    numbers = [_number(row, names, widths, signed and place < 2) for place, row in enumerate(node.operands)]
-    return f"({_FORMULAS[node.kind].format(*numbers)}) & {ones} if {known} else {symbolic}"
+    return f"{formula_of(node, names)} if {known} else {symbolic}"
 
 
 def _cone(nodes: Sequence[Node]) -> set[Node]:

@@ -11,11 +11,12 @@ from splinegate_golden.errors import InputError
 from splinegate_rtl.ports.roles import INTERFACES, roles_with
 
 from .algebra import Inconclusive
+from .formula import SETTING_BITS
 from .netlist import Netlist, Wire
 
 ROLES = roles_with()
 # What may travel beside a sample. The proof follows each of these but `clipped`, which only feeds the flag `saturated`.
-_FIELDS = "missing", "step", "factor", "last", "clipped"
+_FIELDS = "missing", *SETTING_BITS, "last", "clipped"
 
 
 @dataclass(frozen=True)
@@ -140,22 +141,22 @@ class Top:
         samples, offset = self.wires(f"{side}_data", padded * lanes), self.sheet["offset_binary"] in (side, "both")
         return Port(self.wires(f"{side}_valid")[0], ready, _split(samples, lanes), bits, fields, offset, group)
 
-    @property
-    def _turns(self) -> int:
-        return 1 if self.sheet["options"].get("parallel") else int(self.sheet["channels"])
+    def _turns(self, channels: str) -> int:
+        return 1 if self.sheet["options"].get("parallel") else int(self.sheet.get(channels, self.sheet["channels"]))
 
     @property
     def source(self) -> Port:
-        sizes = {"step": 32, "factor": 16}
-        fields = {name: self._port_wires(name, True, bits) for name, bits in sizes.items() if name in self.sheet}
+        fields = {name: self._port_wires(name, True, bits) for name, bits in SETTING_BITS.items() if name in self.sheet}
         fields |= {"missing": self.wires("missing")} if self.sheet["options"].get("missing") else {}
         fields |= {"last": self.wires("in_last")} if self.name("in_last") else {}
-        return self._port("in", self.sheet["width"], self.lanes[0], fields, self._turns)
+        return self._port("in", self.sheet["width"], self.lanes[0], fields, self._turns("channels"))
 
     @property
     def group(self) -> int:
         """The output words that come together: one for each knot, and each channel that takes a turn."""
-        return int(self._turns * (len(self.sheet["delay"]) if isinstance(self.sheet["delay"], list) else 1))
+        return int(
+            self._turns("out_channels") * (len(self.sheet["delay"]) if isinstance(self.sheet["delay"], list) else 1)
+        )
 
     @property
     def sink(self) -> Port:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from splinegate_rtl import Core
 from splinegate_rtl.stages.angles import Unwrap
 from splinegate_rtl.stages.filter import Filter
 from splinegate_rtl.stages.gate import Gate
+from splinegate_rtl.stages.pipelined import Pipelined
 
 from .formula import Formula
 from .netlist import Wire
@@ -82,13 +83,13 @@ class Plan(NamedTuple):
 
     instance: str
     title: str
-    component: Filter | Unwrap
+    component: Pipelined[Any] | Unwrap
     formula: Formula
 
     @property
     def clocks(self) -> int:
         """From one word of its input to the next, if nothing holds it up; or a little more."""
-        filters = [part for part in self.component.parts if isinstance(part, Filter)]
+        filters = [part for part in self.component.parts if isinstance(part, Pipelined)]
         needs = (one.clocks_needed * one.takes.rate * one.datapaths[-1].slots.steps / one.period for one in filters)
         slowest = (
             max(one.slots.steps for part in filters for one in part.datapaths) if len(filters[0].datapaths) > 1 else 1
@@ -97,12 +98,14 @@ class Plan(NamedTuple):
 
 
 def plans_of(core: Core, sheet: Mapping[str, object], step: int | None) -> list[Plan]:
-    """Return a plan for each filter. The filters of an angle count as one, as its turns are counted around them all."""
-    found = {name: one for name, one in core.instances.items() if isinstance(one, Filter | Unwrap)}
+    """Return a plan for each stage that computes. The filters of an angle count as one, as its turns are counted around them all."""
+    found = {name: one for name, one in core.instances.items() if isinstance(one, Pipelined | Unwrap)}
     plans = []
     for number, (name, one) in enumerate(found.items()):
         is_alone = len(found) == 1
-        title = f"the {sheet['core']}" if is_alone else f"stage {number + 1} ({core.filters[number].stage.core})"
+        title = (
+            f"the {sheet['core']}" if is_alone else f"stage {number + 1} ({core.design.pipeline.parts[number].core})"
+        )
         plans.append(Plan(name, title, one, Formula(sheet, step, None if is_alone else number)))
     return plans
 
@@ -110,7 +113,7 @@ def plans_of(core: Core, sheet: Mapping[str, object], step: int | None) -> list[
 def _arithmetic(top: Top, plan: Plan) -> Arithmetic:
     netlist, one, formula = top.netlist, plan.component, plan.formula
     channels, lanes_in, lanes_out = formula.channels, one.takes.lanes, one.gives.lanes
-    knots, turns = formula.group // channels, one.takes.turns
+    knots, turns = formula.group // formula.channels_out, one.takes.turns
     source = inner_port(netlist, plan.instance, "i", lanes_in, turns)
     sink = inner_port(netlist, plan.instance, "o", lanes_out, knots * one.gives.turns)
 
@@ -119,7 +122,7 @@ def _arithmetic(top: Top, plan: Plan) -> Arithmetic:
 
     whole = Datapath(plan.title, source, sink, due, math.lcm(formula.period_in, lanes_in) // lanes_in)
     section = Arithmetic(plan.instance, whole, formula, plan.clocks, one.latency, may_assume=isinstance(one, Unwrap))
-    if isinstance(one, Filter) and len(one.datapaths) == 1:
+    if isinstance(one, Pipelined) and len(one.datapaths) == 1:
         return section
     if not nets_like(netlist, rf"{plan.instance}\.front_valid"):
         return replace(section, may_assume=True)  # An export of an earlier release.
@@ -150,7 +153,7 @@ def sections_of(top: Top, core: Core, plans: list[Plan]) -> Iterator[Link | Arit
         section = _arithmetic(top, plan)
         yield replace(link, title=f"the logic before {plan.title}", sink=section.whole.source)
         yield section
-        link = Link("", section.whole.sink, section.whole.sink, channels, eager=True)
+        link = Link("", section.whole.sink, section.whole.sink, plan.formula.channels_out, eager=True)
     sink = top.sink
     sink = replace(sink, fields={}) if sink.group > LONGEST_PACKET else sink
     yield replace(link, title=f"the logic after {plans[-1].title}", sink=sink)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from splinegate_golden.cores import Design, as_design
+from splinegate_golden.cores.ends.stage import EndStage
 from splinegate_golden.cores.stages.filter import Filter
 from splinegate_golden.errors import InputError, one_of
 from splinegate_golden.results import Result
@@ -75,6 +76,8 @@ def _check_size(core: Core, sheet: Mapping[str, Any]) -> None:
     """Raise `InputError` if a filter is past the limits."""
     for plan in plans_of(core, sheet, settings(sheet)[0].held.get("step")):
         formula = plan.formula
+        if not formula.is_fir:
+            continue
         results = formula.due(formula.span * formula.channels + formula.period_in)
         for size, most, what in (
             (formula.span, MOST_SAMPLES, "samples count in one result"),
@@ -87,11 +90,9 @@ def _check_size(core: Core, sheet: Mapping[str, Any]) -> None:
 
 def _without_formula(design: Design) -> str | None:
     """Why the datasheet gives the prover no formula, if it does not. A resampler has one, though it has no taps."""
-    for number, part in enumerate([] if design.pipeline.is_fir else design.pipeline.parts, 1):
-        if not isinstance(part, Filter):
+    for number, part in enumerate(design.pipeline.parts, 1):
+        if not isinstance(part, Filter | EndStage):
             return f"stage {number} ({part.core}) is no FIR filter, and the prover has no formula for it"
-    if len(design.takes.controls) > 1:
-        return "the prover follows one run-time setting, and this design has several"
     return None
 
 
@@ -119,8 +120,10 @@ def _verdict(top: Top, core: Core, progress: Callable[[str], object]) -> Arithme
     except Inconclusive as doubt:
         progress("looking for a witness")
         # The forms of a later stage are of its own samples, and say nothing of the module's.
-        worst = doubt.worst if isinstance(doubt, Unproved) and len(core.filters) == 1 else ()
-        if witness := find_witness(top, held, input_signal(sheet, sheet["width"])[:2], _allowed(sheet), worst):
+        worst = doubt.worst if isinstance(doubt, Unproved) and core.parts == core.filters[:1] else ()
+        if witness := find_witness(
+            top, held, input_signal(sheet, sheet["width"])[:2], _allowed(sheet), worst, core.design
+        ):
             return ArithmeticProof("refuted", None, stated, witness.fault, witness=witness)
         return ArithmeticProof("inconclusive", None, stated, f"{doubt}; but no input that was tried shows a fault")
     bound = proof.findings.bound

@@ -8,6 +8,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
+
+from splinegate_golden.cores import Design
+
 from .algebra import Algebra
 from .formula import WEIGHT_BITS, Formula
 from .graph import Graph
@@ -45,7 +49,8 @@ class _Fault(Exception):
 class _Trial:
     """Runs on numbers, with the timing of the bench that `export` writes, so that a witness fails there too."""
 
-    def __init__(self, top: Top, held: Mapping[str, int], allowed: float) -> None:
+    def __init__(self, top: Top, held: Mapping[str, int], allowed: float, design: Design) -> None:
+        self._design, self._exact = design, list[float]()
         self._top, self._held, self._allowed, sheet = top, held, allowed, top.sheet
         self._source, self._sink = source, sink = top.source, top.sink
         self.formula = formula = Formula(sheet, held.get("step"))
@@ -69,13 +74,16 @@ class _Trial:
 
     def _check_result(self, code: int, number: int) -> None:
         sheet, rail = self._top.sheet, 1 << self._sink.bits - 1
-        result = (code + (0 if self._sink.offset else rail)) % (2 * rail) - rail
-        terms = self.formula.weights(number).items()
-        exact = Fraction(sum(weight * self._samples[index] for index, weight in terms if index >= 0), 1 << WEIGHT_BITS)
+        result = 2 * (code & 1) - 1 if rail == 1 else (code + (0 if self._sink.offset else rail)) % (2 * rail) - rail
+        if self.formula.is_fir:
+            terms = self.formula.weights(number).items()
+            exact = Fraction(sum(weight * self._samples[k] for k, weight in terms if k >= 0), 1 << WEIGHT_BITS)
+        else:
+            exact = Fraction(self._exact[number])
         if sheet["wrap"] and not sheet["rate_scale"]:
             exact = result + (exact - result + rail) % (2 * rail) - rail
         else:
-            exact = min(max(exact, Fraction(-rail)), Fraction(rail - 1))
+            exact = min(max(exact, Fraction(-rail)), Fraction(max(1, rail - 1)))
         if abs(result - exact) > self._allowed:
             raise _Fault(f"result {number:,} is {result}, and the formula gives {float(exact):.3f}")
 
@@ -93,6 +101,9 @@ class _Trial:
     def run(self, samples: Sequence[int]) -> None:
         """Raise `_Fault` if these samples show one."""
         self._samples, words, reset = samples, len(samples) // len(self._source.lanes), self._top.reset_level
+        if not self.formula.is_fir:
+            rows = np.reshape(samples, (-1, self.formula.channels))
+            self._exact = self._design.float_model(rows, steps=self._held or None).ravel().tolist()
         state = start_of(self._graph, self._top.netlist.initial, powered_up=True)
         word = [0] * len(self._source.rows)
         state = self._machine.clock(state, reset, 0, 0, *word, *self._zeros)[1]
@@ -158,13 +169,19 @@ def _inputs(
 
 
 def find_witness(
-    top: Top, held: Mapping[str, int], ends: tuple[int, int], allowed: float, worst: Sequence[Mapping[int, int]]
+    top: Top,
+    held: Mapping[str, int],
+    ends: tuple[int, int],
+    allowed: float,
+    worst: Sequence[Mapping[int, int]],
+    design: Design,
 ) -> Witness | None:
     """Return an input from `ends[0]` to `ends[1]` with which a result errs by more than is `allowed`, if one is found.
 
-    `worst` are linear forms of the samples that, at their largest, may show the fault.
+    `worst` are linear forms of the samples that, at their largest, may show the fault. Where the datasheet has no
+    taps, the `design`'s float model gives the exact results.
     """
-    trial = _Trial(top, held, allowed)
+    trial = _Trial(top, held, allowed, design)
     if trial.formula.span > _MOST_SAMPLES:
         return None
     most = max(1, int(_MOST_CLOCKS / top.sheet["clocks_per_input"]) // trial.formula.channels) * trial.formula.channels

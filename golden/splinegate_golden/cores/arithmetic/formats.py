@@ -74,6 +74,8 @@ class Format:
 
     def decoded(self, words: Integers, bits: int) -> Integers:
         """Return the values on a port that is `bits` wide, whose `words` were read as two's complement."""
+        if self.bits == 1:
+            return np.where(words & 1, 1, -1)
         return words % (1 << bits) - self.full_scale if self.offset else words
 
     def __str__(self) -> str:

@@ -111,8 +111,8 @@ def past_the_limits(needs: Requirements, template: Design, beyond: Sequence[Foun
         return CheckFailed("no layout met this mask with rounded taps; ask for less rejection, or allow more ripple")
     if needs.max_dsp is not None and (fewest := min(found.cells.dsp for found in beyond)) > needs.max_dsp:
         return InputError(
-            "a resampler, and a CIC filter whose length is set at run time, need DSP blocks, and this converter has "
-            f"one; --max-dsp {fewest} can be met"
+            "a mixer, a resampler, and a CIC filter whose length is set at run time need DSP blocks, and this "
+            f"converter has one; --max-dsp {fewest} can be met"
         )
     least = min(found.delay for found in beyond if needs.max_dsp is None or found.cells.dsp <= needs.max_dsp)
     start = f"this mask needs more delay than {in_seconds(needs.max_delay or 0)}"

@@ -8,9 +8,10 @@ from typing import Any
 
 from ...errors import counted
 from ..design import Design
+from ..ends.mixer import FREQUENCY, TURN
 from ..filter_design.masks import Reached
 from ..wording import in_seconds, rate_change
-from .measuring import across_factors, delay_of, reached
+from .measuring import across_factors, delay_of, end_facts, reached, with_blocker
 from .requirements import Requirements, in_hertz
 
 # A ratio or a clock may be off by this fraction, as a number that was typed with a few digits is.
@@ -36,7 +37,8 @@ class Compliance:
     @cached_property
     def reached(self) -> Reached | None:
         """The ripple and the rejection in dB, or None if these stages are not of a kind that can be measured."""
-        return reached(self._nominal, self.needs) if self._has_the_ratio else None
+        filters = reached(self._nominal, self.needs) if self._has_the_ratio else None
+        return filters and with_blocker(filters, self._nominal, self.needs)
 
     @property
     def rate_out(self) -> Fraction:
@@ -68,6 +70,10 @@ class Compliance:
             found.append(f"the rejection is {reached.rejection_db:.1f} dB, under the {mask.rejection_db:g} dB required")
         if needs.max_delay and (delay := delay_of(self._nominal, needs)) > needs.max_delay:
             found.append(f"the delay is {in_seconds(delay)}, over the {in_seconds(needs.max_delay)} allowed")
+        if needs.ends.highpass and not 0 < self._ends.get("corner", 0) <= needs.ends.highpass * (1 + 1e-3):
+            found.append(f"no DC blocker has its corner at or below {in_hertz(needs.ends.highpass)}Hz")
+        if needs.ends.carrier is not None and self.carrier is None:
+            found.append("there is no mixer")
         if self.least_clock > needs.clock * (1 + _ROUNDING):
             found.append(f"the clock must be {in_hertz(self.least_clock)}Hz or more, not {in_hertz(needs.clock)}Hz")
         return found
@@ -83,10 +89,39 @@ class Compliance:
         signal = "a bit stream" if design.width == 1 else f"{design.width}-bit samples"
         signal = f"{counted(design.channels, 'channel')} of {signal}" if design.channels > 1 else signal
         rates = f"{in_hertz(self.rate_out)}Hz"
-        if design.control:
-            rates = f"a rate that the port `{design.control.name}` sets, here {rates}"
+        for control in (one for one in design.takes.controls if one.name != FREQUENCY):
+            rates = f"a rate that the port `{control.name}` sets, here {rates}"
         verb = rate_change(design.ratio).split()[0] if 1 in design.ratio.as_integer_ratio() else "converts"
-        return f"{verb} {signal} at {in_hertz(needs.rate_in)}Hz to {design.out_width}-bit samples at {rates}"
+        results = "a bit stream" if design.out_width == 1 else f"{design.out_width}-bit samples"
+        job = f"{verb} {signal} at {in_hertz(needs.rate_in)}Hz to {results} at {rates}"
+        if self.carrier is None:
+            return job
+        carrier = f"the carrier that the port `{FREQUENCY}` sets, here {in_hertz(self.carrier)}Hz"
+        return f"{job}, and mixes I and Q {'up to' if needs.rising else 'down from'} {carrier}"
+
+    @cached_property
+    def _ends(self) -> dict[str, float]:
+        return end_facts(self._nominal, self.needs)
+
+    @property
+    def carrier(self) -> float | None:
+        """The mixer's frequency in Hz, or None. Of all that give its word, it is the nearest to the one asked for."""
+        word = next((one.usual for one in self.design.takes.controls if one.name == FREQUENCY), None)
+        if word is None:
+            return None
+        turns, asked = Fraction(word, TURN), (self.needs.ends.carrier or 0) / self.needs.faster
+        return float((turns + round(asked - turns)) * self.needs.faster)
+
+    @property
+    def _end_rows(self) -> list[tuple[str, str, str]]:
+        ends, found, rows = self.needs.ends, self._ends, []
+        if ends.carrier is not None and self.carrier is not None:
+            rows.append(("carrier", f"{in_hertz(ends.carrier, 12)}Hz", f"{in_hertz(self.carrier, 12)}Hz"))
+        if ends.highpass and "corner" in found:
+            rows.append(("high-pass corner", f"at most {in_hertz(ends.highpass)}Hz", f"{in_hertz(found['corner'])}Hz"))
+        if "sinad_db" in found:
+            rows.append(("SINAD of a full-scale tone", "no limit", f"about {found['sinad_db']:.0f} dB"))
+        return rows
 
     @property
     def rows(self) -> list[tuple[str, str, str]]:
@@ -106,12 +141,13 @@ class Compliance:
             if needs.max_delay
             else []
         )
+        start = f"from {in_hertz(self._ends['passband_start'])}Hz" if "passband_start" in self._ends else "up"
         return [
             ("input rate", f"{in_hertz(needs.rate_in)}Hz", f"{in_hertz(needs.rate_in)}Hz"),
             ("output rate", f"{in_hertz(needs.rate_out)}Hz{lowest}", f"{in_hertz(self.rate_out)}Hz"),
             ("clock", f"{in_hertz(needs.clock)}Hz", f"{in_hertz(self.least_clock)}Hz or more"),
             (
-                f"ripple up to {in_hertz(mask.passband)}Hz",
+                f"ripple {start} to {in_hertz(mask.passband)}Hz",
                 f"at most {mask.ripple_db:g} dB",
                 f"{reached.ripple_db:.2g} dB" if reached else "unknown",
             ),
@@ -121,12 +157,14 @@ class Compliance:
                 f"{reached.rejection_db:.1f} dB" if reached else "unknown",
             ),
             *delay,
+            *self._end_rows,
         ]
 
     @property
     def sentences(self) -> list[str]:
         """The same facts as `rows`, for the header of the Verilog, which is the same whatever factor is described."""
         nominal = Compliance(self._nominal, self.needs)
+        varies = self.needs.phase == "minimum" or "corner" in self._ends
         warning = [f"WARNING: {self.warning}."] if self.warning else []
         rows = [
             f"{name.capitalize()[0]}{name[1:]}: {given} (asked for: {asked})." for name, asked, given in self.rows[2:]
@@ -135,7 +173,7 @@ class Compliance:
             f"It {nominal.description}.",
             *warning,
             *rows,
-            f"Delay of the filters: {'at most ' * (self.needs.phase == 'minimum')}{in_seconds(nominal.delay)}.",
+            f"Delay of the filters: {'at most ' * varies}{in_seconds(nominal.delay)}.",
         ]
 
     def facts(self) -> dict[str, Any]:
@@ -144,6 +182,8 @@ class Compliance:
         asked = {"rate_in": float(needs.rate_in), "rate_out": float(needs.rate_out), "clock": float(needs.clock)}
         asked |= {"lowest": needs.lowest and float(needs.lowest), **needs.mask._asdict()}  # type: ignore[dict-item]
         asked |= {name: getattr(needs, name) for name in ("part", "max_dsp", "max_delay", "phase")}
-        reached = {"rate_out": float(self.rate_out), "least_clock": float(self.least_clock)}
+        asked |= {name: float(hz) for name in ("carrier", "highpass") if (hz := getattr(needs.ends, name)) is not None}
+        reached = {"rate_out": float(self.rate_out), "least_clock": float(self.least_clock), **self._ends}
+        reached |= {} if self.carrier is None else {"carrier": self.carrier}
         reached |= self.reached.facts() if self.reached else {}
         return {"requirements": asked, "reached": reached, "unmet": self.misses, "delay_seconds": self.delay}

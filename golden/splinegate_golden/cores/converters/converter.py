@@ -4,23 +4,29 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ...errors import InputError
+from ...errors import InputError, whole
 from ...notebook import Chart
+from ...options import MAX_SHAPED_BITS
 from ...results import Result
 from ..design import PORT_OPTIONS, Design
 from ..filter_design.masks import Reached
-from ..filter_design.response import Rational, response_curve
+from ..filter_design.response import response_curve
 from ..rates.cic import CicDesign
 from ..rates.variable_cic import VariableCicDesign
-from ..single import filter_designs
+from ..single import SummingDesign, part_designs
+from ..stages.filter import Filter
+from ..stages.stage import Stage
 from .advice import note_the_clock, past_the_limits, refusal
+from .ends import filter_template, for_the_filters, note_the_ends
 from .families import Size
-from .measuring import delay_of, drawn_cascade
-from .requirements import Frequency, Requirements, in_hertz
+from .measuring import delay_of, drawn_cascade, end_facts, with_blocker
+from .requirements import Ends, Frequency, Requirements, hertz, in_hertz
 from .search import Progress, plans_for, search
 from .sizes import size_of
 
 _PORTS = "width", "out_width", "channels", "tolerance", *PORT_OPTIONS
+# These entries of the datasheet are in a converter's summary too.
+_STATED = "factors", "settle", "step", "frequency", "sfdr_db", "error_filter", "filtered_error_bound_lsb"
 
 
 class Candidate(NamedTuple):
@@ -32,23 +38,24 @@ class Candidate(NamedTuple):
 
     @property
     def stages(self) -> list[dict[str, Any]]:
-        def of(design: Design, own: Rational, bits: int) -> dict[str, Any]:
-            up, down = design.ratio.as_integer_ratio()
-            facts = {"core": design.core, "up": up, "down": down, "length": len(own.taps), "bits": bits}
+        cascade, found = iter(drawn_cascade(self.design)), []
+        for design, part in zip(part_designs(self.design), self.design.pipeline.parts, strict=True):
+            up, down = part.ratio.as_integer_ratio()
+            facts = {"core": design.core, "up": up, "down": down, "bits": part.gives.format.bits}
+            if not isinstance(design, SummingDesign):
+                found.append(facts | part.facts())
+                continue
+            length = len(next(cascade).taps)
             # A CIC filter's order is its number of boxcars. That of any other FIR filter is one under its length.
-            facts["order"] = design.options.get("order", len(own.taps) - 1)
-            return facts | ({"arch": design.options["arch"]} if "arch" in design.options else {})
-
-        return [
-            of(design, own, stage.result.bits)
-            for design, stage, own in zip(
-                filter_designs(self.design), self.design.filters, drawn_cascade(self.design), strict=True
-            )
-        ]
+            facts |= {"length": length, "order": design.options.get("order", length - 1)}
+            found.append(facts | ({"arch": design.options["arch"]} if "arch" in design.options else {}))
+        return found
 
     def __str__(self) -> str:
-        designs = (stage.design for stage in self.design.filters)
-        return ", ".join(f"{design.core} by {design.ratio} ({design.size_in_words})" for design in designs)
+        def named(part: Stage) -> str:
+            return f"{part.core} by {part.ratio} ({part.size_in_words})" if isinstance(part, Filter) else part.core
+
+        return ", ".join(map(named, self.design.pipeline.parts))
 
     def summary(self) -> dict[str, Any]:
         size = {"lut": round(self.size.lut), "dsp": self.size.dsp, "bram": self.size.ram}
@@ -100,9 +107,30 @@ class Converter(Result):
             "passband": mask.passband,
             "stopband": mask.stopband,
             "error_bound_lsb": design.error_bound_lsb,
-            **{name: value for name, value in design.facts().items() if name in ("factors", "settle", "step")},
+            **{name: value for name, value in design.facts().items() if name in _STATED},
+            **end_facts(design, self.needs),
             "candidates": figures,
         }
+
+
+def _ports(
+    options: dict[str, Any], *, mixes: bool, iq: bool, rising: bool, noise_shaping: bool
+) -> tuple[Ends, dict[str, Any]]:
+    """Return what the ends must know of the ports' `options`, and those options as the filters may take them."""
+    out_width, takes_pairs = options.get("out_width"), mixes and (iq or rising)
+    if noise_shaping and out_width is None:
+        raise InputError("--noise-shaping needs --out-width: the bits that the output is to have")
+    if out_width in (2, 3) and not noise_shaping:
+        raise InputError(f"--out-width {out_width} needs --noise-shaping; rounding alone takes 4 bits or more")
+    if noise_shaping := noise_shaping or out_width == 1:
+        out_width = whole("with noise shaping, out-width", out_width, 1, MAX_SHAPED_BITS)
+    options = {"channels": 1 + takes_pairs, **options, "out_width": 48 if noise_shaping else out_width}
+    own = CicDesign(**options)
+    if takes_pairs and own.channels % 2:
+        raise InputError(f"the input has I and Q as two channels, so --channels must be even, not {own.channels}")
+    ends = Ends(None, iq, None, noise_shaping, own.width, out_width or own.out_width, own.channels)
+    channels = whole("channels, with I and Q counted,", own.channels * (1 + (mixes and not takes_pairs)), 1, 64)
+    return ends, options | {"out_width": own.out_width, "channels": channels}
 
 
 def design_converter(
@@ -120,6 +148,10 @@ def design_converter(
     max_dsp: int | None = None,
     max_delay: str | float | None = None,
     phase: str = "linear",
+    carrier: Frequency | None = None,
+    iq: bool = False,
+    highpass: Frequency | None = None,
+    noise_shaping: bool = False,
     progress: Progress | None = None,
     **options: Any,
 ) -> Converter:
@@ -134,6 +166,9 @@ def design_converter(
     variable : let the port `step` set any output rate from the input's up to `rate_out`.
     part, max_dsp : rank by the cells of ``ecp5``, ``up5k`` or ``xc7``, and take at most so many DSP blocks there.
     max_delay, phase : the most group delay in the passband, in seconds or as 100u; ``minimum`` phase has far less.
+    carrier, iq : add a mixer on the faster side, which is real or has I and Q. The slower side then has I and Q.
+    highpass : add a DC blocker on the slower side, with its corner at or below this frequency.
+    noise_shaping : end with a noise shaper. An `out_width` of 1 always has one.
     options : those of the ports, such as `width`, `out_width`, `channels` and `tolerance`.
 
     >>> converter = design_converter("3.072M", "48k", passband="20k", rejection=90, width=1, mhz=12.288)
@@ -142,9 +177,14 @@ def design_converter(
     """
     if strange := [name for name in options if name not in _PORTS]:
         raise InputError(f"design chooses {strange[0]} itself; it takes {', '.join(_PORTS)}")
-    template = CicDesign(**options)
-    needs = Requirements.checked((rate_in, rate_out), (passband, stopband), ripple, rejection, mhz, template)
-    needs = needs.at_run_time(lowest, variable).within(part, max_dsp, max_delay, phase)
+    rising = hertz("--to", rate_out) > hertz("--from", rate_in)
+    ends, options = _ports(options, mixes=carrier is not None, iq=iq, rising=rising, noise_shaping=noise_shaping)
+    template: Design = CicDesign(**options)
+    asked = Requirements.checked((rate_in, rate_out), (passband, stopband), ripple, rejection, mhz, template)
+    asked = asked.at_run_time(lowest, variable).within(part, max_dsp, max_delay, phase)
+    asked = asked.with_ends(ends, carrier, highpass)
+    needs = for_the_filters(asked)
+    template = filter_template(needs, template)
     if needs.lowest:
         VariableCicDesign(longest=32, **options)  # refuses the options that a factor excludes
     if not (plans := plans_for(needs, template)):
@@ -153,4 +193,7 @@ def design_converter(
     if not found:
         raise past_the_limits(needs, template, beyond)
     note_the_clock(needs, template, found[0])
-    return Converter(needs, [Candidate(one.design, one.reached, one.cells.size) for one in found])
+    note_the_ends(asked)
+    return Converter(
+        asked, [Candidate(one.design, with_blocker(one.reached, one.design, asked), one.cells.size) for one in found]
+    )

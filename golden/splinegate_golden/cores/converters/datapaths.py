@@ -1,5 +1,6 @@
 """Choosing each filter's datapath, and the widths between the stages, for a part and a clock."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -10,12 +11,17 @@ from ...errors import InputError
 from .. import design_core
 from ..chain import ChainDesign
 from ..design import Design
+from ..ends.mixer import MixerDesign
+from ..ends.stage import EndDesign
 from ..rates.polyphase import PolyphaseDesign
-from ..rates.variable_cic import VariableCicDesign
-from ..single import SummingDesign, filter_designs
+from ..single import SingleDesign, SummingDesign, filter_designs, part_designs
+from .ends import with_ends
 from .families import Cells, Family
 from .requirements import Requirements
 from .sizes import Setting, links_size, size_of, stage_size
+
+# What a mixer's rounding and its oscillator may err by together, in the LSB of its results.
+_MIXER_TOLERANCES = 0.6, 0.7, 0.85, 1.0, 1.17, 1.5, 1.85, 2.5, 3.3, 4.5
 
 
 class Datapath(NamedTuple):
@@ -76,26 +82,40 @@ def _with_cheapest_cuts(chain: ChainDesign, family: Family) -> ChainDesign:
     One bit too many can double a stage's multipliers.
     """
 
-    def score(before: SummingDesign, after: SummingDesign, more: int) -> float:
+    def score(before: SingleDesign, after: SingleDesign, more: int, tolerance: float) -> float:
+        is_filter = isinstance(after, SummingDesign)
+        own = [after.resized(width=after.width + more, out_width=after.out_width + more * is_filter)]
         # The size of a polyphase filter with exact taps hardly depends on the width of its results.
-        own = [after.resized(width=after.width + more, out_width=after.out_width + more)]
-        own += [before.resized(out_width=before.out_width + more)] * (not isinstance(before, PolyphaseDesign))
-        return sum(family.score(stage_size(stage, family)) for stage in own) + more
+        if not isinstance(before, PolyphaseDesign):
+            own.append(before.resized(out_width=before.out_width + more, tolerance=tolerance))
+        try:
+            return sum(family.score(stage_size(stage, family)) for stage in own) + more
+        except InputError:
+            return math.inf  # No oscillator is so exact.
 
     choices = [
-        [(score(*stages, more), cut + more) for more in range(max(-2, 2 - cut), 4)]
-        for cut, stages in zip(chain.cuts, pairwise(filter_designs(chain)), strict=False)
+        [
+            (score(*stages, more, tolerance), cut + more, tolerance)
+            for more in range(max(-2, least - cut), 4)
+            for tolerance in (_MIXER_TOLERANCES if isinstance(stages[0], MixerDesign) else [usual])
+        ]
+        for cut, least, usual, stages in zip(
+            chain.cuts, chain.least_cuts, chain.tolerances, pairwise(part_designs(chain)), strict=False
+        )
     ]
-    ranked = sorted(product(*choices), key=lambda chosen: sum(score for score, _ in chosen))
-    all_cuts = ([cut for _, cut in chosen] for chosen in ranked)
-    least = chain.width if isinstance(chain.stages[0].design, VariableCicDesign) else 0
-    cuts = next(cuts for cuts in all_cuts if cuts[0] >= least and sum(chain.cut_errors(cuts)) <= chain.tolerance)
-    links = [replace(link, out_width=cut) for link, cut in zip(chain.stages, cuts, strict=False)]
+    for chosen in sorted(product(*choices), key=lambda chosen: sum(score for score, _, _ in chosen)):
+        _, cuts, tolerances = zip(*chosen, strict=True)
+        if sum(chain.cut_errors(cuts, [*tolerances, chain.tolerances[-1]])) <= chain.tolerance:
+            break
+    links = [
+        replace(link, out_width=cut, tolerance=tolerance if isinstance(link.design, MixerDesign) else None)
+        for link, cut, tolerance in zip(chain.stages, cuts, tolerances, strict=False)
+    ]
     return replace(chain, stages=(*links, chain.stages[-1]))
 
 
 def assembled(stages: Sequence[SummingDesign], ports: dict[str, Any], needs: Requirements) -> tuple[Design, Cells]:
-    """Return the best converter with these taps and these options of its ports, and its cells.
+    """Return the best converter with these filters and these options of their ports, and its cells.
 
     It is a chain, or a single core if there is one stage.
     """
@@ -103,13 +123,15 @@ def assembled(stages: Sequence[SummingDesign], ports: dict[str, Any], needs: Req
     # Under a limit, the widths that save a DSP block are worth any LUTs.
     family = needs.family if needs.max_dsp is None else replace(needs.family, dsp_luts=10 * needs.family.dsp_luts)
 
-    def joined(own: Sequence[SummingDesign]) -> Design:
+    def joined(filters: Sequence[SummingDesign]) -> Design:
+        own, options = with_ends(needs, filters, ports)
         if len(own) == 1:
-            return design_core(own[0].core, **own[0].options | ports)
-        return _with_cheapest_cuts(ChainDesign(stages=tuple(own), **ports), family)  # type: ignore[arg-type]
+            return design_core(own[0].core, **own[0].options | options)
+        return _with_cheapest_cuts(ChainDesign(stages=own, **options), family)
 
     sized = filter_designs(design := joined(stages))
     links = links_size([Setting.of(stage, needs.family) for stage in sized], design.out_width, is_fast=False)
+    links = sum((stage_size(one, needs.family) for one in part_designs(design) if isinstance(one, EndDesign)), links)
     chosen = cheapest_datapaths([_choices(stage, needs) for stage in sized], links, needs)[1]
     if any(
         one.arch and one.arch != stage.options.get("arch", "rom") for stage, one in zip(stages, chosen, strict=True)

@@ -12,6 +12,9 @@ import numpy as np
 
 from ...arrays import Floats
 from ..design import Design
+from ..ends.dc_blocker import DcBlocker, corner_of, overshoot_db
+from ..ends.noise_shaper import NoiseShaper
+from ..ends.stage import EndStage
 from ..filter_design.masks import Reached, gain_of, peak_of, spurs
 from ..filter_design.response import Rational, group_delay, response
 from ..rates.cic import CicDesign
@@ -19,10 +22,11 @@ from ..rates.polyphase import PolyphaseDesign
 from ..rates.resampler import ResamplerDesign
 from ..rates.variable_cic import VariableCicDesign
 from ..single import SummingDesign, filter_designs
+from ..stages.filter import Filter
 from .layouts import Layout, Step
 from .requirements import Requirements
 
-_DELAY_POINTS = 400
+_DELAY_POINTS, _DECADE_POINTS = 400, 200
 # A CIC filter's spurs are weighed in so many parts of the band, by the sharp stage's greatest gain in each.
 _BAND_PARTS, _POINTS_PER_PART = 200, 16
 
@@ -49,12 +53,17 @@ def across_factors(design: Design) -> list[Design]:
 
     A CIC filter's droop and its aliases change steadily with its length, and fastest at the start.
     """
-    first = filter_designs(design)[0]
+    first = next(iter(filter_designs(design)), None)
     if not isinstance(first, VariableCicDesign):
         return [design]
     middle = min(first.factors, key=lambda factor: abs(factor**2 - first.factors.start * first.factors[-1]))
     chosen = sorted({*first.factors[:2], middle, first.factors[-1]})
     return [replace(design, factor=factor) for factor in chosen]  # type: ignore[call-arg]
+
+
+def has_response(design: Design) -> bool:
+    """Whether the design has filters, and nothing else but ends, so that `drawn_cascade` describes it."""
+    return bool(design.filters) and all(isinstance(part, Filter | EndStage) for part in design.pipeline.parts)
 
 
 def drawn_cascade(design: Design) -> list[Rational]:
@@ -69,14 +78,68 @@ def drawn_cascade(design: Design) -> list[Rational]:
     return [own for stage in filter_designs(design) for own in of(stage)]
 
 
+def blockers_of(design: Design) -> list[tuple[DcBlocker, float]]:
+    """Return each DC blocker, and its sample rate relative to the input's."""
+    parts = zip(design.pipeline.parts, design.pipeline.rates, strict=False)
+    return [(part, float(share)) for part, share in parts if isinstance(part, DcBlocker)]
+
+
+def gain_curve(design: Design, f: Floats) -> Floats:
+    """Return the gain of the filters and of any DC blocker, at frequencies in cycles per input sample.
+
+    With a mixer, frequencies count from the carrier.
+    """
+    gains = response(cascade, f) if (cascade := drawn_cascade(design)) else np.ones(len(f))
+    return math.prod((blocker.response(f / share) for blocker, share in blockers_of(design)), start=gains)
+
+
+def passband_start(design: Design, needs: Requirements) -> float:
+    """Return the frequency from which the gain keeps within the ripple. It is 0 unless there is a DC blocker."""
+    if not blockers_of(design):
+        return 0.0
+    f = needs.mask.passband * np.geomspace(1e-8, 1, _DECADE_POINTS * 8)
+    is_low = 20 * np.log10(gain_curve(design, f / float(needs.rate_in))) < -needs.mask.ripple_db
+    return float(f"{1.005 * f[min(len(f) - 1, np.flatnonzero(is_low).max(initial=0) + 1)]:.3g}")
+
+
+def with_blocker(filters: Reached, design: Design, needs: Requirements) -> Reached:
+    """Return what the design reaches from its `passband_start` on, given what its filters reach alone."""
+    if not (more := sum(overshoot_db(blocker.design.pole_bits) for blocker, _ in blockers_of(design))):
+        return filters
+    droop = -20 * math.log10(gain_curve(design, np.array([passband_start(design, needs) / float(needs.rate_in)]))[0])
+    return Reached(max(droop, filters.ripple_db + more), filters.rejection_db - more)
+
+
+def _sinad_db(design: Design, shaper: NoiseShaper) -> float:
+    """Return the SINAD of a full-scale tone in the shaper's band. Each rounding before it counts as white noise."""
+    pipeline, noise, bits = design.pipeline, 10 ** (-shaper.sinad_db / 10), design.width
+    for part, rate in zip(pipeline.parts[:-1], pipeline.rates[1:], strict=False):
+        bits += round(math.log2(part.lsb_ratio))
+        noise += min(1.0, 2 * shaper.design.band * float(pipeline.ratio / rate)) * 4.0 ** (1 - bits) / 6
+    return -10 * math.log10(noise)
+
+
+def end_facts(design: Design, needs: Requirements) -> dict[str, float]:
+    """Return the figures of a converter's DC blocker and noise shaper, if it has them."""
+    facts: dict[str, float] = {}
+    for blocker, share in blockers_of(design):
+        corner = corner_of(blocker.design.pole_bits) * share * float(needs.rate_in)
+        facts |= {"corner": float(f"{corner:.4g}"), "passband_start": passband_start(design, needs)}
+    if isinstance(last := design.pipeline.parts[-1], NoiseShaper):
+        facts["sinad_db"] = round(_sinad_db(design, last), 1)
+    return facts
+
+
 def delay_curve(design: Design, needs: Requirements) -> tuple[Floats, Floats]:
     """Return frequencies across the passband, and the group delay at each in seconds."""
-    f, rate = np.linspace(0, needs.mask.passband, _DELAY_POINTS), float(needs.rate_in)
+    f, rate = np.linspace(passband_start(design, needs), needs.mask.passband, _DELAY_POINTS), float(needs.rate_in)
     delays = np.full(len(f), design.pipeline.delay_inputs / rate)
     for part, share in zip(design.pipeline.parts, design.pipeline.rates, strict=False):
         if (own := part.taps) and own.taps.sum() and not np.allclose(own.taps, own.taps[::-1], rtol=0, atol=1e-12):
             curve = group_delay([own], f / (rate * float(share))) / (rate * float(share))
-            delays += curve - curve[0]
+            delays += curve - group_delay([own], np.zeros(1))[0] / (rate * float(share))
+        if isinstance(part, DcBlocker):
+            delays += part.group_delay(f / (rate * float(share))) / (rate * float(share))
     return f, delays
 
 
@@ -178,19 +241,21 @@ class Roles:
 
 
 def reached(design: Design, needs: Requirements, sharp: int | None = None) -> Reached | None:
-    """Return the ripple and the rejection of a design at the ratio that `needs` asks for, or None if they are unknown.
+    """Return the ripple and the rejection of a design's filters at the ratio in `needs`, or None if unknown.
 
     Unless one filter equals all the stages, the rejection is a lower bound, for which one stage must be the `sharp`
     one. By default each is tried.
     """
     stages, mask = filter_designs(design), needs.mask.scaled(1 / float(needs.rate_in))
     steps = tuple(Step(stage.core, stage.ratio) for stage in stages)
-    if len(stages) < len(design.pipeline.parts) or design.curves > 1:
+    if not has_response(design) or design.curves > 1:
         return None
     if len(stages) == 1 or Roles(needs, Layout(steps, 0)).is_whole:
-        if not design.pipeline.is_fir:
+        if not all(stage.cascade for stage in stages):
             return None
-        each = [mask.scaled(float(one.ratio / design.ratio)).reached(one.cascade) for one in across_factors(design)]
+        each = [
+            mask.scaled(float(one.ratio / design.ratio)).reached(drawn_cascade(one)) for one in across_factors(design)
+        ]
         return Reached(max(one.ripple_db for one in each), min(one.rejection_db for one in each))
     if any(
         isinstance(stage, VariableCicDesign) or not isinstance(stage, CicDesign | PolyphaseDesign | ResamplerDesign)

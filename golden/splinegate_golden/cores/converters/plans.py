@@ -19,6 +19,7 @@ from ..rates.resampler import ResamplerDesign
 from ..single import SummingDesign
 from . import sizes
 from .datapaths import Datapath, cheapest_datapaths
+from .ends import rough_ends
 from .families import Cells
 from .sizes import Setting
 from .targets import Designed, Targets, Unfit
@@ -126,6 +127,7 @@ class Plan(Targets):
         if not self.has_room:
             raise Unfit("a rate is too low for the band")
         links = sizes.links_size(self._settings, self.template.out_width, is_fast=False)
+        links += rough_ends(self.needs, self.paces[0].lanes)
         return cheapest_datapaths([self._rough_stage(k) for k in range(len(self.layout.steps))], links, self.needs)
 
     @property

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 from ...errors import InputError, finite, note, one_of, whole
 from ...options import MAX_CLOCKS, MAX_FACTOR, OPTIONS
@@ -49,7 +49,8 @@ def seconds(name: str, value: str | float) -> float:
 def in_hertz(frequency: float | Fraction, digits: int = 7) -> str:
     """Return a frequency as text that people can read and that an option accepts."""
     prefix = max(
-        (prefix for prefix in ("", "k", "M", "G") if _PREFIXES[prefix] <= max(1, frequency)), key=_PREFIXES.__getitem__
+        (prefix for prefix in ("", "k", "M", "G") if _PREFIXES[prefix] <= max(1, abs(float(frequency)))),
+        key=_PREFIXES.__getitem__,
     )
     return f"{float(frequency) / _PREFIXES[prefix]:.{digits}g}{prefix}"
 
@@ -85,12 +86,50 @@ def checked_mask(
     return Mask(passband, stopband if stopband and stopband < faster / 2 else None, ripple, rejection)
 
 
+def signed_hertz(name: str, value: Frequency) -> Fraction:
+    """Return a frequency in Hz that may also be 0 or negative.
+
+    >>> signed_hertz("carrier", "-2.5k"), signed_hertz("carrier", 0)
+    (Fraction(-2500, 1), Fraction(0, 1))
+    """
+    text = str(value).strip()
+    if re.fullmatch(r"-?0+\.?0*", text):
+        return Fraction(0)
+    return -hertz(name, text[1:]) if text.startswith("-") else hertz(name, text)
+
+
+class Ends(NamedTuple):
+    """What is asked of the stages around the filters. Frequencies are in Hz.
+
+    Attributes
+    ----------
+    carrier, iq : a mixer stands on the faster side, which is real, or with `iq` has I and Q.
+    highpass : a DC blocker stands on the slower side, with its corner no higher than this.
+    noise_shaping : a noise shaper stands last.
+    width, out_width, channels : those of the converter's ports, which need not be the filters'.
+    """
+
+    carrier: Fraction | None = None
+    iq: bool = False
+    highpass: Fraction | None = None
+    noise_shaping: bool = False
+    width: int = 16
+    out_width: int = 16
+    channels: int = 1
+
+    @property
+    def is_real(self) -> bool:
+        """Whether the faster side has one channel for each pair of I and Q."""
+        return self.carrier is not None and not self.iq
+
+
 @dataclass(frozen=True)
 class Requirements:
     """The rates, the `mask` and the `clock` are in Hz.
 
     Attributes
     ----------
+    channels : those of the filters.
     lowest : the output's rate can be set at run time, down to this. The mask scales with it.
     variable : the output's rate is set by a step, from the input's up to `rate_out`.
     part, max_dsp : the FPGA family, and the most DSP blocks that the converter may take on it.
@@ -109,6 +148,7 @@ class Requirements:
     max_dsp: int | None = None
     max_delay: float | None = None
     phase: str = "linear"
+    ends: Ends = Ends()  # noqa: RUF009
 
     @classmethod
     def checked(
@@ -159,6 +199,21 @@ class Requirements:
         delay = None if max_delay is None else seconds("--max-delay", max_delay)
         return replace(self, part=part, max_dsp=dsp, max_delay=delay, phase=phase)
 
+    def with_ends(self, ends: Ends, carrier: Frequency | None, highpass: Frequency | None) -> Self:
+        """Return these requirements with the `ends`, and their two frequencies, which are checked."""
+        if ends.iq and carrier is None:
+            raise InputError(
+                "--iq describes the mixer's faster side, so it needs --carrier; for a filter, give --channels 2"
+            )
+        corner = None if highpass is None else hertz("--highpass", highpass)
+        if corner and corner > self.mask.passband / 4:
+            raise InputError(
+                f"--highpass must lie well under the passband's end, {in_hertz(self.mask.passband)}Hz; "
+                f"{in_hertz(self.mask.passband / 4)} is the most"
+            )
+        centre = None if carrier is None else signed_hertz("--carrier", carrier)
+        return replace(self, ends=ends._replace(carrier=centre, highpass=corner))
+
     def scaled_to(self, rate_out: Fraction) -> Self:
         """Return the requirements at another of the output rates that a factor sets. The mask scales with the rate."""
         return replace(self, mask=self.mask.scaled(float(rate_out / self.rate_out))) if self.lowest else self
@@ -178,6 +233,12 @@ class Requirements:
     @cached_property
     def faster(self) -> Fraction:
         return max(self.rate_in, self.rate_out)
+
+    @property
+    def carrier_cycles(self) -> float:
+        """The carrier in cycles per sample of the faster side, without the whole cycles."""
+        cycles = (self.ends.carrier or Fraction(0)) / self.faster
+        return float(cycles - math.trunc(cycles))
 
     @property
     def rising(self) -> bool:

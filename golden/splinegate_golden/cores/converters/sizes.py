@@ -21,7 +21,8 @@ from ..rates.polyphase import PolyphaseDesign
 from ..rates.resampler import ResamplerDesign
 from ..rates.schedule import MOST_AGE_ROUNDS, MOST_DIGITS, REGISTER_AGES, PolyphaseFolding, Table, rom_row
 from ..rates.variable_cic import VariableCicDesign
-from ..single import SummingDesign, filter_designs
+from ..single import SingleDesign, SummingDesign, filter_designs, part_designs
+from .end_sizes import end_size
 from .families import Cells, Family, carry_ns
 
 # A ROM of ages counts up in most of its words, so it needs only this part of a random table's logic.
@@ -48,7 +49,7 @@ class Setting(NamedTuple):
     pace: Pace
 
     @classmethod
-    def of(cls, design: SummingDesign, family: Family) -> "Setting":
+    def of(cls, design: SingleDesign, family: Family) -> "Setting":
         return cls(
             family, design.ratio, design.width, design.channels, Pace(design.clocks, design.lanes, design.parallel)
         )
@@ -287,8 +288,10 @@ def resampler_size(at: Setting, knots: int, powers: int, word_bits: int) -> Cell
     return (sums + horner + history * (2 * lanes * (clocks > 1)) + Cells(200)) * at.copies
 
 
-def stage_size(design: SummingDesign, family: Family) -> Cells:
+def stage_size(design: SingleDesign, family: Family) -> Cells:
     """Return the size of a stage of a kind that the search designs."""
+    if not isinstance(design, SummingDesign):
+        return end_size(design, family)
     at = Setting.of(design, family)
     if isinstance(design, VariableCicDesign):
         words = design.width + design.shifted_fraction, design.word_fraction + 2
@@ -328,9 +331,7 @@ def links_size(settings: Iterable[Setting], out_width: int, *, is_fast: bool) ->
 
 def size_of(design: Design, family: Family) -> Cells:
     """Return the size of a converter that the search has designed."""
-    stages = filter_designs(design)
+    stages, is_fast = part_designs(design), any(one.is_fast for one in filter_designs(design))
     cells = sum((stage_size(stage, family) for stage in stages), Cells())
-    cells += links_size(
-        [Setting.of(stage, family) for stage in stages], design.out_width, is_fast=any(one.is_fast for one in stages)
-    )
+    cells += links_size([Setting.of(stage, family) for stage in stages], design.out_width, is_fast=is_fast)
     return cells * (2 if design.wrap else 1)

@@ -7,7 +7,7 @@ from ...arrays import Integers
 BITS, BYTES = 32, 4
 FINGERPRINT, STRUCTURE, STATUS, GATE, COMMIT, WORDS = 0x00, 0x08, 0x10, 0x14, 0x18, 0x40
 # A board's link holds a core's run-time setting, such as a resampler's step, at this address.
-CONTROL = 0x1C
+CONTROL, FREQUENCY_REGISTER = 0x1C, 0x20
 SATURATED = 1
 Write = tuple[int, int]
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from ..arithmetic.formats import Format
-from .stage import Process, Tally, Transparent
+from .stage import Process, Stage, Tally, Transparent
 from .streams import LAST, Control, Flow, Stream
 
 
@@ -27,6 +27,11 @@ class Repack(Transparent):
     @property
     def gives(self) -> Stream:
         return replace(self.takes.without(LAST), lanes=self.lanes, rate=self.takes.rate * self.takes.lanes / self.lanes)
+
+
+def repacked(stages: list[Stage], lanes: int) -> list[Stage]:
+    """Return these stages, and if the last one's words do not have so many `lanes`, a stage that packs them so."""
+    return [*stages, *[Repack(stages[-1].gives, lanes)] * (stages[-1].gives.lanes != lanes)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """What a stage is: one block of a pipeline, which states all that a pipeline needs to know of it."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -86,6 +87,16 @@ class Stage(ABC):
         return 0
 
     @property
+    def settling(self) -> int:
+        """The further rows of input that its start-up transient lasts, if it is recursive."""
+        return 0
+
+    @property
+    def keeps_pace(self) -> bool:
+        """Whether its results leave evenly if its inputs come evenly, so that it needs no buffer to pace them."""
+        return False
+
+    @property
     def is_fast(self) -> bool:
         """Whether it was chosen for a clock that DSP blocks cannot reach, so that the links must keep up with that."""
         return False
@@ -130,6 +141,11 @@ class Stage(ABC):
         """The most that a result can differ from the float model's for the same input, in the result's LSB."""
         return 0.0
 
+    @property
+    def float_terms(self) -> int:
+        """How many roundings in float64 can add up in one result of its float model."""
+        return self.memory + math.ceil(1 / self.ratio) + 32
+
     def error_lsb(self, before: float) -> float:
         """Return the most that the two models' results can differ, if their inputs differ by up to `before` LSB."""
         return self.own_error_lsb + (before and before * self.peak_gain * self.lsb_ratio)
@@ -161,6 +177,10 @@ class Stage(ABC):
     def facts(self) -> dict[str, Any]:
         """Return its entries in a datasheet, as JSON types."""
         return {"up": self.ratio.numerator, "down": self.ratio.denominator}
+
+    def whole_facts(self, error_before: float) -> dict[str, Any]:
+        """Return the entries that it adds to those of the whole design, if its input errs by up to so many LSB."""
+        return {}
 
 
 @dataclass(frozen=True, eq=False)

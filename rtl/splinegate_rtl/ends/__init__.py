@@ -1,0 +1,1 @@
+"""The datapaths of the mixer, the DC blocker and the noise shaper."""
