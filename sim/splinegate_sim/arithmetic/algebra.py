@@ -84,10 +84,13 @@ def multiples(form: Form, shift: int) -> Form:
 
 
 class Algebra:
-    """The variables of one run, whose samples all lie from `low` to `high`."""
+    """The variables of one run, whose samples all lie from `low` to `high`.
 
-    def __init__(self, low: int, high: int) -> None:
-        self.low, self.high, self._lowest = low, high, ONE
+    If the datapath cuts its samples into digits, `has_digits` makes ranges tighter, and the run slower.
+    """
+
+    def __init__(self, low: int, high: int, *, has_digits: bool = False) -> None:
+        self.low, self.high, self.has_digits, self._lowest = low, high, has_digits, ONE
         self.quotients: dict[int, Quotient] = {}
         self._known: dict[Hashable, list[int]] = {}
         self._terms = 0
@@ -171,11 +174,6 @@ class Algebra:
             by_digits = self._span_of_digits(rest)
             least, most = max(least, by_digits[0]), min(most, by_digits[1])
         return -(-(low + least) >> PRECISION), high + most >> PRECISION
-
-    @property
-    def has_digits(self) -> bool:
-        """Whether any sample has been cut into parts."""
-        return bool(self._sample_floors)
 
     def fits(self, form: Form, width: int) -> bool:
         """Whether the form's values are too close together for two of them to be equal modulo 2**width."""

@@ -71,7 +71,7 @@ class Bench(Run):
         tell: Callable[[int], object],
     ) -> None:
         # A bit stream's variables are 0 or 1, and its samples are twice those, less 1.
-        self.algebra = Algebra(0, 1) if takes.is_bit_stream else Algebra(takes.low, takes.high)
+        self.algebra = Algebra(*((0, 1) if takes.is_bit_stream else takes[:2]), has_digits=datapath.has_digits)
         super().__init__(netlist, datapath, self.algebra, held, tell)
         self.formula, self._signal, self._demand, self._diagrams = formula, takes, demand, Diagrams()
         self.results, self._fraction = Signal(0, 0), 0

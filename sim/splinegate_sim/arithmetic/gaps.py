@@ -55,6 +55,8 @@ class _Gap:
 
     def __init__(self, graph: Graph) -> None:
         self._graph, self._machine = graph, Machine(Symbols(graph))
+        one_by_one = [*([0] * gaps + [1] for gaps in range(_FURTHER_GAPS)), [0] * _FURTHER_GAPS]
+        self._ways: list[list[list[int]]] = [[[]], one_by_one]
 
     def _clocks(self, state: State, name: str, offers: Sequence[int]) -> Iterator[tuple[tuple[Value, ...], State]]:
         """Each clock's outputs and next state. The inputs are free, after the first `offers` of the source."""
@@ -98,9 +100,12 @@ class _Gap:
         """
         values = [set(column) for column in zip(*snapshots, strict=True)]
         common = tuple(next(iter(own)) if len(own) == 1 else None for own in values)
-        if (found := self._ahead(common, [])) is None:
-            cases = [*([0] * gaps + [1] for gaps in range(_FURTHER_GAPS)), [0] * _FURTHER_GAPS]
-            found = _least(self._ahead(common, offers) for offers in cases)
+        found = None
+        for cases in self._ways:
+            if (found := _least(self._ahead(common, offers) for offers in cases)) is not None:
+                # The way that has worked is tried first for the next states.
+                self._ways = [cases, *(way for way in self._ways if way is not cases)]
+                break
         if found is not None or len(snapshots) == 1:
             yield from ((snapshot, found) for snapshot in snapshots)
             return

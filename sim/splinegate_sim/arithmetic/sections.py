@@ -8,7 +8,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from splinegate_rtl import Core
+from splinegate_rtl.rates.digit_serial import ShiftAddDatapath
 from splinegate_rtl.stages.angles import Unwrap
+from splinegate_rtl.stages.ends import NoiseShaper
 from splinegate_rtl.stages.filter import Filter
 from splinegate_rtl.stages.gate import Gate
 from splinegate_rtl.stages.pipelined import Pipelined
@@ -46,6 +48,7 @@ class Datapath(NamedTuple):
     """A pipeline that stands still while its sink is not ready.
 
     `due` gives the words that so many words of input complete. It repeats after `period` words of input.
+    One that `has_digits` works on parts of its samples, by shifts and adds.
     """
 
     title: str
@@ -53,6 +56,7 @@ class Datapath(NamedTuple):
     sink: Port
     due: Callable[[int], int]
     period: int
+    has_digits: bool = False
 
 
 @dataclass(frozen=True)
@@ -98,7 +102,10 @@ class Plan(NamedTuple):
 
 
 def plans_of(core: Core, sheet: Mapping[str, object], step: int | None) -> list[Plan]:
-    """Return a plan for each stage that computes. The filters of an angle count as one, as its turns are counted around them all."""
+    """Return a plan for each stage that computes.
+
+    The filters of an angle count as one, as its turns are counted around them all.
+    """
     found = {name: one for name, one in core.instances.items() if isinstance(one, Pipelined | Unwrap)}
     plans = []
     for number, (name, one) in enumerate(found.items()):
@@ -120,8 +127,13 @@ def _arithmetic(top: Top, plan: Plan) -> Arithmetic:
     def due(words: int) -> int:
         return formula.due(words * lanes_in) // lanes_out
 
-    whole = Datapath(plan.title, source, sink, due, math.lcm(formula.period_in, lanes_in) // lanes_in)
-    section = Arithmetic(plan.instance, whole, formula, plan.clocks, one.latency, may_assume=isinstance(one, Unwrap))
+    has_digits = any(
+        isinstance(path, ShiftAddDatapath) for part in one.parts for path in getattr(part, "datapaths", ())
+    )
+    whole = Datapath(plan.title, source, sink, due, math.lcm(formula.period_in, lanes_in) // lanes_in, has_digits)
+    # A noise shaper's RAM is written at a pace that follows the gaps, which can defeat the proof about those.
+    may_assume = isinstance(one, Unwrap | NoiseShaper)
+    section = Arithmetic(plan.instance, whole, formula, plan.clocks, one.latency, may_assume=may_assume)
     if isinstance(one, Pipelined) and len(one.datapaths) == 1:
         return section
     if not nets_like(netlist, rf"{plan.instance}\.front_valid"):
