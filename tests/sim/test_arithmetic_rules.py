@@ -203,6 +203,12 @@ def ring_machine(text):
 RINGS = {
     "predictor": {"edges": [14, 32, 52, 76], "coefficients": [-0.25, 0.125, -0.0625, 0.03125], "width": 8},
     "polyphase": {"taps": [k / 64 for k in range(1, 24)], "ratio": 1, "clocks": 8, "channels": 3, "width": 8},
+    # Its queue is a FIFO, whose two pointers turn together.
+    "chain": {
+        "stages": [{"core": "polyphase", "taps": [k / 64 for k in range(1, 24)], "ratio": r} for r in ("3/2", "2")],
+        "clocks": 8,
+        "width": 8,
+    },
 }
 
 

@@ -65,9 +65,10 @@ class NoiseShaperDatapath(Datapath[Sequencer]):
             self.m.d.comb += total.eq(_sum_of(start + before, newest))
         with self.m.If(taken):
             self.m.d.sync += self._state.eq(Cat(total[:fraction], ~total[fraction]))
-        code = ~total[-1] if stage.result.bits == 1 else total[fraction + 1 :]
+        level = ~total[-1] if stage.result.bits == 1 else total[fraction + 1 :]
         clipped = slots.with_word("clipped", source.control) if len(source.control) else Timed(Const(0, 1), 0)
-        self.results = self.register("code", Cat(code, self.at(clipped, ahead.cycle)), ahead.cycle)
+        code = self.register("code", level, ahead.cycle)
+        self.results = Timed(Cat(code.value, self.at(clipped, code.cycle)), code.cycle)
 
     def _shifts_and_adds(self, words: Mapping[int, int], kept: Value, taken: Value, bits: int) -> Value:
         """Return the older taps' sum. It was formed with this channel's previous sample, when `kept` had lag 1."""

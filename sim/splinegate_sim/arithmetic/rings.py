@@ -113,14 +113,17 @@ def _delay_line(circuit: _Circuit, counter: Part) -> Ring | None:
 
 
 class _Offsets:
-    """Follows the words that are a counter plus something that does not depend on it, modulo a power of two."""
+    """Follows the words that are a counter plus something that does not depend on it, modulo a power of two.
 
-    def __init__(self, circuit: _Circuit, counter: Part) -> None:
-        self._circuit, self._counter = circuit, counter
+    Several `counters` turn together, as a FIFO's two pointers do.
+    """
+
+    def __init__(self, circuit: _Circuit, *counters: Part) -> None:
+        self._circuit, self._counters = circuit, counters
         # For each bit of such a word, the part that gives it, and its place. A carry out of the word has no place.
         self._labels: dict[Wire, tuple[str, int | None]] = {}
-        self._parts = {counter.name: counter}
-        waiting = self._label(counter, 0, len(counter.outputs["Q"]))
+        self._parts = {counter.name: counter for counter in counters}
+        waiting = [part for counter in counters for part in self._label(counter, 0, len(counter.outputs["Q"]))]
         for part in waiting:
             if part.name not in self._parts and (spans := self._spans(part)):
                 self._parts[part.name] = part
@@ -167,7 +170,7 @@ class _Offsets:
         return part.kind == "$dff" and ports == {"D"} and self._span(part.outputs["Q"]) == span
 
     def ring(self) -> Ring | None:
-        parts = {part.name: part for part in (self._counter, *self._circuit.readers(list(self._labels)))}.values()
+        parts = {part.name: part for part in (*self._counters, *self._circuit.readers(list(self._labels)))}.values()
         if not self._circuit.shown.isdisjoint(self._labels) or not all(map(self._turns, parts)):
             return None
         fields: dict[str, list[Field]] = {"$dff": [], "$mem_v2": []}
@@ -181,10 +184,20 @@ def rings_of(netlist: Netlist, graph: Graph) -> Iterator[Ring]:
     """Yield the rings whose counter is a register in a RAM's write address."""
     circuit = _Circuit(netlist, graph)
     drivers = {wire: part for part in circuit.parts for row in part.outputs.values() for wire in row}
-    addresses = [wire for part in circuit.parts if part.kind == "$mem_v2" for wire in part.inputs["WR_ADDR"]]
-    for counter in {part.name: part for part in map(drivers.get, addresses) if part}.values():
-        if counter.kind == "$dff" and (ring := _Offsets(circuit, counter).ring() or _delay_line(circuit, counter)):
-            yield ring
+
+    def registers_in(ram: Part, port: str) -> dict[str, Part]:
+        return {part.name: part for part in map(drivers.get, ram.inputs[port]) if part and part.kind == "$dff"}
+
+    tried: set[str] = set()
+    for ram in (part for part in circuit.parts if part.kind == "$mem_v2"):
+        for name, counter in registers_in(ram, "WR_ADDR").items():
+            if name in tried:
+                continue
+            tried.add(name)
+            fifos = (_Offsets(circuit, counter, other).ring() for other in registers_in(ram, "RD_ADDR").values())
+            ring = _Offsets(circuit, counter).ring() or _delay_line(circuit, counter) or next(filter(None, fifos), None)
+            if ring:
+                yield ring
 
 
 class Rings:

@@ -88,6 +88,8 @@ class Run:
 
     def clock(self, offer: int | None = None, ready: int = 1) -> None:
         """One clock. With no `offer`, a word is offered whenever the datapath is ready."""
+        # Behind strobes, the sink has no way to stall.
+        ready |= not isinstance(self.datapath.sink.ready, int)
         takes = self._flag(self.machine.peek(self.state, offer, ready, *self._nothing)) and offer != 0
         if takes:
             snapshot = tuple([value if type(value) is int else None for value in self.state])
