@@ -8,7 +8,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from splinegate_golden.cores import CORES, Design, as_design, design_core, kind_of
-from splinegate_golden.cores.converters.requirements import Requirements, checked_mask, hertz, in_hertz, signed_hertz
+from splinegate_golden.cores.converters.ends import ends_of
+from splinegate_golden.cores.converters.requirements import (
+    Ends,
+    Requirements,
+    checked_mask,
+    hertz,
+    in_hertz,
+    signed_hertz,
+)
 from splinegate_golden.errors import InputError, finite, one_of
 from splinegate_golden.options import OPTIONS
 
@@ -99,9 +107,10 @@ def _line(core: str, name: str, value: object) -> str:
     return f"{_key(core, name)} = [\n{items}\n]"
 
 
-def _requirements_in(table: Any, channels: int, where: str) -> Requirements:
+def _requirements_in(table: Any, design: Design | None, where: str) -> Requirements:
     """Return the requirements in a file's table. They pass the same checks as the options of `design`."""
     check_keys(table, _REQUIREMENTS, where)
+    ends, channels = (ends_of(design), max(design.channels, design.gives.channels)) if design else (Ends(), 1)
     try:
         if missing := [key for key in ("from", "to", "clock", "passband", "ripple", "rejection") if key not in table]:
             raise InputError(f"the key {missing[0]} is missing")
@@ -119,7 +128,7 @@ def _requirements_in(table: Any, channels: int, where: str) -> Requirements:
             table.get("phase", needs.phase),
         )
         needs = needs.at_run_time(table.get("lowest"), variable).within(*limits)
-        return needs.with_ends(needs.ends, table.get("carrier"), table.get("highpass"))
+        return needs.with_ends(ends, table.get("carrier"), table.get("highpass"))
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
 
@@ -181,11 +190,11 @@ def load_design(source: str | Path, **options: Any) -> DesignFile:
     if isinstance(asked, dict) and "carrier" in options:
         # The file knows its rates, so a carrier is given in Hz, as it was to `design`.
         asked = asked | {"carrier": str(options["carrier"])}
-        options["carrier"] = _requirements_in(asked, 1, f"[requirements] in {path}").carrier_cycles
+        options["carrier"] = _requirements_in(asked, None, f"[requirements] in {path}").carrier_cycles
     given = {name: value for name, value in table.items() if not _overruled(name, core, options)} | options
     loaded = DesignFile(design_core(core, **given), given, limits, period)
     if asked is not None:
-        loaded.requirements = _requirements_in(asked, loaded.design.channels, f"[requirements] in {path}")
+        loaded.requirements = _requirements_in(asked, loaded.design, f"[requirements] in {path}")
     return loaded
 
 

@@ -241,7 +241,11 @@ def _scaled(design: Design, grid: Grid, limits: tuple[float, float] | None, raw:
     if raw:
         return apply_scaled(design, grid, Scaling.raw(design, grid.values))
     if grid.bits and not grid.wrap:
-        return apply_scaled(design, grid, Scaling.raw(design, grid.values, grid.bits, grid.middles))
+        scaling = Scaling.raw(design, grid.values, grid.bits, grid.middles)
+        if design.pipeline.part(NoiseShaper):
+            # Its noise does not fall with the signal, so narrower samples must fill the core's full scale too.
+            scaling = replace(scaling, lsb=np.full(design.channels, 2.0 ** (grid.bits - design.width)))
+        return apply_scaled(design, grid, scaling)
     return fit_range(design, grid)
 
 

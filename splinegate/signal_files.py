@@ -1,6 +1,7 @@
 """A core's results as a file of the kind that its input came in: a table, a sound, or a radio recording."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from .reading.formats.radio import DATA, META, part_type, sigmf_type
 from .reading.recording import RAW_PAIRS
 
 # These formats hold no times, so their results must be evenly spaced and start with the input.
-EVEN_FORMS = "wav", *RAW_PAIRS, DATA, META
+EVEN_FORMS = "wav", "pdm", *RAW_PAIRS, DATA, META
 
 
 def table_of(result: Applied) -> dict[str, Any]:
@@ -66,6 +67,15 @@ def _write_raw(path: Path, result: Applied, part: np.dtype[Any]) -> None:
     values.astype(part).tofile(path)
 
 
+def _write_bits(path: Path, result: Applied) -> None:
+    """Write a bit stream with eight bits in a byte, the highest bit first. Channels take turns bit by bit."""
+    if result.design.out_width != 1:
+        raise InputError(f"a .pdm file holds a bit stream, and this core gives {result.design.out_width} bits")
+    bits = (result.codes_out[result.warmup :] > 0).ravel()
+    whole_bytes = math.lcm(8, result.codes_out.shape[1])
+    np.packbits(bits[: len(bits) - len(bits) % whole_bytes]).tofile(path)
+
+
 def _write_sigmf(path: Path, result: Applied, rate: float) -> None:
     grid, channels = result.grid, result.values.shape[1]
     stored = None if grid.stored_as == "bits" else grid.stored_as
@@ -96,6 +106,8 @@ def write_signal(path: Path, form: str, result: Applied) -> None:
                 np.save(file, np.column_stack(list(table_of(result).values())))
         elif form == "wav":
             _write_wav(target, result, rate)
+        elif form == "pdm":
+            _write_bits(target, result)
         elif form in RAW_PAIRS:
             _write_raw(target, result, np.dtype(RAW_PAIRS[form]))
         else:

@@ -11,7 +11,7 @@ from splinegate_golden.options import MAX_RUNS
 from . import options as opt
 from .running import notes, print_json, print_table, say, working
 
-_FORMS = "csv", "wav", "npy", "cf32", "cf64", "cs16", "cs8", "cu8", "sigmf-data", "sigmf-meta"
+_FORMS = "csv", "wav", "npy", "pdm", "cf32", "cf64", "cs16", "cs8", "cu8", "sigmf-data", "sigmf-meta"
 
 
 @click.command()

@@ -12,11 +12,15 @@ import click
 from splinegate_golden.options import MAX_RATIO, OPTIONS, Option, Several, Stages, Switch, Words
 
 if TYPE_CHECKING:
+    from splinegate_golden.cores.converters.requirements import Requirements
+
     from ..design_file import DesignFile
     from ..reading import Grid, Recording
 
 Decorator = Callable[[Any], Any]
 Options = dict[str, Any]
+# A recording's rate may differ from a design's by this fraction, as printed times are rounded.
+_RATE_TOLERANCE = 1e-4
 
 
 def together(*decorators: Decorator) -> Decorator:
@@ -180,6 +184,20 @@ def _ratio_for(options: Options, loaded: DesignFile, grid: Grid) -> Fraction:
     return Fraction(ratio).limit_denominator(10**7)
 
 
+def _warn_of_another_rate(needs: Requirements, rate: float) -> None:
+    """The hardware counts in samples, so a carrier in Hz holds only at the design's own input rate."""
+    from splinegate_golden.cores.converters.requirements import in_hertz
+    from splinegate_golden.errors import note
+
+    scale = rate / float(needs.rate_in)
+    if needs.ends.carrier and abs(scale - 1) > _RATE_TOLERANCE:
+        note(
+            f"the recording's rate is {in_hertz(rate)}Hz and the design's {in_hertz(needs.rate_in)}Hz, so the carrier "
+            f"falls at {in_hertz(scale * needs.ends.carrier)}Hz of the recording; "
+            f"--carrier {in_hertz(needs.ends.carrier / scale, 10)} puts it at {in_hertz(needs.ends.carrier)}Hz"
+        )
+
+
 def job_of(options: Options) -> tuple[DesignFile, Grid, Options]:
     """The design, the samples, and how they are scaled. The file sets the channels, and its integers the width."""
     import numpy as np
@@ -211,6 +229,8 @@ def job_of(options: Options) -> tuple[DesignFile, Grid, Options]:
         values = np.concatenate(list(samples.columns.values()))
         period = period_of(design_of(options, **implied).design, values, scale["limits"], samples.bits)
     grid = even_grid(samples, strict=options["strict"], period=period, flagged=(core or loaded).design.takes_missing)
+    if loaded.requirements and grid.time_unit:
+        _warn_of_another_rate(loaded.requirements, grid.rate)
     if options["rate"] is not None:
         implied["ratio"] = _ratio_for(options, loaded, grid)
     return design_of(options, **implied), grid, scale

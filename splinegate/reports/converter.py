@@ -71,7 +71,8 @@ def _about_the_ends(converter: Converter) -> str:
         "frequency": " The word {frequency} on the port frequency gives the carrier, {carrier}Hz.",
         "sfdr_db": " Every spur of the oscillator is at least {sfdr_db} dB down.",
         "corner": " The DC blocker's corner is at {corner:g} Hz.",
-        "sinad_db": " Expect a SINAD of {sinad_db:.0f} dB for a full-scale tone, which comes out at half of the rails.",
+        "sinad_db": " Expect a SINAD of {sinad_db:.0f} dB for a full-scale tone, which comes out at half of the rails. "
+        "Any noise in the input, such as its own rounding, comes on top.",
     }
     return "".join(text for key, text in sentences.items() if key in facts).format(
         **facts, carrier=in_hertz(carrier or 0)

@@ -89,8 +89,12 @@ def mark_repairs(axes: Any, grid: Grid) -> None:
 
 
 def _low_passed(values: Floats, shaper: NoiseShaper) -> Floats:
-    """Return a noise shaper's output after the datasheet's filter, without that filter's delay."""
-    return np.asarray(scipy.signal.oaconvolve(values, shaper.lowpass[:, None], "same", axes=0))
+    """Return a noise shaper's output after the datasheet's filter, without that filter's delay.
+
+    It ends early, since the filter would need later results for the last ones.
+    """
+    filtered, delay = scipy.signal.oaconvolve(values, shaper.lowpass[:, None], axes=0), len(shaper.lowpass) // 2
+    return np.asarray(filtered[delay : max(len(values), delay + 1)])
 
 
 def _signals(page: Page, result: Verification, channel: int, output: Floats) -> None:
@@ -178,7 +182,8 @@ def _response(page: Page, design: Design, grid: Grid) -> None:
     passing &= np.cumsum(np.diff(passing * 1, prepend=0) < 0) == 0
     delay = group_delay(cascade, f[passing])
     caption = "Of the exact taps. The delay is that of the passband, without the core's latency."
-    caption += " Only the filters count here, and any carrier is at 0 Hz." * (not design.pipeline.is_fir)
+    caption += " Only the FIR filters count here." * (not design.pipeline.is_fir)
+    caption += " Frequencies count from the carrier." * bool(design.pipeline.part(Mixer))
     caption += " The dotted line is half the knot rate." * bool(design.knot_spacing)
     caption += " The file's time is taken as seconds." * (unit == "Hz" and not grid.time_unit)
     with plot(page, "Frequency response and group delay", caption, 1.6, 1) as (spectrum, delays):

@@ -251,7 +251,7 @@ class ChainDesign(Design):
 
     @property
     def step(self) -> int | None:
-        return next((design.step for design in self._designs if design.step), None)
+        return next((design.step for design in self._designs if design.step and design.control), None)
 
     @property
     def structure(self) -> bytes | None:

@@ -12,23 +12,36 @@ from ..chain import ChainDesign
 from ..design import Design
 from ..ends.dc_blocker import DcBlockerDesign, corner_of, overshoot_db
 from ..ends.feedback import best_feedback
-from ..ends.mixer import MixerDesign
-from ..ends.noise_shaper import NoiseShaperDesign
+from ..ends.mixer import Mixer, MixerDesign
+from ..ends.noise_shaper import NoiseShaper, NoiseShaperDesign
+from ..ends.oscillator import oscillator_within
 from ..pacing import Pace
 from ..rates.cic import CicDesign
 from ..single import SingleDesign
 from .end_sizes import end_size
 from .families import Cells
-from .requirements import Requirements, in_hertz
+from .requirements import Ends, Requirements, in_hertz
 
 # More taps than these gain little, and a noise shaper need not be quieter than this many dB.
 _MOST_TAPS, _QUIET_DB = 13, 140
 # A noise shaper's noise should lie this far below the rounding of the input. Under the second figure it is useless.
 _MARGIN_DB, _LEAST_SINAD_DB = 6, 20
+# An output of fewer bits than these always has a noise shaper.
+_LEAST_ROUNDED_BITS = 4
 # A DC blocker may take this part of the ripple that the mask allows.
 _RIPPLE_SHARE = 1 / 3
 # The samples between a mixer and the filters have about so many bits more than the output.
 _MIXER_BITS = 2
+# The filters' peak gain and the other stages' rounding leave an oscillator at least this part of the tolerance.
+_OSCILLATOR_SHARE = 1 / 8
+
+
+def ends_of(design: Design) -> Ends:
+    """Return what a finished converter shows of its ends. That is everything but their frequencies in Hz."""
+    mixer, shaper = design.pipeline.part(Mixer), design.pipeline.part(NoiseShaper)
+    return Ends(
+        None, bool(mixer and mixer.design.iq), None, bool(shaper), design.width, design.out_width, design.channels
+    )
 
 
 def port_pace(needs: Requirements, filters: Pace) -> Pace:
@@ -44,7 +57,7 @@ def port_pace(needs: Requirements, filters: Pace) -> Pace:
     return filters
 
 
-def _mixer(needs: Requirements) -> list[SingleDesign]:
+def _mixer(needs: Requirements) -> list[MixerDesign]:
     if needs.ends.carrier is None:
         return []
     direction = "up" if needs.rising else "down"
@@ -101,7 +114,7 @@ def _noise_shaper(needs: Requirements) -> list[SingleDesign]:
 def end_stages(needs: Requirements) -> tuple[list[SingleDesign], list[SingleDesign]]:
     """Return the stages before the filters, and those after them."""
     before, after = (_dc_blocker(needs), _mixer(needs)) if needs.rising else (_mixer(needs), _dc_blocker(needs))
-    return before, after + _noise_shaper(needs)
+    return [*before], [*after, *_noise_shaper(needs)]
 
 
 def with_ends(
@@ -117,6 +130,16 @@ def with_ends(
 def _resolution(needs: Requirements) -> int:
     after = end_stages(needs)[1]
     return after[-1].resolution(needs.ends.out_width) if after else needs.ends.out_width
+
+
+def tolerance_for_the_mixer(needs: Requirements) -> int:
+    """Return a tolerance in LSB that the finest oscillator surely meets, or 0 if the converter has no mixer."""
+    if not (mixers := _mixer(needs)):
+        return 0
+    error_gain, tolerance = mixers[0].parts_in * 2.0 ** (_resolution(needs) - 1), 1
+    while not oscillator_within(_OSCILLATOR_SHARE * tolerance / error_gain, needs.ends.width):
+        tolerance *= 2
+    return tolerance
 
 
 def filter_template(needs: Requirements, template: Design) -> Design:
@@ -179,8 +202,18 @@ def note_the_ends(needs: Requirements) -> None:
             f"the DC blocker's corner is {corners[0]}Hz, since a higher one would raise the passband's gain past the "
             f"ripple; --ripple {ripple:g} allows a corner of {corners[1]}Hz"
         )
+    shaper = end_stages(needs)[1][-1] if ends.noise_shaping else None
+    if isinstance(shaper, NoiseShaperDesign) and ends.out_width >= _LEAST_ROUNDED_BITS:
+        shaped = round(shaper.feedback_for(ends.out_width).sinad_db(ends.out_width, shaper.band), 1)
+        if shaped < (plain := 6.02 * ends.out_width + 1.76 - 10 * math.log10(2 * shaper.band)):
+            note(
+                f"the output rate leaves the noise little room, so the shaper gives a SINAD of {shaped:.0f} dB where "
+                f"plain rounding gives {plain:.0f} dB; leave out --noise-shaping"
+            )
     if ends.is_real and (gap := abs(ends.carrier - rate / 2 * round(2 * ends.carrier / rate))) < needs.mask.passband:  # type: ignore[operator]
         note(
             f"the carrier lies {in_hertz(gap)}Hz from 0 Hz or from a multiple of half the sample rate, so a real "
-            "signal's mirror image falls inside the passband; move the carrier, or narrow --passband to under that"
+            "signal's mirror image falls inside the passband; move the carrier"
+            + ", or narrow --passband to under that"
+            * (gap > 0)
         )

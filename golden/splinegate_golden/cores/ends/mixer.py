@@ -117,7 +117,7 @@ class MixerDesign(EndDesign):
         if found := oscillator_within((self.tolerance - 0.5) / self._error_gain, self.width):
             return found
         raise InputError(
-            "no oscillator is exact enough for this tolerance: the finest one has about 24 bits; "
+            "no oscillator is exact enough for this tolerance: the finest one has about 25 bits; "
             "raise --tolerance, or lower --out-width"
         )
 
@@ -180,14 +180,19 @@ class Mixer(EndStage[MixerDesign]):
             )
             results[:, channel] = sum((sign * term for sign, term in others), first[1] if first[0] > 0 else -first[1])
 
+    def _frequencies(self, flow: Flow) -> Integers:
+        """Return each row's frequency word. A word of several rows has only one, which is that of its first row."""
+        words, rows = flow.beside[FREQUENCY], self.takes.rows
+        return np.asarray(words[::rows].repeat(rows)[: len(words)] if rows > 1 else words)
+
     def model(self, tally: Tally) -> Process:
         rounding, oscillator, channels, phase = self.rounding, self.design.oscillator, self.gives.channels, 0
 
         def process(flow: Flow) -> Flow:
             nonlocal phase
-            results = np.empty((len(flow.samples), channels), np.int64)
+            results, frequencies = np.empty((len(flow.samples), channels), np.int64), self._frequencies(flow)
             for rows in (slice(start, start + _BLOCK) for start in range(0, len(results), _BLOCK)):
-                words, samples = flow.beside[FREQUENCY][rows], wide_enough(flow.samples[rows], rounding.total_bits)
+                words, samples = frequencies[rows], wide_enough(flow.samples[rows], rounding.total_bits)
                 phases, totals = np.cumsum(words) + phase, np.empty((channels, len(words)), samples.dtype).T
                 self._sums(samples, oscillator.cosines(phases - words), totals)
                 results[rows], phase = rounding.rounded(totals), int(phases[-1]) % TURN
@@ -196,7 +201,7 @@ class Mixer(EndStage[MixerDesign]):
         return in_turn([process, rounding.limiting(tally)])
 
     def exact(self, flow: Flow) -> Flow:
-        words, results = flow.beside[FREQUENCY], np.empty((len(flow.samples), self.gives.channels))
+        words, results = self._frequencies(flow), np.empty((len(flow.samples), self.gives.channels))
         angles = (np.cumsum(words) - words) % TURN * (2 * np.pi / TURN)
         self._sums(flow.samples * self.lsb_ratio, (np.cos(angles), -np.sin(angles)), results)
         return Flow(results, flow.without(FREQUENCY).beside)

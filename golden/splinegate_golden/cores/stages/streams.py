@@ -109,11 +109,7 @@ class Stream:
         values = given if isinstance(given, Mapping) else dict(zip(names, [given], strict=False))
         if unknown := [name for name in values if name not in names]:
             raise InputError(f"this core has no setting {unknown[0]!r}; it has {', '.join(names)}")
-        found = {control.name: control.checked(values.get(control.name), rows) for control in self.controls}
-        # A word of several rows has one value of each setting, which is that of its first row.
-        return {
-            name: own[:: self.rows].repeat(self.rows)[:rows] if self.rows > 1 else own for name, own in found.items()
-        }
+        return {control.name: control.checked(values.get(control.name), rows) for control in self.controls}
 
     @property
     def in_words(self) -> str:
