@@ -13,6 +13,7 @@ import time
 from pathlib import Path
 
 CORES = "predictor", "interpolator", "fir", "approximator", "extrapolator", "resampler", "cic", "polyphase"
+CORES += "mixer", "dc_blocker", "noise_shaper"
 JOBS = [line for line in Path(__file__).with_name("jobs.txt").read_text().splitlines() if not line.startswith("#")]
 
 

@@ -71,6 +71,34 @@ def models():
             )
 
 
+def ends():
+    x, rows = random.integers(-8000, 8000, 1_000_000), np.arange(1_000_000)
+    mixer, blocker = golden.design_core("mixer", carrier=0.08), golden.design_core("dc_blocker")
+    receiver = golden.design_converter("125M", "1.25M", carrier="10M", width=14, out_width=16, mhz=125, tolerance=2)
+    microphone = golden.design_converter("3.072M", "48k", width=1, highpass=20, mhz=12.288)
+    dac = golden.design_converter("48k", "3.072M", passband="20k", rejection=100, width=24, out_width=1, mhz=49.152)
+
+    def in_floats(design, samples):
+        for stage in design.facts().get("stages", [{"core": design.core, **design.facts()}]):
+            if stage["core"] == "mixer":
+                samples = samples * np.exp(-2j * np.pi * stage["frequency"] / 2**32 * rows)
+            elif stage["core"] == "dc_blocker":
+                samples = signal.lfilter([1, -1], [1, -stage["pole"]], samples)
+            else:
+                samples = signal.upfirdn(stage["taps"], samples, stage["up"], stage["down"])
+
+    jobs = {"mixer": (mixer, x), "DC blocker": (blocker, x), "receiver": (receiver.design, x)}
+    jobs["microphone with a DC blocker"] = microphone.design, np.where(x < 0, -1, 1)
+    for name, (design, samples) in jobs.items():
+        compare(
+            f"bit-true {name}, against NumPy and SciPy in floats",
+            lambda d=design, x=samples: d.model().process(x),
+            partial(in_floats, design, samples.astype(float)),
+        )
+    took = seconds(lambda: dac.design.model().process(x[:48_000] << 9), 1)
+    print(f"{'a second of sound through the one-bit DAC':<74} {took:7.2f} s", flush=True)
+
+
 def converters():
     for name, job in JOBS.items():
         print(f"{'design of the ' + name:<74} {seconds(job, 1):7.2f} s", flush=True)
@@ -207,6 +235,8 @@ def reading():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", golden.Note)
-    groups = {group.__name__: group for group in (fit, models, converters, verify, ode, invariant, records, reading)}
+    groups = {
+        group.__name__: group for group in (fit, models, ends, converters, verify, ode, invariant, records, reading)
+    }
     for name in sys.argv[1:] or groups:
         groups[name]()

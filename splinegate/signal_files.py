@@ -15,6 +15,7 @@ from .output import drafted, named_columns, write_csv
 from .processing import Applied
 from .reading.formats.radio import DATA, META, part_type, sigmf_type
 from .reading.recording import RAW_PAIRS
+from .sigmf_fields import carried_over
 
 # These formats hold no times, so their results must be evenly spaced and start with the input.
 EVEN_FORMS = "wav", "pdm", *RAW_PAIRS, DATA, META
@@ -85,8 +86,11 @@ def _write_sigmf(path: Path, result: Applied, rate: float) -> None:
     part = part_type(stored or "rf32_le")
     _write_raw(path.with_suffix(f".{DATA}"), result, part)
     facts: dict[str, object] = {"core:datatype": sigmf_type(part, paired), "core:version": "1.0.0"}
-    facts |= {"core:num_channels": channels // (1 + paired)} | ({"core:sample_rate": rate} if grid.time_unit else {})
-    meta = {"global": facts, "captures": [{"core:sample_start": 0}], "annotations": []}
+    facts["core:num_channels"] = channels // (1 + paired)
+    if grid.time_unit:
+        facts["core:sample_rate"] = float(f"{rate:.13g}")
+    kept = carried_over(result)
+    meta = {"global": kept.facts | facts, "captures": kept.captures, "annotations": kept.annotations}
     path.with_suffix(f".{META}").write_text(json.dumps(meta, indent=1) + "\n")
 
 

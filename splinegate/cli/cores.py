@@ -204,9 +204,9 @@ def tune(out: Path, lead: int | None, mhz: float | None, runs: int, drift: float
 @click.command()
 @opt.results
 def demo(out: Path, as_json: bool) -> None:
-    """Design a microphone's converter, learn a predictor from the thesis's model flight, and verify every core.
+    """Design a microphone's converter and a receiver, learn a predictor from a model flight, and verify every core.
 
-    It leaves microphone.csv and flight.csv, to try other commands on.
+    It leaves microphone.csv, antenna.csv and flight.csv, to try other commands on.
 
     \b
     Example:

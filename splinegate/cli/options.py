@@ -193,8 +193,7 @@ def _warn_of_another_rate(needs: Requirements, rate: float) -> None:
     if needs.ends.carrier and abs(scale - 1) > _RATE_TOLERANCE:
         note(
             f"the recording's rate is {in_hertz(rate)}Hz and the design's {in_hertz(needs.rate_in)}Hz, so the carrier "
-            f"falls at {in_hertz(scale * needs.ends.carrier)}Hz of the recording; "
-            f"--carrier {in_hertz(needs.ends.carrier / scale, 10)} puts it at {in_hertz(needs.ends.carrier)}Hz"
+            f"falls at {in_hertz(scale * needs.ends.carrier)}Hz of the recording"
         )
 
 

@@ -150,4 +150,5 @@ def assemble(table: Table, name: str, request: Request, dialect: Dialect) -> Rec
         held or (bool(time) and not dialect.sample_rate and _lists_changes(axis.values, list(chosen.values()))),
         step,
         table.stored_as,
+        table.sigmf,
     )

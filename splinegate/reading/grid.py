@@ -12,7 +12,7 @@ from splinegate_golden.errors import InputError, note
 from splinegate_golden.notebook import Chart
 from splinegate_golden.results import Result, keeping_notes
 
-from .recording import MAX_ROWS, PER_SECOND, Recording
+from .recording import MAX_ROWS, PER_SECOND, Metadata, Recording
 
 # Printed times are rounded. Up to this part of a step, that is not jitter.
 _ROUNDING = 0.02
@@ -42,7 +42,7 @@ class Grid(Result):
     bits : the values are integers of this width, to be used as they are.
     missing : True for each value that fills a gap or an empty cell. None if there is none.
     place : says where a sample stands in the file.
-    middles, time_unit, stored_as : as in the `Recording`.
+    middles, time_unit, stored_as, sigmf : as in the `Recording`.
     """
 
     values: Floats
@@ -60,6 +60,7 @@ class Grid(Result):
     middles: tuple[int, ...] = ()
     time_unit: str | None = None
     stored_as: str | None = None
+    sigmf: Metadata | None = None
 
     def __getstate__(self) -> dict[str, object]:
         """The places in the file stay behind, with the file."""
@@ -301,4 +302,5 @@ def even_grid(
         recording.middles,
         recording.time_unit,
         recording.stored_as,
+        recording.sigmf,
     )

@@ -95,6 +95,14 @@ class Dialect:
             whole("word-bits", self.word_bits, 1, WIDEST_BUS)
 
 
+class Metadata(NamedTuple):
+    """The three parts of a SigMF recording's JSON. `facts` is its global object."""
+
+    facts: dict[str, Any]
+    captures: list[dict[str, Any]]
+    annotations: list[dict[str, Any]]
+
+
 class Request(NamedTuple):
     columns: tuple[str, ...]
     time: str | None
@@ -131,6 +139,7 @@ class Recording(Result):
     held : each value holds until the next row.
     step : for such rows, that at which they were sampled, if the file says.
     stored_as : for raw samples, their SigMF type, such as ``ci16_le``; or ``bits``.
+    sigmf : a SigMF recording's metadata.
     """
 
     name: str
@@ -147,6 +156,7 @@ class Recording(Result):
     held: bool = False
     step: float | None = None
     stored_as: str | None = None
+    sigmf: Metadata | None = None
 
     def __getstate__(self) -> dict[str, object]:
         """The places in the file stay behind, with the file."""

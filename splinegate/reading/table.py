@@ -10,7 +10,7 @@ import numpy as np
 
 from splinegate_golden.arrays import Floats
 
-from .recording import Dialect, Request, row_place
+from .recording import Dialect, Metadata, Request, row_place
 
 
 class Opening(NamedTuple):
@@ -83,7 +83,7 @@ class Table:
     held : a row is a change, and its values hold until the next.
     together : the columns are the channels of one signal.
     clocked : the `grid` is that of a sampling clock, which a column of times only rounds.
-    stored_as : as in a `Recording`.
+    stored_as, sigmf : as in a `Recording`.
     """
 
     form: str
@@ -96,3 +96,4 @@ class Table:
     together: bool = False
     clocked: bool = False
     stored_as: str | None = None
+    sigmf: Metadata | None = None

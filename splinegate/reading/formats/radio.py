@@ -6,6 +6,7 @@ SigMF's own library gives all samples as float32, which loses wide integers, so 
 import json
 import re
 import tarfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from splinegate_golden.errors import InputError, counted, finite, note, whole
 
-from ..recording import MAX_COLUMNS, RAW_PAIRS, check_bytes, check_size
+from ..recording import MAX_COLUMNS, RAW_PAIRS, Metadata, check_bytes, check_size
 from ..sources import copied, opened_zip
 from ..table import Bus, Column, Loaded, Opening, Series, Table
 
@@ -103,18 +104,20 @@ def open_bits(opening: Opening, kind: str) -> Table:
     return Table(form, [Column("bit", "number")], load, own_time=[], together=True, stored_as="bits")
 
 
-def _metadata(path: Path) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+def _metadata(path: Path) -> Metadata:
     if path.stat().st_size > _MOST_META:
         raise InputError(f"its metadata is larger than the limit of {_MOST_META >> 20} MiB")
     try:
         meta = json.loads(path.read_bytes())
-        return dict(meta["global"]), [dict(capture) for capture in meta.get("captures", [])]
+        captures, annotations = ([dict(one) for one in meta.get(key) or []] for key in ("captures", "annotations"))
+        return Metadata(dict(meta["global"]), captures, annotations)
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"its metadata is not SigMF's JSON, with a global object: {error}") from None
 
 
 def _recording(meta: Path, data: Path) -> Table:
-    (facts, captures), stored = _metadata(meta), _bytes_of(data)
+    metadata, stored = _metadata(meta), _bytes_of(data)
+    facts, captures = metadata.facts, metadata.captures
     datatype = str(facts.get("core:datatype"))
     channels = whole("core:num_channels", facts.get("core:num_channels", 1), 1, MAX_COLUMNS // 2)
     rate = finite("core:sample_rate", facts["core:sample_rate"], above=0) if "core:sample_rate" in facts else None
@@ -132,7 +135,7 @@ def _recording(meta: Path, data: Path) -> Table:
     chunks.append(stored[place : max(len(stored) - count(facts, "core:trailing_bytes"), 0)])
     if len(captures) > 1:
         note(f"its {len(captures):,} captures are read as one signal, whatever lies between them")
-    return _table("SigMF", chunks, datatype, channels, rate)
+    return replace(_table("SigMF", chunks, datatype, channels, rate), sigmf=metadata)
 
 
 def open_sigmf(opening: Opening) -> Table:

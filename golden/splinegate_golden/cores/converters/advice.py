@@ -11,7 +11,7 @@ from ...options import MAX_LANES
 from ..design import Design
 from ..rates.resampler import MAX_EXACT_PHASES
 from ..wording import in_seconds
-from .ends import tolerance_for_the_mixer
+from .ends import check_the_oscillator
 from .families import FAMILIES, Cells
 from .requirements import Requirements, in_hertz
 from .search import Found, plans_for, rough_rank, search
@@ -108,12 +108,8 @@ def _as_delay(seconds: float) -> str:
 
 def past_the_limits(needs: Requirements, template: Design, beyond: Sequence[Found]) -> Exception:
     """Build the refusal for designs that all miss the mask, or need too many DSP blocks or too much delay."""
-    if not beyond and (tolerance := tolerance_for_the_mixer(needs)) > template.tolerance:
-        return InputError(
-            "the finest oscillator errs by about 2^-25 of full scale, which is too much for this tolerance at this "
-            f"output width; --tolerance {tolerance} can be met"
-        )
     if not beyond:
+        check_the_oscillator(needs, template.tolerance)
         return CheckFailed("no layout met this mask with rounded taps; ask for less rejection, or allow more ripple")
     if needs.max_dsp is not None and (fewest := min(found.cells.dsp for found in beyond)) > needs.max_dsp:
         return InputError(

@@ -1,5 +1,6 @@
 """The stages around a converter's filters: which ones its requirements ask for, and how they keep up."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -132,14 +133,19 @@ def _resolution(needs: Requirements) -> int:
     return after[-1].resolution(needs.ends.out_width) if after else needs.ends.out_width
 
 
-def tolerance_for_the_mixer(needs: Requirements) -> int:
-    """Return a tolerance in LSB that the finest oscillator surely meets, or 0 if the converter has no mixer."""
-    if not (mixers := _mixer(needs)):
-        return 0
-    error_gain, tolerance = mixers[0].parts_in * 2.0 ** (_resolution(needs) - 1), 1
-    while not oscillator_within(_OSCILLATOR_SHARE * tolerance / error_gain, needs.ends.width):
-        tolerance *= 2
-    return tolerance
+def check_the_oscillator(needs: Requirements, tolerance: float, share: float = _OSCILLATOR_SHARE) -> None:
+    """Raise `InputError` if there is a mixer, and no oscillator errs by as little as this share of the tolerance."""
+
+    def can_be_had(lsb: float) -> bool:
+        gains = (mixer.parts_in * 2.0 ** (_resolution(needs) - 1) for mixer in _mixer(needs))
+        return all(oscillator_within(lsb / gain, needs.ends.width) for gain in gains)
+
+    if not can_be_had(share * tolerance):
+        enough = next(1 << k for k in itertools.count() if can_be_had(_OSCILLATOR_SHARE * (1 << k)))
+        raise InputError(
+            "the finest oscillator errs by about 2^-25 of full scale, which is too much for this tolerance at this "
+            f"output width; --tolerance {enough} can be met"
+        )
 
 
 def filter_template(needs: Requirements, template: Design) -> Design:
@@ -153,6 +159,7 @@ def filter_template(needs: Requirements, template: Design) -> Design:
         raise InputError(
             f"a DC blocker takes a clock for each sample; --highpass needs --mhz {float(needs.slower) / 1e6:g}"
         )
+    check_the_oscillator(needs, template.tolerance, share=1)
     ports = {name: value for name, value in template.options.items() if name not in ("ratio", "order")}
     stages, ports = with_ends(needs, [CicDesign(ratio="2" if needs.rising else "1/2", order=1)], ports)  # type: ignore[arg-type]
     ports.update(clocks=None, lanes=1)
