@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy import integrate, signal
 
-from splinegate.demo import microphone
+from splinegate.demo import antenna, microphone
 from splinegate_golden.published.flight import model_flight
 
 random = np.random.default_rng(0)
@@ -42,6 +42,7 @@ counts = integrate.odeint(lambda x, t: [(0.55 - 0.028 * x[1]) * x[0], (0.024 * x
 save("pelts.csv", year=year, **dict(zip(("hare", "lynx"), counts.T * random.lognormal(0, 0.1, (2, 21)), strict=True)))
 
 np.savetxt("microphone.csv", np.column_stack([*microphone().values()]), "%.11g", ",", header="time_s,bit", comments="")
+np.savetxt("antenna.csv", np.column_stack([*antenna().values()]), "%.11g", ",", header="time_s,adc", comments="")
 np.savetxt("lowpass.txt", signal.firwin(31, 0.2))
 np.savetxt("narrower.txt", signal.firwin(31, 0.1))
 

@@ -47,7 +47,8 @@ def test_the_main_job(command, core, verilator):
 @pytest.mark.slow
 def test_demo(command):
     passed = {core: result["passed"] for core, result in command("demo --json").json.items()}
-    assert passed == dict.fromkeys([*CORES, "predictor", "resampler", "cic", "polyphase", "chain"], True)
+    others = "chain", "receiver", "dc_blocker", "noise_shaper"
+    assert passed == dict.fromkeys([*CORES, "predictor", "resampler", "cic", "polyphase", *others], True)
 
 
 @pytest.mark.slow
