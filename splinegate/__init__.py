@@ -15,8 +15,7 @@ if TYPE_CHECKING:
     from .package.weights import weights_of
     from .problem_file import load_problem
     from .processing import apply
-    from .reading import Dialect, Grid, even_grid, read_recording
-    from .taps_file import read_taps
+    from .reading import Dialect, Grid, even_grid, read_recording, read_taps
     from .tuning import tune
     from .verification import verify
 
@@ -61,8 +60,7 @@ __getattr__, __dir__ = lazy_names(
         "package.weights": "weights_of",
         "problem_file": "load_problem",
         "processing": "apply",
-        "reading": "Dialect Grid even_grid read_recording",
-        "taps_file": "read_taps",
+        "reading": "Dialect Grid even_grid read_recording read_taps",
         "tuning": "tune",
         "verification": "verify",
     },

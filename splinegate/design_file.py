@@ -18,9 +18,8 @@ from splinegate_golden.cores.converters.requirements import (
     signed_hertz,
 )
 from splinegate_golden.errors import InputError, finite, one_of
-from splinegate_golden.options import OPTIONS
+from splinegate_golden.options import OPTIONS, TAP_KEYS
 
-from .taps_file import read_taps
 from .toml_file import check_keys, read_toml
 
 # A file has the oldest format that can hold it: 1 for a single core, 2 for a chain, and 3 with requirements.
@@ -82,9 +81,13 @@ def _core_in(written: object, path: Path, where: str) -> tuple[str, dict[str, An
     names = {
         _key(core, field.name): field.name for kind in (CORES[core], kind_of(core, table)) for field in fields(kind)
     }
+    names_a_file = isinstance(table.get("taps"), str)
+    how = {name: table.pop(key) for key, name in TAP_KEYS.items() if names_a_file and key in table}
     check_keys(table, list(dict.fromkeys([*names, *names.values()])), where)
-    if isinstance(table.get("taps"), str):
-        table["taps"] = read_taps(path.parent / table["taps"])
+    if names_a_file:
+        from .reading import read_taps
+
+        table["taps"] = read_taps(path.parent / table["taps"], **how)
     options = {names.get(key, key): value for key, value in table.items()}
     if isinstance(stages := options.get("stages"), list) and where == str(path):
         found = (_core_in(stage, path, f"stage {number} in {path}") for number, stage in enumerate(stages, 1))

@@ -565,3 +565,5 @@ _TABLE = [
     Option("read_port", "", "add a port that reads the extrapolator's interval sums B", Switch(), False, routine=True),
 ]
 OPTIONS = {option.name: option for option in _TABLE}
+# How a file of taps is read: each key of a design file, which is also a flag, and the argument of `read_taps`.
+TAP_KEYS = {"tap_radix": "radix", "tap_width": "width", "tap_column": "column", "tap_set": "tap_set"}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from splinegate_golden.options import MAX_RATIO, OPTIONS, Option, Several, Stages, Switch, Words
+from splinegate_golden.options import MAX_RATIO, OPTIONS, TAP_KEYS, Option, Several, Stages, Switch, Words
 
 if TYPE_CHECKING:
     from splinegate_golden.cores.converters.requirements import Requirements
@@ -84,15 +84,26 @@ def design_options(names: Sequence[str] = _FLAGS, *, lists: bool = False) -> Dec
 def chosen(options: Options) -> Options:
     """The design options that were given."""
     given = {name: options[name] for name in OPTIONS if options.get(name) is not None}
+    if (told := [key for key in TAP_KEYS if options.get(key) is not None]) and options["taps"] is None:
+        raise click.UsageError(f"--{told[0].replace('_', '-')} says how to read the file of --taps, and needs that")
     if options.get("taps") is not None and "coefficients" not in given:
-        from ..taps_file import read_taps
+        from ..reading import read_taps
 
         # Read once, for all who ask.
-        given["coefficients"] = options["coefficients"] = tuple(read_taps(options["taps"]).tolist())
+        taps = read_taps(options["taps"], **{TAP_KEYS[key]: options[key] for key in told})
+        given["coefficients"] = options["coefficients"] = tuple(taps.tolist())
     return given
 
 
-taps = click.option("--taps", metavar="FILE", help="A polyphase filter's: text, CSV, .npy, .coe, .mif, .mem or .hex.")
+taps = together(
+    click.option(
+        "--taps", metavar="FILE", help="A polyphase filter's: text, CSV, .h, .fcf, .coe, .mat, .wav and more."
+    ),
+    click.option("--tap-radix", metavar="hex|binary|octal|decimal", help="Of the words in that file."),
+    click.option("--tap-width", type=int, metavar="BITS", help="Of those words, which are two's complement."),
+    click.option("--tap-column", metavar="NAME", help="The taps' column or array: a name, or a position from 1."),
+    click.option("--tap-set", metavar="K/N", help="Take the K-th of N filters that follow each other in the file."),
+)
 core = together(click.argument("core", is_eager=True), design_options(), taps)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else.")
 _FOLDER = click.Path(file_okay=False, path_type=Path)

@@ -1,19 +1,16 @@
 """One reader for every command. A format gives a `Table`; choosing columns, times and buses is shared by all."""
 
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from splinegate_golden.errors import InputError
-
 from .assembly import assemble
-from .formats import is_raw, open_table
+from .formats import open_table
 from .grid import Grid, even_grid
+from .opening import opened
 from .recording import Dialect, Recording, Request
-from .sources import plain_file
-from .table import Opening
+from .taps import read_taps
 
-__all__ = ["Dialect", "Grid", "Recording", "even_grid", "read_recording"]
+__all__ = ["Dialect", "Grid", "Recording", "even_grid", "read_recording", "read_taps"]
 
 
 def read_recording(
@@ -39,16 +36,7 @@ def read_recording(
     beside : more columns, such as weights. They come last, and do not count as values.
     whole_sound : with no `columns`, a sound file or a radio recording gives all its channels, whatever `count` is.
     """
-    name = "standard input" if source == "-" else Path(source).name
     request = Request(tuple(map(str, columns or ())), time, count, lenient, tuple(beside), whole_sound)
     (dialect := dialect or Dialect()).check()
-    try:
-        with tempfile.TemporaryDirectory(prefix="splinegate-", ignore_cleanup_errors=True) as scratch:
-            folder = None if source == "-" else Path(source).parent
-            opening = Opening(Path(source), name, request, dialect, Path(scratch), folder)
-            opening = opening._replace(path=plain_file(source, Path(scratch), raw=is_raw(opening)))
-            return assemble(open_table(opening), name, request, dialect)
-    except OSError as error:
-        raise InputError(f"cannot read {source}: {error.strerror or error}") from None
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+    with opened(source, request, dialect) as opening:
+        return assemble(open_table(opening), opening.name, request, dialect)

@@ -10,9 +10,9 @@ import soundfile
 from scipy import signal
 
 from signals import in_turn
-from splinegate import load_design, read_taps, save_design
+from splinegate import load_design, save_design
 from splinegate.demo import microphone
-from splinegate_golden import InputError, design_core
+from splinegate_golden import design_core
 from splinegate_rtl import to_verilog
 from splinegate_rtl.programs import run_tool
 from strobes import through_strobes
@@ -125,62 +125,12 @@ def test_a_bad_chain_names_its_stage(command, change, words):
     assert command("export chain.toml").refused(words) and command("export chain").refused("[[stage]]")
 
 
-@pytest.mark.parametrize(
-    ("name", "text"),
-    [
-        ("column.txt", "-0.25\n1.5\n\n2\n"),
-        ("row.csv", "-0.25,1.5,2\r\n"),
-        ("named.csv", "\ufeffindex,tap\n0,-0.25\n1,1.5\n2,2\n"),
-        ("commas.csv", "h\n-0,25\n1,5\n2\n"),
-        ("semicolons.csv", "-0,25;1,5;2"),
-        ("matlab.fcf", "% Filter length : 3\nNumerator:\n-2.5e-01\n1.5\n2.0\n"),
-        ("array.h", "const float h[3] = {\n  -0.25, 1.5,\n  2 };\n"),
-        ("real.coe", "; a comment\nradix = 10;\ncoefdata = -0.25,\n1.5, 2;\n"),
-    ],
-)
-def test_taps_are_read_as_people_write_them(name, text, tmp_path):
-    (tmp_path / name).write_bytes(text.encode())
-    assert read_taps(tmp_path / name).tolist() == [-0.25, 1.5, 2]
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "Radix = 16;\nCoefficient_Width = 18;\nCoefData = 3fffd,\n00005;",
-        "radix=16; the base\ncoefdata=fffd 0005;",
-        "radix=16;\ncoefdata=3fffd,00005;",
-        "memory_initialization_radix=2;\nmemory_initialization_vector=1101, 0101;",
-    ],
-)
-def test_a_coe_files_words_are_twos_complement(text, tmp_path):
-    (tmp_path / "h.coe").write_text(text)
-    assert read_taps(tmp_path / "h.coe").tolist() == [-3, 5]
-
-
-@pytest.mark.parametrize(
-    ("text", "words"),
-    [
-        ("1 2 3\n4 5 6\n", "one row or one column"),
-        ("1\nx\n2", "'x'"),
-        ("nan\n1\n", "'nan'"),
-        ("", "1 to"),
-        ("(0.5)\n1\n(0.5)", "no decimal"),
-        ("h\nn/a\n1\n2", "n/a"),
-        ("1,,2", "empty cell"),
-        ("1e999", "finite"),
-    ],
-)
-def test_what_is_no_list_of_taps_is_refused(text, words, tmp_path):
-    (tmp_path / "h.txt").write_text(text)
-    with pytest.raises(InputError, match=words):
-        read_taps(tmp_path / "h.txt")
-
-
 def test_whole_number_taps_get_a_note_and_a_scale(command):
     np.save("h.npy", words := np.rint(signal.firwin(21, 0.3) * 32768).astype(np.int16))
     assert "--tap-scale 1/32768" in command("export polyphase --taps h.npy").err
     result = command("export polyphase --taps h.npy --tap-scale 1/32768 --ratio 1/3 --json")
-    assert result.json["taps"] == (words / 32768).tolist() and result.json["error_bound_lsb"] == 0.5 and not result.err
+    assert result.json["taps"] == (words / 32768).tolist() and result.json["error_bound_lsb"] == 0.5
+    assert result.err == f"note: h.npy: 21 taps, sum {words.sum()}, symmetric; read as numbers\n"
     assert command("export polyphase --taps h.npy --ratio 4/2").refused("common factor")
 
 

@@ -4,7 +4,9 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
 
 from splinegate_golden.errors import InputError
 
@@ -12,9 +14,9 @@ from ..sources import copied, first_bytes, opened_zip
 from ..table import Opening, Table
 from ..text import open_text
 from . import radio
-from .arrays import open_npy, open_npz
+from .arrays import npy_arrays, npz_arrays, open_npy, open_npz
 from .foreign import archive_kind, foreign_kind
-from .matlab import open_mat
+from .matlab import mat_arrays, open_mat
 from .memory import open_memory_or_text
 from .parquet import open_parquet
 from .sound import open_sound
@@ -81,11 +83,29 @@ def is_raw(opening: Opening) -> bool:
     return _named_format(opening) is not None
 
 
-def open_table(opening: Opening) -> Table:
+def _format_of(opening: Opening) -> Format:
     start = first_bytes(opening.path)
     own = _named_format(opening) or next((one for one in _FORMATS if re.match(one.start, start, re.DOTALL)), _TEXT)
     if own is _TEXT and (kind := foreign_kind(start, opening.suffix)):
         raise InputError(f"it is {kind}")
+    return own
+
+
+def says_its_format(opening: Opening) -> bool:
+    """Whether the file's name or its first bytes give it a format other than text."""
+    return _format_of(opening) is not _TEXT
+
+
+def named_arrays(opening: Opening) -> dict[str, NDArray[Any]] | None:
+    """Return the arrays of a NumPy or MATLAB file, whatever their lengths are; or None for any other file."""
+    if (own := _format_of(opening).open) is _open_zip:
+        with opened_zip(opening.path) as archive:
+            return npz_arrays(opening) if all(name.endswith(".npy") for name in archive.namelist()) else None
+    return npy_arrays(opening) if own is open_npy else mat_arrays(opening) if own is open_mat else None
+
+
+def open_table(opening: Opening) -> Table:
+    own = _format_of(opening)
     for option in sorted({option for one in (*_FORMATS, _TEXT) for option in one.options} - set(own.options)):
         if getattr(opening.dialect, option):
             raise InputError(f"--{option.replace('_', '-')} has no meaning for this kind of file")

@@ -121,7 +121,11 @@ def open_npy(opening: Opening) -> Table:
     return table_of(f".npy, shape {array.shape}", _fields("", array))
 
 
-def open_npz(opening: Opening) -> Table:
+def npy_arrays(opening: Opening) -> dict[str, NDArray[Any]]:
+    return {"": _mapped(opening.path)}
+
+
+def npz_arrays(opening: Opening) -> dict[str, NDArray[Any]]:
     arrays = {}
     with opened_zip(opening.path) as archive:
         check_size(1, len(archive.infolist()))
@@ -132,4 +136,8 @@ def open_npz(opening: Opening) -> Table:
                 arrays[name] = _mapped(archive.extract(member, opening.scratch))
             except InputError:
                 note(f"{name!r} is left out, since it is no whole array of numbers")
-    return table_of_arrays(".npz", arrays, opening.request)
+    return arrays
+
+
+def open_npz(opening: Opening) -> Table:
+    return table_of_arrays(".npz", npz_arrays(opening), opening.request)

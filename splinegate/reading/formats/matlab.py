@@ -3,6 +3,9 @@
 import struct
 import zlib
 from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
 
 from splinegate_golden.errors import InputError
 
@@ -29,7 +32,7 @@ def _unpacked_size(path: Path) -> int:
     return size
 
 
-def open_mat(opening: Opening) -> Table:
+def mat_arrays(opening: Opening) -> dict[str, NDArray[Any]]:
     start = first_bytes(opening.path)
     if start.startswith(b"MATLAB 7.3"):
         raise InputError("it is a MATLAB file of version 7.3; save it again with -v7")
@@ -38,4 +41,8 @@ def open_mat(opening: Opening) -> Table:
     except (zlib.error, struct.error) as error:
         raise InputError(f"it is not a whole MATLAB file: {error}") from None
     names, arrays = run_apart("mat", opening, "MATLAB file")
-    return table_of_arrays("MATLAB", dict(zip(names, arrays, strict=True)), opening.request)
+    return dict(zip(names, arrays, strict=True))
+
+
+def open_mat(opening: Opening) -> Table:
+    return table_of_arrays("MATLAB", mat_arrays(opening), opening.request)

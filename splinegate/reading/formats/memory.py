@@ -28,6 +28,7 @@ def open_memory_or_text(opening: Opening) -> Table:
         if dialect.word_bits:
             raise InputError("--word-bits is for a memory file; for words in a plain list, give --input-format readmem")
         return open_text(opening)
+    memory = memory.as_signed() if memory.is_twos_complement else memory
     series = Series(memory.words, bus=Bus(memory.width, memory.signed) if memory.width else None)
     column = Column("value", "number", width=memory.width)
     return Table(memory.form, [column], lambda time, values: Loaded({0: series}, "word {}".format), own_time=[])

@@ -11,6 +11,7 @@ from .words import BASES, Memory, address_of, memory_of, numbers_of, width_of, w
 
 _MIF_BASES = {"BIN": 2, "OCT": 8, "DEC": 10, "UNS": 10, "HEX": 16}
 _ENTRY = re.compile(r"(?:\[\s*(\w+)\s*\.\.\s*(\w+)\s*\]|(\w+))\s*:([^:]+)")
+_COE_VECTORS = "coefdata", "memory_initialization_vector"
 _NAMES = {base: name for name, base in BASES.items()}
 
 
@@ -47,19 +48,37 @@ def read_mif(text: str, dialect: Dialect) -> Memory:
     return memory_of(f".mif, {_NAMES[base]}", words, None, width, signed=radixes[1] == "DEC")
 
 
+def _coe_entries(text: str) -> dict[str, str]:
+    """Return each keyword's value. A semicolon ends a statement, and starts a comment unless a statement follows."""
+    lines = [line for line in text.splitlines() if line.lstrip()[:1] != ";"]
+    statements = "\n".join(re.sub(r"(?s);(?!\s*(?:\w+\s*=|[-+]?\d\w*\s*[,;])).*", ";", line) for line in lines).split(
+        ";"
+    )
+    entries: dict[str, str] = {}
+    for statement in filter(None, map(str.strip, statements)):
+        pair = re.match(r"([A-Za-z_]\w*)[\s=]*(.*)", statement, re.DOTALL)
+        if not pair or re.fullmatch(r"(?i)[0-9a-f\s,]+", statement):
+            words = " ".join(statement.split())[:30]
+            raise InputError(f"a semicolon ends its list of words, and more follow it: {words!r}; put a comma there")
+        if pair[1].lower() in entries.keys() & _COE_VECTORS:
+            raise InputError(f"it gives {pair[1]} twice; keep one list of words")
+        entries[pair[1].lower()] = pair[2].strip()
+    return entries
+
+
 def read_coe(text: str, dialect: Dialect) -> Memory:
-    """`keyword = value;`, where a semicolon also starts a comment. Coefficients are two's complement."""
-    lines = (re.sub(r"(?s);(?!\s*\w+\s*=).*", ";", line) for line in text.splitlines() if line.lstrip()[:1] != ";")
-    pairs = (re.match(r"\s*(\w+)[\s=]*(.*)", statement, re.DOTALL) for statement in "\n".join(lines).split(";"))
-    entries = {pair[1].lower(): pair[2].strip() for pair in pairs if pair}
-    vector = entries.get("coefdata") or entries.get("memory_initialization_vector")
+    """Statements such as `keyword = value;`. The words after coefdata are two's complement."""
+    entries = _coe_entries(text)
+    vector = next(filter(None, map(entries.get, _COE_VECTORS)), None)
     radix = entries.get("radix") or entries.get("memory_initialization_radix") or "10"
     if not vector or radix not in ("2", "8", "10", "16"):
         raise InputError(
             "it needs a radix of 2, 10 or 16, and words after coefdata = or memory_initialization_vector ="
         )
+    if re.search(r",\s*,", vector):
+        raise InputError("it has an empty cell among its words")
     base = BASES[dialect.radix] if dialect.radix else int(radix)
     digits, stated = re.split(r"[\s,]+", vector.strip(", \n\t")), entries.get("coefficient_width", "")
-    width = dialect.word_bits or (int(stated) if re.fullmatch(r"[1-9]\d?", stated) and base != 10 else None)
+    width = dialect.word_bits or (int(stated) if re.fullmatch(r"[1-9]\d?", stated) else None)
     memory = memory_of(f".coe, {_NAMES[base]}", numbers_of(digits, base), width_of(digits, base), width)
-    return memory.as_signed(guessing=True) if "coefdata" in entries else memory
+    return memory._replace(is_twos_complement="coefdata" in entries)

@@ -26,6 +26,7 @@ class Memory(NamedTuple):
     width : of a word; None for plain numbers.
     stated : the file or the user says that width, and it is not only that of the digits.
     signed : the words have their signs. Else they are the bits as they stand.
+    is_twos_complement : the format says that those bits are two's complement.
     """
 
     form: str
@@ -33,13 +34,14 @@ class Memory(NamedTuple):
     width: int | None
     stated: bool = False
     signed: bool = False
+    is_twos_complement: bool = False
 
-    def as_signed(self, guessing: bool) -> "Memory":
-        """As two's complement. With `guessing`, the top bits of the top hex digit may be no part of a word."""
+    def as_signed(self) -> "Memory":
+        """As two's complement. Unless the width is stated, the top bits of the top hex digit may be no part of it."""
         if self.signed or self.width is None:
             return self
         bits, largest = self.width, int(np.nanmax(self.words))
-        if guessing and not self.stated:
+        if not self.stated:
             # Words of 18 bits take five hex digits, whose top two bits are then never set.
             top = largest.bit_length()
             bits = top if "hex" in self.form and top > bits - 4 and largest >> max(0, top - 3) == 7 else bits
@@ -85,6 +87,12 @@ def memory_of(form: str, words: Floats, width: int | None, stated: int | None, s
         note(f"{counted(len(words) - len(known), 'word')} with X or Z, or never set: taken as missing")
     if (known % 1).any() or not (stated or width):
         return Memory(form, words, None)
+    if stated and width and stated < width <= WIDEST_BUS:
+        # A negative word may have its sign extended to the top of its digits.
+        extension = 2.0**width - 2.0**stated
+        words, known = (
+            np.where(own >= extension + 2.0 ** (stated - 1), own - extension, own) for own in (words, known)
+        )
     negative = bool(known.min() < 0)
     needed = int(max(known.max(), -known.min() - 1)).bit_length()
     # Digits that are wider than their values, as 64-bit words often are, do no harm.
