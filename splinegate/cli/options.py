@@ -120,8 +120,9 @@ dialect = together(
     click.option("--signed", is_flag=True, help="A bus is two's complement."),
     click.option("--time-unit", metavar="s|ms|us|ns|min|h", help="Of the time's numbers; they become seconds."),
     click.option("--zone", metavar="+02:00|Europe/Kyiv", help="Of dates that name none.  [UTC]"),
-    click.option("--clock", metavar="NAME", help="VCD, FST: sample on this signal's rising edges.  [on each change]"),
-    click.option("--valid", multiple=True, metavar="NAME", help="VCD, FST: only while this is high; repeatable."),
+    click.option("--clock", metavar="NAME", help="Sample on this column's edges; or none.  [every row or change]"),
+    click.option("--edge", metavar="rising|falling|both", help="Of that clock; both gives two channels.  [rising]"),
+    click.option("--valid", multiple=True, metavar="NAME", help="Sample only while this column is high; repeatable."),
     click.option("--run", type=int, metavar="N", help="Which run of a stepped simulation.  [1]"),
     click.option("--sheet", metavar="NAME", help="Which sheet of a workbook.  [the first with data]"),
     click.option(
@@ -222,7 +223,8 @@ def job_of(options: Options) -> tuple[DesignFile, Grid, Options]:
             name: getattr(core.design, name) for name in ("channels", "width") if options[name] is None
         }
         loaded = design_of(options)._replace(limits=loaded.limits or core.limits, period=loaded.period or core.period)
-    samples = read(options, count=loaded.design.channels, whole_sound="channels" not in loaded.given)
+    whole_sound, bit_stream = "channels" not in loaded.given, loaded.design.width == 1
+    samples = read(options, count=loaded.design.channels, whole_sound=whole_sound, bit_stream=bit_stream)
     implied: Options = {"channels": len(samples.columns)} if options["channels"] is None else {}
     if (
         samples.bits

@@ -23,6 +23,7 @@ def read_recording(
     lenient: bool = False,
     beside: Sequence[str] = (),
     whole_sound: bool = False,
+    bit_stream: bool = False,
 ) -> Recording:
     """Read a file, or standard input for ``-``. What had to be assumed or skipped comes as `Note` warnings.
 
@@ -35,8 +36,9 @@ def read_recording(
     lenient : a cell that is not a number counts as missing, and is no error.
     beside : more columns, such as weights. They come last, and do not count as values.
     whole_sound : with no `columns`, a sound file or a radio recording gives all its channels, whatever `count` is.
+    bit_stream : one-bit samples are wanted. So words of 0 and 1 are bits in order, and a clock beside them is used.
     """
-    request = Request(tuple(map(str, columns or ())), time, count, lenient, tuple(beside), whole_sound)
+    request = Request(tuple(map(str, columns or ())), time, count, lenient, tuple(beside), whole_sound, bit_stream)
     (dialect := dialect or Dialect()).check()
     with opened(source, request, dialect) as opening:
         return assemble(open_table(opening), opening.name, request, dialect)

@@ -6,6 +6,7 @@ from splinegate_golden.arrays import Floats
 from splinegate_golden.errors import InputError, counted, note
 
 from .choice import choose
+from .clocking import Clocking
 from .names import labels, listed, unit_in
 from .recording import PER_SECOND, Dialect, Recording, Request
 from .table import Bus, Series, Table
@@ -119,20 +120,22 @@ def _time_name(table: Table, names: list[str], axis: Time, dialect: Dialect) -> 
 
 def assemble(table: Table, name: str, request: Request, dialect: Dialect) -> Recording:
     """Load the columns that `request` asks for, and return them as a recording called `name`."""
-    named, (time, values) = labels([column.short or column.name for column in table.columns]), choose(table, request)
+    named, clocking = labels([one.short or one.name for one in table.columns]), Clocking.of(table, request, dialect)
+    time, values = choose(table, clocking.request(request, table) if clocking else request)
     if not request.columns and request.count_wanted is None:
         values = _every_column(table, named, time, values)
     series, place = table.load(time, values)
+    controls = clocking.controls if clocking else []
     axis, held, step = _axis(table, time, series, request, dialect)
     time_column = _time_name(table, [named[i] for i in time], axis, dialect)
 
     # A column that is named but never filled, like the Start of an index, is no column of values.
-    values = [i for i in values if request.columns or not np.isnan(series[i].values).all()]
+    values = [i for i in values if i not in controls and (request.columns or not np.isnan(series[i].values).all())]
     if not values:
         raise InputError("every cell beside the time is empty")
     chosen = {named[i]: _with_its_sign(named[i], series[i], dialect.signed) for i in values}
     whole = _buses(table, chosen, dialect)
-    return Recording(
+    rows = Recording(
         name,
         axis.values,
         {
@@ -152,3 +155,4 @@ def assemble(table: Table, name: str, request: Request, dialect: Dialect) -> Rec
         table.stored_as,
         table.sigmf,
     )
+    return clocking.sampled(rows, {named[i]: series[i].values for i in controls}) if clocking else rows

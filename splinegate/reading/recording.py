@@ -28,6 +28,7 @@ _CHOICES = {
     "decimal": ("point", "comma"),
     "date_order": ("day-first", "month-first"),
     "radix": ("hex", "binary", "octal", "decimal"),
+    "edge": ("rising", "falling", "both"),
     "time_unit": PER_SECOND,
     "input_format": INPUT_FORMATS,
 }
@@ -58,10 +59,11 @@ class Dialect:
     radix, signed : of buses: ``hex``, ``binary``, ``octal`` or ``decimal``; and whether they are two's complement.
     time_unit : of the time column's numbers, which then become seconds: ``s``, ``ms``, ``us``, ``ns``, ``min``, ``h``.
     zone : of dates that name none, such as ``UTC``, ``+02:00`` or ``Europe/Kyiv``.
-    clock, valid : in a VCD file, the signal whose rising edges take the samples, and those that must be high then.
+    clock, valid : the column whose edges take the samples, or ``none``; and the columns that must be high then.
+    edge : of that clock: ``rising``, ``falling``, or ``both``, which gives two channels for each column.
     run, sheet : which run of a stepped simulation, from 1; and which sheet of a workbook.
     input_format : for a file whose name does not tell: ``cf32``, ``cf64``, ``cs16``, ``cs8`` or ``cu8``; ``readmem``;
-        or ``pdm`` for packed bits, with ``-msb`` or ``-lsb`` to say which bit of a byte comes first.
+        or ``pdm`` for a bit stream, with ``-msb`` or ``-lsb`` to say that it is packed, and which bit comes first.
     sample_rate : in Hz, in place of the file's own times.
     word_bits : the width of a memory file's words.
     """
@@ -82,6 +84,7 @@ class Dialect:
     input_format: str | None = None
     sample_rate: float | None = None
     word_bits: int | None = None
+    edge: str | None = None
 
     def check(self) -> None:
         for name, choices in _CHOICES.items():
@@ -110,6 +113,7 @@ class Request(NamedTuple):
     lenient: bool
     beside: tuple[str, ...] = ()
     whole_sound: bool = False
+    is_bit_stream: bool = False
 
 
 def _usual_step(times: Floats) -> float:

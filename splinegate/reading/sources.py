@@ -12,6 +12,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from splinegate_golden.errors import InputError
 
 from .recording import MAX_LINE, MAX_ROWS, check_bytes
@@ -23,6 +26,11 @@ _BLOCK = 2 * MAX_LINE
 def first_bytes(path: Path, count: int = 4096) -> bytes:
     with path.open("rb") as file:
         return file.read(count)
+
+
+def mapped_bytes(path: Path) -> NDArray[np.uint8]:
+    check_bytes(size := path.stat().st_size)
+    return np.memmap(path, np.uint8, "r") if size else np.empty(0, np.uint8)
 
 
 def copied(source: IO[bytes] | Any, target: Path, state: str, raw: bool = False) -> Path:

@@ -83,6 +83,7 @@ class Table:
     held : a row is a change, and its values hold until the next.
     together : the columns are the channels of one signal.
     clocked : the `grid` is that of a sampling clock, which a column of times only rounds.
+    is_sampled : the format itself has applied --clock and --valid.
     stored_as, sigmf : as in a `Recording`.
     """
 
@@ -95,5 +96,6 @@ class Table:
     held: bool = False
     together: bool = False
     clocked: bool = False
+    is_sampled: bool = False
     stored_as: str | None = None
     sigmf: Metadata | None = None

@@ -151,7 +151,7 @@ def test_a_dump_that_crashes_its_parser_is_refused_in_one_line(command):
     result = command("info x.vcd --column data --clock clk")
     assert result.refused("not a readable VCD") and result.err.count("\n") == 1
     Path("x.csv").write_bytes(TEXT)
-    assert command("info x.csv --clock clk").refused("--clock has no meaning")
+    assert command("info x.csv --clock clk").refused("no column 'clk'")
 
 
 def test_our_own_waveform_reads_back(command, simulator):

@@ -197,8 +197,8 @@ def test_npy_and_standard_input(folder, monkeypatch):
         ("t,y\n0,1\n1,2\n2,abc\n3,4\n4,5\n", "line 4"),
         ("t,y\n0,1\n1,2\n2,3,9\n3,4\n4,5\n5,6\n", "line 4"),
         (b"PK\x03\x04....", "spreadsheet"),
-        ("1," * 5000 + "1\n", "4,096"),
-        ("1" * (2 << 20), "line"),
+        ("2," * 5000 + "2\n", "4,096"),
+        ("2" * (2 << 20), "line"),
     ],
     ids=range(10),
 )

@@ -15,9 +15,9 @@ from ..table import Opening, Table
 from ..text import open_text
 from . import radio
 from .arrays import npy_arrays, npz_arrays, open_npy, open_npz
+from .bits import open_bits, open_dsf, open_text_or_bits
 from .foreign import archive_kind, foreign_kind
 from .matlab import mat_arrays, open_mat
-from .memory import open_memory_or_text
 from .parquet import open_parquet
 from .sound import open_sound
 from .vcd import open_fst, open_vcd
@@ -56,27 +56,28 @@ def _open_zip(opening: Opening) -> Table:
 
 _FORMATS = (
     Format(rb"(RIFF|RIFX|RF64)....WAVE|fLaC", open_sound),
+    Format(rb"DSD \x1c\0", open_dsf),
     Format(rb"\x93NUMPY", open_npy),
     Format(rb"PK\x03\x04", _open_zip, ("sheet", *_TEXT_OPTIONS)),
     Format(rb"PAR1[\x00-\x1f]", open_parquet),
     # Version 4 has no mark, but starts with five small integers.
     Format(rb"MATLAB \d\.\d MAT|[\0-\x34]\0\0\0.{8}[\0\1]\0\0\0[\2-\x40]\0\0\0[A-Za-z]", open_mat),
-    Format(_VCD, open_vcd, ("clock", "valid")),
+    Format(_VCD, open_vcd),
     # A header block of 329 bytes; or all of that, packed by gzip.
-    Format(rb"\0{7}\x01\x49|\xfe.{16}\x1f\x8b", open_fst, ("clock", "valid")),
+    Format(rb"\0{7}\x01\x49|\xfe.{16}\x1f\x8b", open_fst),
     Format(rb".{257}ustar", radio.open_sigmf_tar),
 )
-_TEXT = Format(rb"", open_memory_or_text, (*_TEXT_OPTIONS, "word_bits"))
+_TEXT = Format(rb"", open_text_or_bits, (*_TEXT_OPTIONS, "word_bits"))
 
 
 def _named_format(opening: Opening) -> Format | None:
     """Raw samples say nothing of themselves, so their name or the user must."""
-    kind = opening.dialect.input_format or radio.SUFFIXES.get(opening.suffix)
+    kind = opening.dialect.input_format or (radio.SUFFIXES | {"pdm": "pdm"}).get(opening.suffix)
     if kind is None:
         return Format(b"", radio.open_sigmf) if opening.suffix in (radio.META, radio.DATA) else None
     if kind == "readmem":
         return None
-    return Format(b"", partial(radio.open_bits if kind.startswith("pdm") else radio.open_pairs, kind=kind))
+    return Format(b"", partial(open_bits if kind.startswith("pdm") else radio.open_pairs, kind=kind))
 
 
 def is_raw(opening: Opening) -> bool:

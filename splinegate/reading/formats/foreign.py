@@ -25,7 +25,7 @@ _BY_START = {
     rb"FORM....AIF": f"an AIFF file; {_WAV}",
     rb"\.snd\0": f"an AU file; {_WAV}",
     rb"\0...ftyp": f"an MP4 file; {_WAV}",
-    rb"DSD \x1c\0|FRM8\0": "a DSD file; cut out one channel's bits, and give --input-format pdm",
+    rb"FRM8\0": "a DSDIFF file; convert it to .dsf",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture",
     rb"7z\xbc\xaf": f"a 7-Zip archive; {_UNPACK}",
     rb"Rar!\x1a": f"a RAR archive; {_UNPACK}",

@@ -1,4 +1,4 @@
-"""Samples with no header: SigMF recordings, raw pairs of I and Q, and packed bits.
+"""Samples with no header: SigMF recordings, and raw pairs of I and Q.
 
 SigMF's own library gives all samples as float32, which loses wide integers, so its few keys are read here.
 """
@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 from splinegate_golden.errors import InputError, counted, finite, note, whole
 
 from ..recording import MAX_COLUMNS, RAW_PAIRS, Metadata, check_bytes, check_size
-from ..sources import copied, opened_zip
+from ..sources import copied, mapped_bytes, opened_zip
 from ..table import Bus, Column, Loaded, Opening, Series, Table
 
-SUFFIXES = {name: name for name in (*RAW_PAIRS, "pdm")}
+SUFFIXES = {name: name for name in RAW_PAIRS}
 SUFFIXES |= {
     "cfile": "cf32",
     "fc32": "cf32",
@@ -31,7 +31,7 @@ SUFFIXES |= {
 }
 META, DATA = "sigmf-meta", "sigmf-data"
 _TYPE = re.compile(r"([cr])(f32|f64|i32|i16|u32|u16|i8|u8)(_le|_be)?")
-_MOST_META, _MOST_MEMBERS, _JUDGED_BYTES = 1 << 26, 10_000, 1 << 13
+_MOST_META, _MOST_MEMBERS = 1 << 26, 10_000
 
 
 def sigmf_type(part: np.dtype[Any], paired: bool) -> str:
@@ -44,11 +44,6 @@ def part_type(datatype: object) -> np.dtype[Any]:
     if not (found := _TYPE.fullmatch(str(datatype))) or not (found[3] or found[2][1:] == "8"):
         raise InputError(f"its core:datatype, {str(datatype)[:30]!r}, is none of SigMF's, such as ci16_le")
     return np.dtype(f"{'>' if found[3] == '_be' else '<'}{found[2][0]}{int(found[2][1:]) // 8}")
-
-
-def _bytes_of(path: Path) -> NDArray[np.uint8]:
-    check_bytes(size := path.stat().st_size)
-    return np.memmap(path, np.uint8, "r") if size else np.empty(0, np.uint8)
 
 
 def _table(form: str, chunks: list[NDArray[np.uint8]], datatype: str, channels: int, rate: float | None) -> Table:
@@ -72,36 +67,7 @@ def _table(form: str, chunks: list[NDArray[np.uint8]], datatype: str, channels: 
 
 
 def open_pairs(opening: Opening, kind: str) -> Table:
-    return _table("raw I and Q", [_bytes_of(opening.path)], sigmf_type(np.dtype(RAW_PAIRS[kind]), True), 1, None)
-
-
-def _bit_order(start: NDArray[np.uint8]) -> str:
-    """A modulator keeps its noise away from low frequencies, and the wrong order brings it back."""
-
-    def noise(order: Any) -> float:
-        bits = np.unpackbits(start, bitorder=order) - 0.5
-        power = np.square(np.abs(np.fft.rfft((bits - bits.mean()) * np.hanning(len(bits)))))
-        return float(np.mean(power[len(bits) // 100 : len(bits) // 25 + 1]))
-
-    order = "lsb" if noise("little") < 0.7 * noise("big") else "msb"
-    plain = not 0.7 * noise("big") <= noise("little") <= noise("big") / 0.7
-    why = "since the noise is lower so" if plain else "though its noise does not tell"
-    other = "pdm-msb" if order == "lsb" else "pdm-lsb"
-    note(f"each byte is read from its {'low' if order == 'lsb' else 'high'} bit on, {why}; see --input-format {other}")
-    return order
-
-
-def open_bits(opening: Opening, kind: str) -> Table:
-    packed = _bytes_of(opening.path)
-    check_size(8 * len(packed), 1)
-    order = kind.partition("-")[2] or _bit_order(packed[len(packed) // 2 :][:_JUDGED_BYTES])
-
-    def load(time: list[int], values: list[int]) -> Loaded:
-        bits = np.unpackbits(packed, bitorder="little" if order == "lsb" else "big")
-        return Loaded({0: Series(bits.astype(float), bus=Bus(1))})
-
-    form = f"packed bits, {order.upper()} first"
-    return Table(form, [Column("bit", "number")], load, own_time=[], together=True, stored_as="bits")
+    return _table("raw I and Q", [mapped_bytes(opening.path)], sigmf_type(np.dtype(RAW_PAIRS[kind]), True), 1, None)
 
 
 def _metadata(path: Path) -> Metadata:
@@ -116,7 +82,7 @@ def _metadata(path: Path) -> Metadata:
 
 
 def _recording(meta: Path, data: Path) -> Table:
-    metadata, stored = _metadata(meta), _bytes_of(data)
+    metadata, stored = _metadata(meta), mapped_bytes(data)
     facts, captures = metadata.facts, metadata.captures
     datatype = str(facts.get("core:datatype"))
     channels = whole("core:num_channels", facts.get("core:num_channels", 1), 1, MAX_COLUMNS // 2)

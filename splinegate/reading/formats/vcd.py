@@ -40,11 +40,19 @@ def _rising_edges(clock: Changes) -> Integers:
     return times[1:][(levels[1:] == 1) & (levels[:-1] == 0)]
 
 
+def _is_clocked_later(opening: Opening) -> bool:
+    """Whether the dump gives every change, and leaves it to the tables' own clocking to take other edges too."""
+    return bool(opening.dialect.edge or (opening.request.is_bit_stream and not opening.dialect.valid))
+
+
 def _clock_of(columns: Sequence[Column], opening: Opening) -> int | None:
-    if opening.dialect.clock:
-        return find([column.name for column in columns], opening.dialect.clock)
-    if drawn := [i for i, column in enumerate(columns) if column.name == _DRAWN_CLOCK]:
+    dialect, drawn = opening.dialect, [i for i, column in enumerate(columns) if column.name == _DRAWN_CLOCK]
+    if drawn and not dialect.clock:
         return drawn[0]
+    if dialect.clock == "none" or _is_clocked_later(opening):
+        return None
+    if dialect.clock:
+        return find([column.name for column in columns], dialect.clock)
     clocks = [i for i, column in enumerate(columns) if column.width == 1 and _CLOCK.search(column.name)]
     clocks.sort(key=lambda i: (columns[i].name.count("."), len(columns[i].name)))
     if not clocks:
@@ -117,7 +125,7 @@ def _open_dump(opening: Opening, kind: str) -> Table:
     ]
     clock, gates = (
         _clock_of(columns, opening),
-        [find([c.name for c in columns], name) for name in opening.dialect.valid],
+        [find([c.name for c in columns], name) for name in opening.dialect.valid if not _is_clocked_later(opening)],
     )
     own = len(columns)
     columns.append(Column("time", "stamps", unit="" if exponent is None else "s"))
@@ -157,5 +165,10 @@ def _open_dump(opening: Opening, kind: str) -> Table:
             "valid samples follow each other as a stream's do, so time is their number; --time time gives the instants"
         )
     return Table(
-        f"{kind}, sampled on {how}", columns, load, own_time=[] if gates else [own], held=clock is None and not gates
+        f"{kind}, sampled on {how}",
+        columns,
+        load,
+        own_time=[] if gates else [own],
+        held=clock is None and not gates,
+        is_sampled=clock is not None or bool(gates),
     )

@@ -80,7 +80,8 @@ def radix_of(name: str, head: list[str], width: int | None) -> str | None:
     if width and max(map(int, cells)) < 10:
         return "open"
     if width or _looks_coded(cells):
-        raise InputError(f"cells of {name!r}, such as {max(cells)!r}, {UNSURE}")
+        stream = ", or --input-format pdm if each digit is a sample" * (not width and set("".join(cells)) <= set("01"))
+        raise InputError(f"cells of {name!r}, such as {max(cells)!r}, {UNSURE}{stream}")
     # One bit of a capture.
     return "binary" if set(cells) <= {"0", "1"} and {"x", "z", "u"} & set(map(str.lower, head)) else None
 
