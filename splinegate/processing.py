@@ -1,5 +1,6 @@
 """A recording through a core's bit-true model, in the recording's own units and times."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -265,6 +266,37 @@ def _warn_of_rounding(run: Applied) -> None:
         )
 
 
+def _safe_range(design: Design, values: Floats) -> tuple[float, float]:
+    """Return a range in round figures within which neither these values nor any of their results can clip."""
+    low, high, form = float(values.min()), float(values.max()), design.gives.format
+    if low < 0 < high or design.pipeline.dc_gains is None:
+        low, high = -(largest := max(-low, high)), largest
+    if design.pipeline.part(NoiseShaper):
+        gain = 2 * design.peak_gain  # Its input saturates, and not its output, which has half the level.
+    else:
+        gain = design.peak_gain * form.full_scale / max(form.high - design.error_bound_lsb, 1)
+    # The highest code lies one LSB under full scale, and a value may round up by half of one.
+    reach = ((high - low) / 2 or abs(high) or 1) * max(1, gain) * (1 + 2 / design.takes.format.full_scale)
+    step = 10.0 ** (math.floor(math.log10(reach)) - 1)
+    middle, reach = (
+        round((low + high) / 2 / step) * step,
+        (math.ceil(reach / step + max(1, gain) * (low != -high))) * step,
+    )
+    return middle - reach, middle + reach
+
+
+def _warn_of_clipping(run: Applied, raw: bool) -> None:
+    counts = {"inputs": run.inputs_clipped, "outputs": run.clipped}
+    if not (clipped := " and ".join(f"{count:,} {side}" for side, count in counts.items() if count)):
+        return
+    if run.design.width == 1:
+        note(f"{clipped} are clipped, where the bit stream stays at or near one level; no range changes that")
+        return
+    low, high = _safe_range(run.design, run.grid.values)
+    cure = f"--range {low:.12g} {high:.12g}{' in place of --raw' * raw}"
+    note(f"{clipped} are clipped at the ends of the range; {cure} avoids that")
+
+
 def job_of(
     design: Design | DesignFile | str | Path, samples: Grid | ArrayLike, limits: tuple[float, float] | None, raw: bool
 ) -> tuple[Design, tuple[float, float] | None]:
@@ -325,7 +357,5 @@ def apply(
         run = apply_scaled(design, grid, run.scaling, design.flush)
     warn_of_tones(design, grid)
     _warn_of_rounding(run)
-    for count, side in ((run.inputs_clipped, "inputs"), (run.clipped, "outputs")):
-        if count:
-            note(f"{count:,} {side} are clipped at the ends of the range; a wider --range avoids that")
+    _warn_of_clipping(run, raw)
     return run

@@ -10,6 +10,7 @@ from splinegate_golden.cores import Design
 from splinegate_golden.cores.arithmetic.formats import Format
 from splinegate_golden.errors import InputError, finite, note
 
+_WIDEST_CORE = 32
 UNWRAPPED = (
     "this design is for an angle, but its core does not wrap: its input must be unwrapped, and stay within its range; "
     "--wrap gives a core that takes the angle as it comes"
@@ -52,7 +53,8 @@ class Scaling:
             offset += Format(max(bits or 0, form.bits)).full_scale
         values = values - offset
         if bits and bits > design.width:
-            note(f"the {bits}-bit samples are rounded to {design.width} bits; --width {bits} keeps them whole")
+            cure = f"; --width {bits} keeps them whole" * (bits <= _WIDEST_CORE)
+            note(f"the {bits}-bit samples are rounded to {design.width} bits{cure}")
             return cls(offset, np.full(design.channels, 2.0 ** (bits - design.width)))
         if not form.holds(values):
             raise InputError(

@@ -34,13 +34,19 @@ def _centred(result: Applied) -> tuple[Floats, int | None]:
 
 
 def _write_wav(path: Path, result: Applied, rate: float) -> None:
-    """Write a WAV file of integers, in the fewest whole bytes that hold the source's bits, or else of floats."""
+    """Write a WAV file of integers in the fewest whole bytes that hold the source's bits, or of floats if need be."""
     import soundfile
 
     if not 1 <= round(rate) < 2**31 or abs(round(rate) / rate - 1) > 1e-3:
         raise InputError(f"a WAV file cannot hold the sample rate {rate:g} Hz; give --sample-rate, or use csv or npy")
     values, bits = _centred(result)
     bits = bits and min(size for size in (8, 16, 24, 32) if size >= min(bits, 32))
+    if bits and (peak := np.abs(np.rint(values)).max()) > 1 << bits - 1:
+        note(
+            f"the results peak at {peak:,.0f}, past the full scale of {bits} bits, so {path.name} holds floats, "
+            "in which that full scale is 1"
+        )
+        values, bits = values / (1 << bits - 1), None
     if bits:
         data = np.clip(np.rint(values), -(1 << bits - 1), (1 << bits - 1) - 1).astype(np.int32) << 32 - bits
     subtype = {None: "FLOAT", 8: "PCM_U8"}.get(bits, f"PCM_{bits}")

@@ -129,10 +129,11 @@ def echo_in(errors: Floats, source: Floats, lags: range) -> float:
     return 0.0
 
 
-def _share(t: Floats, errors: Floats, frequency: float) -> float:
-    """Of the variance, in the cycle of this frequency."""
+def strong_cycle_in(t: Floats, errors: Floats, least: float) -> float:
+    """The frequency that `cycle_in` gives, if that cycle holds more than this share of the errors' variance."""
+    frequency = cycle_in(t, errors)
     size = np.mean((errors - errors.mean()) * np.exp(2j * np.pi * frequency * (t - t[0])))
-    return float(2 * abs(size) ** 2 / errors.var())
+    return frequency if 2 * abs(size) ** 2 > least * errors.var() else 0.0
 
 
 class Cures(NamedTuple):
@@ -156,7 +157,7 @@ def warn_of(t: Floats, errors: Floats, size: float, cures: Cures, of: str = "") 
     if cures.unevenness and (ratio := unevenness_in(errors[:: 1 + len(errors) // _MOST])):
         note(f"the size of the noise{of} changes {ratio:.2g}-fold along the record{cures.unevenness}")
     t, errors = t[middle], errors[middle]
-    if cures.cycle and (frequency := cycle_in(t, errors)) and _share(t, errors, frequency) > cures.least_cycle:
+    if cures.cycle and (frequency := strong_cycle_in(t, errors, cures.least_cycle)):
         note(f"the residuals{of} hold a cycle with a period of {1 / frequency:.4g}{cures.cycle}")
     elif cures.pattern and (pattern := pattern_in(errors)):
         note(f"each residual{of} is correlated with the next by {pattern:.2f}{cures.pattern}")

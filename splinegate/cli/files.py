@@ -30,6 +30,8 @@ def info(**options: Any) -> None:
         unit = f" {summary['time_unit']}" if summary["time_unit"] else ""
         steps = "" if step is None else f", in steps of {step:.6g}{unit}"
         say(f"Time: {summary['time_column'] or 'by the row number'}, from {first}{steps}\n")
+    if summary["held"]:
+        say("Each value holds until the next row, and counts in its column's mean for that long.\n")
     rows = [[name, *figures.values()] for name, figures in summary["columns"].items()]
     print_table(["column", "count", "min", "max", "mean"], rows, len(rows))
 

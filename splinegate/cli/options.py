@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from splinegate_golden.errors import InputError
 from splinegate_golden.options import MAX_RATIO, OPTIONS, TAP_KEYS, Option, Several, Stages, Switch, Words
 
 if TYPE_CHECKING:
@@ -168,12 +171,31 @@ def read(options: Options, columns: Sequence[str] | None = None, **how: Any) -> 
     return read_recording(options["file"], columns or options.get("column"), options.get("time"), dialect=told, **how)
 
 
+def read_samples(options: Options, columns: Sequence[str] | None = None, **how: Any) -> Recording:
+    """Read a recording for an estimator. In a list of changes each value holds until the next row, as for a core."""
+    from ..reading.grid import held_on_a_grid
+
+    return held_on_a_grid(data) if (data := read(options, columns, **how)).held else data
+
+
+def _untimed(options: Options, beside: Sequence[str]) -> Recording:
+    """Read values that need no time, unless they are a list of changes, whose rows count for as long as they hold."""
+    import numpy as np
+
+    data, is_held = read(options | {"time": options.get("time") or "none"}, beside=beside), False
+    # Only logic levels and buses come as changes, and only their times can show that they do.
+    if options["file"] != "-" and (data.bits or np.isin(data.values[:100], (0, 1)).all()):
+        with warnings.catch_warnings(action="ignore"), suppress(InputError):
+            is_held = read(options, beside=beside).held
+    return read_samples(options, beside=beside) if is_held else data
+
+
 def read_with(options: Options, *beside: str, single: bool = False, timed: bool = True) -> tuple[Any, ...]:
     """The recording, and then the column that each of the options `beside` names, or None."""
     if single and len(options["column"]) > 1:
         raise click.UsageError("this command takes one --column")
     named = [options[name] for name in beside if options[name] is not None]
-    data = read(options if timed else options | {"time": options.get("time") or "none"}, beside=named)
+    data = read_samples(options, beside=named) if timed else _untimed(options, named)
     extra = [data.columns.popitem()[1] for _ in named]
     return data, *(None if options[name] is None else extra.pop() for name in beside)
 

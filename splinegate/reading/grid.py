@@ -230,7 +230,7 @@ def _holding_step(time: Floats, stated: float | None) -> float:
     return step
 
 
-def _filled(changes: Recording) -> Recording:
+def held_on_a_grid(changes: Recording) -> Recording:
     """Values that hold from one change to the next, on an even grid. Of several rows at one time, the last counts."""
     distinct = np.unique(changes.time)
     if len(distinct) < 2 or not (np.diff(changes.time) >= 0).all():
@@ -241,7 +241,7 @@ def _filled(changes: Recording) -> Recording:
     if len(time) != len(changes.time):
         note(f"each value holds until its next change, which gives {len(time):,} samples {step:g} apart")
     columns = {name: column[rows] for name, column in changes.columns.items()}
-    return replace(changes, time=time, columns=columns, place=lambda row: changes.place(int(rows[row])))
+    return replace(changes, time=time, columns=columns, held=False, place=lambda row: changes.place(int(rows[row])))
 
 
 @keeping_notes
@@ -252,7 +252,7 @@ def even_grid(
 
     With a `period`, the values are an angle and are unwrapped. `flagged` says that the core takes missing samples.
     """
-    fix = _Repairer(_filled(recording) if recording.held else recording, strict, flagged)
+    fix = _Repairer(held_on_a_grid(recording) if recording.held else recording, strict, flagged)
     recording = fix.recording
     timed = np.isfinite(fix.time)
     fix.report("rows with no time", np.flatnonzero(~timed))

@@ -179,9 +179,14 @@ class Recording(Result):
         return np.column_stack(list(self.columns.values()))
 
     def summary(self) -> dict[str, Any]:
+        """Return what `info` shows. If each value holds until the next row, it counts in a mean for that long."""
+        durations = np.nan_to_num(np.diff(self.time, append=self.time[-1:])).clip(0) * self.held
+
         def describe(column: Floats) -> dict[str, Any]:
             known = column[np.isfinite(column)]
             figures = {name: float(getattr(known, name)()) if len(known) else None for name in ("min", "max", "mean")}
+            if (lasting := durations * np.isfinite(column)).sum() > 0:
+                figures["mean"] = float(np.nan_to_num(column) @ lasting / lasting.sum())
             return {"count": len(known), **figures}
 
         times = self.time[np.isfinite(self.time)]

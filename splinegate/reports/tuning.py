@@ -29,7 +29,7 @@ def verdict(tuned: Tuned) -> str:
         f"{scores[choice]:.4g}; holding the last value gives {scores['hold']:.4g}. "
     )
     if np.isfinite(drifting := tuned.recommended.rms_drift):
-        text += f"If the signal's frequencies drift by {DRIFT:.1%}, it is {drifting:.4g}. "
+        text += f"If the signal's frequencies drift by up to {DRIFT:.1%}, it is at worst {drifting:.4g}. "
     if not (winners := tuned.better_than(choice)):
         return text + "No baseline is more than 1 % better."
     gain = 100 * (1 - scores[winners[0]] / scores[choice])

@@ -10,7 +10,7 @@ from splinegate_golden.arrays import Floats
 from splinegate_golden.cores import PredictorDesign
 from splinegate_golden.cores.learning.halves import Halves, spread_of
 from splinegate_golden.cores.learning.runs import Pilot
-from splinegate_golden.cores.learning.validation import Lesson
+from splinegate_golden.cores.learning.validation import Lesson, rms
 
 from ..reading.grid import Grid
 from ..scaling import Scaling
@@ -23,6 +23,8 @@ _HARMLESS = 0.14
 # Bits are added for a signal's range, and not to feed a noise gain above this.
 _MOST_GAIN = 400
 _GATES = 14
+# A gate is judged on copies of the first half, until they hold so many spikes or samples, or are so many.
+_ENOUGH_SPIKES, _MOST_SAMPLES, _MOST_COPIES = 120, 30_000, 8
 _FEWEST_BITS, MOST_BITS = 4, 32
 
 
@@ -94,6 +96,18 @@ class Inputs:
     def gated(self, gate: int | None, misses: int | None = None) -> Self:
         return replace(self, holder=replace(self.holder, gate=gate, misses=None if gate is None else misses))
 
+    def with_spikes_moved(self) -> list[Self]:
+        """Return these inputs, and copies whose spikes fall on other samples, for judging a gate.
+
+        Whether a gate catches a spike depends on where in the signal it falls, and a few spikes meet few such places.
+        """
+        part = self.halves.first
+        heights = np.where(part.spikes, self.first.values[:, 0] - part.signal, 0)
+        count = min(_MOST_COPIES, _ENOUGH_SPIKES // max(1, part.spikes.sum()), _MOST_SAMPLES // len(heights))
+        rest = self.first.values[:, 0] - heights
+        moved = (rest + np.roll(heights, shift) * part.known for shift in range(1, count))
+        return [self, *(replace(self, first=replace(self.first, values=values[:, None])) for values in moved)]
+
     def lesson(self, horizon: int, shortest: int, drift: float = 0.0) -> Lesson:
         """Its samples are clipped and gated. Their rounding counts as noise, so no weight leans on its pattern."""
         recorded, given = self.first.values[:, 0], filter_input(self.holder, self.first, self.scaling)
@@ -111,8 +125,8 @@ class Inputs:
         trials = [self.gated(int(gate), misses) for gate in np.unique(np.ceil(sizes).clip(1, 2**self.holder.width))]
 
         def error(inputs: Inputs) -> float:
-            lesson = inputs.lesson(horizon, 8)
-            return Pilot(lesson).error(lesson.floor)
+            lessons = (copy.lesson(horizon, 8) for copy in inputs.with_spikes_moved())
+            return rms(np.array([Pilot(lesson).error(lesson.floor) for lesson in lessons]))
 
         errors = np.array([error(trial) for trial in trials])
         # The middle of the good ones leaves room both for a livelier signal and for smaller spikes.

@@ -40,13 +40,14 @@ def _left_out(tuned: Tuned, halves: Halves) -> None:
     whole, tuning = halves.whole, tuned.tuning
     silent = whole.silent & (np.arange(len(whole.silent)) >= halves.start)
     if silent.any():
-        note(f"the signal is silent or drops out from {_places(tuned, silent, True)}; left out of learning and scoring")
+        note(f"the samples stand still from {_places(tuned, silent, True)}; left out of learning and scoring")
     if whole.filled.any():
         note(f"{counted(whole.filled.sum(), 'sample')} that fill gaps or empty cells: left out of learning and scoring")
     if whole.sudden.any():
         note(
-            f"one sudden event, from {_places(tuned, whole.sudden, True)}, would outweigh all the rest, and is left "
-            "out of learning; if such events are typical, tune on a recording with several in its first half"
+            f"one sudden event, from {_places(tuned, whole.sudden, True)}, would outweigh all the rest, so it counts "
+            "only in the choice of the memory's length; if such events are typical, tune on a recording with "
+            "several in its first half"
         )
     if halves.second.breaks.any():
         error = known_rms(tuning.errors(tuned.choice)[halves.second.known])

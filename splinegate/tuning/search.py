@@ -12,7 +12,7 @@ from splinegate_golden.cores import Design, ExtrapolatorDesign, PredictorDesign
 from splinegate_golden.cores.learning.halves import halves_of
 from splinegate_golden.cores.learning.runs import learn_predictor, relearn_predictor
 from splinegate_golden.cores.learning.scores import beside_rivals
-from splinegate_golden.cores.learning.validation import DesignT, Learned, Lesson, one_thread, rms
+from splinegate_golden.cores.learning.validation import DesignT, Learned, Lesson, known_rms, one_thread, rms
 from splinegate_golden.cores.learning.window import learn_extrapolator, smallest_extrapolator
 from splinegate_golden.errors import InputError, finite, note, whole
 from splinegate_golden.options import MAX_CLOCKS, MAX_EDGE, MAX_RUNS
@@ -30,6 +30,8 @@ from .results import DRIFT, Fitted, Tuned
 MAX_DRIFT = 0.2
 # A gate costs area and a clock, so it must lower the error by this ratio.
 _GATE_WORTH = 1.01
+# After a sudden event, memories shorter by this factor are tried while the error in calm grows by less than that one.
+_SHORTER, _RECOVERY_WORTH = 0.7, 1.25
 
 
 class Built(NamedTuple):
@@ -84,18 +86,25 @@ class _Tuner:
 
     def _fitted(self, learn: Callable[[Lesson], Learned[DesignT]], horizon: int, shortest: int) -> Fitted[DesignT]:
         inputs, holder = self.inputs, self.inputs.holder
-        learned = learn(inputs.lesson(horizon, shortest, self.drift))
         options = {name: getattr(holder, name) for name in {*self.shared, "width", "gate", "misses"}}
-        design = replace(learned.design, **{"out_width": self.shared.get("out_width"), **options})
+        options = {"out_width": self.shared.get("out_width"), **options}
+
+        def learned_from(lesson: Lesson) -> Learned[DesignT]:
+            return replace(found := learn(lesson), design=replace(found.design, **options))
+
         # Both cores are judged on the same samples, if the recording lets them be.
-        judged = partial(
-            block_errors, first=inputs.first, scaling=inputs.scaling, lesson=inputs.lesson(horizon, shortest)
-        )
-        errors = judged(design)
+        judged = partial(block_errors, scaling=inputs.scaling, lesson=inputs.lesson(horizon, shortest))
+        learned = learned_from(lesson := inputs.lesson(horizon, shortest, self.drift))
+        if self.halves.first.sudden.any() and not self.built:
+            learned = self._quickest_to_recover(learned, lesson, learned_from, shortest)
+        design = learned.design
         if design.gate is not None and "gate" not in self.fixed:
-            without = judged(open_design := replace(design, gate=None, misses=None))
-            if rms(without) <= _GATE_WORTH * rms(errors):
-                design, errors = open_design, without
+            copies, open_design = inputs.with_spikes_moved(), replace(design, gate=None, misses=None)
+            gated, plain = (
+                rms(np.array([judged(one, copy.first) for copy in copies])) for one in (design, open_design)
+            )
+            design = open_design if plain <= _GATE_WORTH * gated else design
+        errors = judged(design, inputs.first)
         spare = spare_bits(inputs.scaling, design.noise_gains[0], rms(errors))
         bits = max(inputs.bits, design.width - max(spare, 0))
         design, scaling = self._ranged(design, spare)
@@ -107,6 +116,26 @@ class _Tuner:
         design = replace(design, channels=self.late.get("channels", 1))
         drifting = drift_errors(run, self.halves, DRIFT)
         return Fitted(design, run, bits, learned.optimism * errors, learned.optimism, *drifting)
+
+    def _quickest_to_recover(
+        self, learned: Learned[DesignT], lesson: Lesson, learn: Callable[[Lesson], Learned[DesignT]], shortest: int
+    ) -> Learned[DesignT]:
+        """Try shorter memories while they cost little in calm, and return what errs least with the sudden event too."""
+        first, scaling, part = self.inputs.first, self.inputs.scaling, self.halves.first
+        calm_lesson = self.inputs.lesson(lesson.horizon, shortest)
+        counts = (part.known | part.sudden) & (np.arange(len(part.signal)) >= memory_of(learned.design))
+
+        def calm(one: Learned[DesignT]) -> float:
+            return one.optimism * rms(block_errors(one.design, first, scaling, calm_lesson))
+
+        def with_the_event(one: Learned[DesignT]) -> float:
+            return known_rms((predictions_of(apply_scaled(one.design, first, scaling)) - part.signal)[counts])
+
+        tried, most, reach = [learned], _RECOVERY_WORTH * calm(learned), memory_of(learned.design) - lesson.horizon
+        while (reach := int(reach * _SHORTER)) >= shortest and calm(shorter := learn(lesson.after(reach))) <= most:
+            tried.append(shorter)
+            reach = min(reach, memory_of(shorter.design) - lesson.horizon)
+        return min(tried, key=with_the_event)
 
     def _ranged(self, design: DesignT, spare: int) -> tuple[DesignT, Scaling]:
         """The range must hold the second half's signal too. The weights and the gate stay as they are."""
@@ -227,6 +256,10 @@ def tune(
     tuning = beside_rivals(tuner.halves, extrapolator.design, predictor.design, lead, given)
     results = {"tuned": predictions_of(extrapolator.run), "predictor": predictions_of(predictor.run)}
     spikes = np.flatnonzero(tuner.halves.whole.spikes)
-    tuned = Tuned(extrapolator, predictor, replace(tuning, results=results), spikes, built)
+    tuning = replace(tuning, results=results)
+    # Resampling smooths the noise, and so can flatter a drifting copy. The worst case includes no drift at all.
+    extrapolator = replace(extrapolator, rms_drift=float(np.maximum(extrapolator.rms_drift, tuning.rms("tuned"))))
+    predictor = replace(predictor, rms_drift=float(np.maximum(predictor.rms_drift, tuning.rms("predictor"))))
+    tuned = Tuned(extrapolator, predictor, tuning, spikes, built)
     remark_on(tuned, tuner.halves, fixed.get("width", PredictorDesign.width), drift)
     return tuned

@@ -41,7 +41,7 @@ def applied_error(command, design, name, options=""):
 @pytest.mark.parametrize(
     ("name", "options", "limit", "words"),
     [
-        ("silent_start", "--horizon 8", 0.34, "silent or drops out from line 2 to line 801"),
+        ("silent_start", "--horizon 8", 0.34, "stand still from line 2 to line 801"),
         ("dropout_zeros", "--horizon 4", 0.25, "line 502 to line 561"),
         ("dropout_gap", "--horizon 4", 0.025, "60 samples that fill gaps"),
         ("gate_never_fires", "--horizon 4", 0.064, "replaces 24 samples"),

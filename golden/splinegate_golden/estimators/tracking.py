@@ -14,7 +14,7 @@ from ..angles import lowest_of, unwrapped
 from ..arrays import Floats
 from ..errors import InputError, counted, finite, note, one_of, whole
 from ..notebook import Chart
-from ..residuals import Cures, warn_of
+from ..residuals import strong_cycle_in
 from ..results import Result, keeping_notes
 from ..samples import numbers
 from ..splines.hermite import shape_polynomials
@@ -29,12 +29,11 @@ _BEND = np.outer(*2 * [np.array([1.0, -2, 1, 0])])
 # The rise between the newest two, which is damped until a track's samples span this part of an interval.
 _RISE, _SHORT_SPAN = np.outer(*2 * [np.array([0.0, -1, 1, 0])]), 1 / 8
 
-_CURES = Cures(
-    pattern=": the track lags behind the signal, or the noise is correlated; if it lags, shorten --interval",
-    cycle=", which the track does not follow; if it is signal, make --interval a sixth of that or less",
-    # The best interval lags a little.
-    least_cycle=0.4,
-)
+# A shorter interval is tried on so many samples, and advised if it leaves less than this part of the misses.
+_MOST_RETRIED, _FAR_BETTER = 20_000, 0.6
+# A cycle counts if it holds this share of the misses, since even the best interval lags a little. To follow it, these
+# numbers of knots are tried in each period.
+_STRONG_CYCLE, _KNOTS_PER_CYCLE = 0.4, (6, 12, 24)
 
 
 class _Columns(NamedTuple):
@@ -260,25 +259,68 @@ def _without_wraps(y: Floats, period: float | None) -> Floats:
     return table.reshape(y.shape)
 
 
-def _check(result: Track, y: Floats, interval: float) -> None:
-    """Each sample beside what the track expected of it, just before."""
-    table, t = y.reshape(len(y), -1), result.time
+def _misses(result: Track, table: Floats) -> Floats:
+    """Return each sample after the first, less what the track expected of it just before."""
     value, rate = (column.reshape(table.shape) for column in (result.value, result.rate))
-    misses = table[1:] - value[:-1] - rate[:-1] * np.diff(t)[:, None]
-    for index, (column, missed) in enumerate(zip(table.T, misses.T, strict=True)):
-        seen = np.isfinite(missed) & (t[1:] > t[0] + interval) & (np.diff(t) < interval)
-        if seen.sum() < 2:
+    return np.asarray(table[1:] - value[:-1] - rate[:-1] * np.diff(result.time)[:, None])
+
+
+def _warn_of_jumps(t: Floats, y: Floats, missed: Floats, interval: float, of: str) -> bool:
+    """Issue a `Note` if most of the track's misses follow sudden steps, and return whether they do."""
+    starts = t[jumps_in(t, y)]
+    since = t - np.r_[-np.inf, starts][np.searchsorted(starts, t, "right")]
+    after, squares = since < 2 * interval, np.square(missed)
+    if (
+        after.all()
+        or squares[after].sum() <= squares[~after].sum()
+        or squares[after].mean() < 4 * squares[~after].mean()
+    ):
+        return False
+    note(
+        f"the samples{of} jump, by a step far larger than those around it, {counted(len(starts), 'time')}, first at "
+        f"{when(starts[0])}; most of the track's error follows those steps, and a shorter --interval recovers sooner"
+    )
+    return True
+
+
+def _best_retrial(t: Floats, y: Floats, tracker: Tracker, intervals: list[float]) -> tuple[float, float]:
+    """Return the least RMS miss of trackers with these intervals, and its interval. None is under two steps long."""
+    options = {name: getattr(tracker, name) for name in ("method", "knots", "degree", "steadiness")}
+    found, shortest = [(np.inf, tracker.interval)], 2 * float(np.median(np.diff(t)))
+    for interval in {float(f"{max(interval, shortest):.3g}") for interval in intervals}:
+        misses = _misses(Tracker(interval, **options).process(t, y), y[:, None])[t[1:] > t[0] + interval]
+        if len(misses := misses[np.isfinite(misses)]):
+            found.append((float(np.sqrt(np.mean(np.square(misses)))), interval))
+    return min(found)
+
+
+def _warn_of_lag(t: Floats, y: Floats, missed: Floats, tracker: Tracker, of: str) -> None:
+    """Issue a `Note` if a shorter interval foretells each next sample far better, or if a cycle is not followed."""
+    t, y, missed = t[:_MOST_RETRIED], y[:_MOST_RETRIED], missed[:_MOST_RETRIED]
+    period = 1 / frequency if (frequency := strong_cycle_in(t, missed, _STRONG_CYCLE)) else 0
+    intervals = [tracker.interval / 2, *(period / knots for knots in _KNOTS_PER_CYCLE if period)]
+    own, (better, interval) = float(np.sqrt(np.mean(np.square(missed)))), _best_retrial(t, y, tracker, intervals)
+    cycle = f"the residuals{of} hold a cycle with a period of {period:.4g}, which the track does not follow"
+    if better < _FAR_BETTER * own:
+        note(
+            f"{cycle if period else f'the track{of} lags'}: it misses each next sample by {own:.3g} RMS, and with "
+            f"--interval {interval:g} it would miss by {better:.3g}"
+        )
+    elif 0 < period < min(_KNOTS_PER_CYCLE) * tracker.interval / 2:
+        note(f"{cycle}; a shorter interval gains little, so take the cycle as noise, or remove it first")
+
+
+def _check(result: Track, y: Floats, tracker: Tracker) -> None:
+    """Judge each sample beside what the track expected of it, and issue at most one `Note` for each column."""
+    table, t, interval = y.reshape(len(y), -1), result.time[1:], tracker.interval
+    for index, (column, missed) in enumerate(zip(table[1:].T, _misses(result, table).T, strict=True)):
+        seen = np.isfinite(missed) & (t > result.time[0] + interval) & (np.diff(result.time) < interval)
+        if seen.sum() < 4:
             continue
-        of, known = f" of column {index + 1}" * (table.shape[1] > 1), np.isfinite(column)
-        if len(at := jumps_in(t[known], column[known])):
-            note(
-                f"the signal{of} has {counted(len(at), 'jump')}, the first at {when(t[known][at[0]])}; the track "
-                "overshoots for an interval or two after each, so a shorter --interval recovers sooner"
-            )
-        else:
-            warn_of(
-                t[1:][seen], missed[seen], 1e-6 * float(np.ptp(column[known])) + quantum(column[known]) / 2, _CURES, of
-            )
+        of, samples = f" of column {index + 1}" * (table.shape[1] > 1), (t[seen], column[seen], missed[seen])
+        size = 1e-6 * float(np.ptp(column[seen])) + quantum(column[seen]) / 2
+        if missed[seen].std() > size and not _warn_of_jumps(*samples, interval, of):
+            _warn_of_lag(*samples, tracker, of)
 
 
 @keeping_notes
@@ -301,7 +343,7 @@ def track(
             f"the interval {interval:g} is shorter than the samples' step, {step:g}; make it several steps"
         )
     result = tracker.process(t[rows], unwound := _without_wraps(y[rows], period))
-    _check(result, unwound, interval)
+    _check(result, unwound, tracker)
     estimated = np.isfinite(result.value.reshape(len(rows), -1))
     ready = estimated.any(axis=1)
     if not estimated.any(axis=0).all():

@@ -145,7 +145,7 @@ def track(**options: Any) -> None:
     from ...processing import per_channel
     from ...reports.estimates import curves
 
-    data = opt.read(options)
+    data = opt.read_samples(options)
     how = {name: options[name] for name in ("interval", "horizon", "method", "knots", "degree", "period")}
     with estimating(data):
         result = track(data.time, data.values, **how)

@@ -36,11 +36,8 @@ def instant(text: str) -> float:
 @contextmanager
 def estimating(data: Recording, origin: float = 0.0) -> Iterator[None]:
     """While an estimator works on times counted from `origin`. Its notes give dates if the file has dates."""
-    from splinegate_golden.errors import note
     from splinegate_golden.times import dates
 
-    if data.held:
-        note("each row is a change, and is taken as one sample at its instant; --clock gives even samples of a dump")
     with working("fitting"), dates(data.dated, origin):
         yield
 

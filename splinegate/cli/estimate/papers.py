@@ -119,7 +119,9 @@ def invariant(signal: str, basis: tuple[str, ...], breaks: str, **options: Any) 
         options,
         found,
         {key: getattr(result, key) for key in keys},
-        f"{verdict}. The noise is {result.noise:.4g}.",
+        f"{verdict}. The noise is {result.noise:.4g}."
+        + f" Its correlation from one sample to the next is {result.correlation:.2f}, and the standard errors allow "
+        "for that; a function that the signal lacks would show in the same way." * bool(result.correlation),
         columns,
         lambda page: papers.invariant(page, data, result, basis),
         shown=shown,
@@ -149,7 +151,7 @@ def ode(problem: Path, iterations: int, no_restarts: bool, **options: Any) -> No
     from ...problem_file import load_problem
     from ...reports.estimates import papers
 
-    loaded, data = load_problem(problem, lambda columns: opt.read(options, columns))
+    loaded, data = load_problem(problem, lambda columns: opt.read_samples(options, columns))
     with estimating(data):
         result = fit_ode(loaded, iterations=iterations, restarts=not no_restarts)
     keys = "parameters", "sigma", "initial", "sum_of_squares", "converged", "noise", "iterations"

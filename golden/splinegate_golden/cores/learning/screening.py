@@ -16,6 +16,8 @@ from .validation import ages_of
 _WINDOW, _STILL = 8, 0.1
 # The signal breaks off or sets in where an innovation is this many times the usual one, and beyond all others.
 _ABRUPT = 6
+# A dropout in coarsely rounded samples is this many times as long as any other still stretch.
+_LONGER = 1.5
 # A sudden event stands out by this many times the usual innovation, and by this many times any other event.
 _SUDDEN, _LONE = 12, 4
 # Where holes leave pieces shorter than this, there is too little to learn from between them.
@@ -88,7 +90,9 @@ def _silence(samples: Floats, filled: Flags) -> Flags:
         least = max(_ABRUPT * found.usual, sizes[lively].max(initial=0))
         abrupt = scipy.ndimage.maximum_filter1d(sizes > least, 2 * _WINDOW + 1)
         edges = abrupt[spans - [0, 1]] & (spans % count > 0)
-        spans = spans[edges.all(axis=1) if coarse else edges.any(axis=1)]
+        is_abrupt, durations = edges.all(axis=1) if coarse else edges.any(axis=1), np.diff(spans)[:, 0]
+        # Stillness that the signal also shows with no abrupt edge, as rain does on dry days, is its own.
+        spans = spans[is_abrupt & (durations > _LONGER * durations[~is_abrupt].max(initial=0) * coarse)]
         later = spans[spans[:, 0] > 0]
         share = np.diff(later).sum() / count
         if not (regular(later[:, 0]) or share > (0.25 if len(later) > 2 else 0.75)):

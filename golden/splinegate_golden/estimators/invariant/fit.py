@@ -44,7 +44,7 @@ class InvariantFit(Result):
     breaks, structure : the first time of each later interval, and each interval's basis, counted from 0.
     interference_coefficients, interference_sigma : for each interval, those of its basis.
     residual : the weighted sum of squared residuals.
-    noise, dof : a sample's standard deviation, as given or as estimated, and the degrees of freedom.
+    noise, dof : a sample's standard deviation, as given or else that of the residuals; and the degrees of freedom.
     correlation : of one sample's noise with the next one's, as given or as estimated.
     rivals : the best structures that were tried, each with its coefficients and residual.
     """
@@ -64,6 +64,7 @@ class InvariantFit(Result):
     signal: Floats = field(repr=False)
     interference: Floats = field(repr=False)
     _root: Floats = field(repr=False)
+    _level: float = field(repr=False)
     _curves: Curves | None = field(repr=False)
     correlation: float = 0.0
 
@@ -78,18 +79,18 @@ class InvariantFit(Result):
 
     @property
     def covariance(self) -> Floats:
-        return self.noise**2 * self._root @ self._root.T
+        return self._level**2 * self._root @ self._root.T
 
     @property
     def sigma(self) -> Floats:
-        return np.asarray(self.noise * np.linalg.norm(self._root, axis=1))
+        return np.asarray(self._level * np.linalg.norm(self._root, axis=1))
 
     def functional(self, weights: ArrayLike) -> tuple[Any, Any]:
         """The value and the standard error of a linear functional, given its result for each function."""
         weights = numbers("the functional", weights, 1, 2)
         if weights.shape[-1] != len(self.names):
             raise InputError(f"a functional needs one entry for each of the signal's {len(self.names)} functions")
-        return weights @ self.coefficients, self.noise * np.linalg.norm(weights @ self._root, axis=-1)
+        return weights @ self.coefficients, self._level * np.linalg.norm(weights @ self._root, axis=-1)
 
     def _functions(self) -> Curves:
         if self._curves is None:
@@ -192,9 +193,6 @@ def _edges_and_memory(
         len(edges) * width,
     )
     if use and columns <= MAX_COUPLED and columns * len(t) <= MAX_ENTRIES / 4:
-        note(
-            f"{found}; the breaks and the standard errors allow for that. A missing function would show in the same way"
-        )
         return edges, memory
     note(f"{found}, so the standard errors are too small; give --correlation{'' if use else ', or leave out --noise'}")
     return edges, None
@@ -324,14 +322,17 @@ def fit_invariant(
         [table[a:b, picks[g]] @ mix for (a, b), g, mix in zip(pairwise(edges), chosen, mixes, strict=True)]
     )
     weighted = samples.weights is not None or covariance is not None
-    _check_residuals(t, y, y - design @ coefficients - interference, errors, weighted=weighted)
+    residuals = y - design @ coefficients - interference
+    _check_residuals(t, y, residuals, errors, weighted=weighted)
+    # A noise with a long memory is larger than any one record shows, so only the standard errors use its own size.
+    shown = float(np.linalg.norm(residuals * errors.scale) / np.sqrt(dof)) if memory and dof > 0 else level
     return InvariantFit(
         names=names,
         coefficients=coefficients,
         breaks=t[edges[1:-1]],
         structure=chosen,
         residual=trial.squares / (known or 1) ** 2,
-        noise=level,
+        noise=shown,
         dof=dof,
         interference_coefficients=mixes,
         interference_sigma=[level * gain for gain in gains],
@@ -341,6 +342,7 @@ def fit_invariant(
         signal=design @ coefficients,
         interference=interference,
         _root=trial.span.inverse,
+        _level=level,
         _curves=curves,
         correlation=memory.neighbours if memory else errors.correlation,
     )

@@ -204,8 +204,9 @@ class Smoothed:
         if model.skew:
             way, side = ("upwards", "below") if model.skew > 0 else ("downwards", "above")
             note(
-                f"the noise is skewed {way}; the curve follows its mean, and the median lies "
-                f"{self._unit * abs(model.skew):.2g} {side} that"
+                f"the noise is skewed {way}, and its median lies {self._unit * abs(model.skew):.2g} {side} its mean. "
+                "One offset moves the whole curve to that mean, so if the noise grows with the level, as for rain or "
+                "counts, the curve is too flat and its intervals do not hold; --knots fits the plain mean"
             )
         if model.variance < self._quantum**2 / 6:
             note(
