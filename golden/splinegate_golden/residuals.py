@@ -16,6 +16,8 @@ from .errors import note
 # Each test cries wolf about once in this many records of white Gaussian noise.
 _RARELY = 500
 _FEWEST = 40
+# A cycle earns a note from this share of the errors' variance on.
+_LEAST_CYCLE = 0.02
 _OVERSAMPLING, _MOST_BINS = 4, 1 << 20
 # A long record is judged by its middle.
 _MOST = 100_000
@@ -137,16 +139,12 @@ def strong_cycle_in(t: Floats, errors: Floats, least: float) -> float:
 
 
 class Cures(NamedTuple):
-    """For each finding, what it means for one estimator and what helps. None: it allows for that, or need not.
-
-    A cycle counts from this share of the errors' variance on.
-    """
+    """For each finding, what it means for one estimator and what helps. None: it allows for that, or need not."""
 
     pattern: str | None = None
     cycle: str | None = None
     skew: str | None = None
     unevenness: str | None = None
-    least_cycle: float = 0.02
 
 
 def warn_of(t: Floats, errors: Floats, size: float, cures: Cures, of: str = "") -> None:
@@ -157,7 +155,7 @@ def warn_of(t: Floats, errors: Floats, size: float, cures: Cures, of: str = "") 
     if cures.unevenness and (ratio := unevenness_in(errors[:: 1 + len(errors) // _MOST])):
         note(f"the size of the noise{of} changes {ratio:.2g}-fold along the record{cures.unevenness}")
     t, errors = t[middle], errors[middle]
-    if cures.cycle and (frequency := strong_cycle_in(t, errors, cures.least_cycle)):
+    if cures.cycle and (frequency := strong_cycle_in(t, errors, _LEAST_CYCLE)):
         note(f"the residuals{of} hold a cycle with a period of {1 / frequency:.4g}{cures.cycle}")
     elif cures.pattern and (pattern := pattern_in(errors)):
         note(f"each residual{of} is correlated with the next by {pattern:.2f}{cures.pattern}")

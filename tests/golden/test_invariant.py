@@ -153,8 +153,8 @@ def test_a_memorys_inverse_is_the_dense_one():
 @pytest.mark.parametrize("unit", [1, 1e-3])
 def test_a_gnss_station_has_one_break_and_an_honest_slope(unit):
     t, up = np.loadtxt(case("estimators/gnss_like.csv"), delimiter=",", skiprows=1).T
-    with pytest.warns(Note, match="correlated"):
-        fit = fit_invariant(t, unit * up, *STATION)
+    fit = fit_invariant(t, unit * up, *STATION)
+    assert fit.correlation > 0.3
     assert fit.breaks == pytest.approx([4], abs=0.01) and abs(fit.coefficients[1] + unit) < 2 * fit.sigma[1] < 2 * unit
 
 

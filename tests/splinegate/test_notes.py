@@ -256,6 +256,7 @@ def test_the_estimators_advice_on_a_cycle_and_a_length_works():
     assert not sg.track(K, y, float(re.search(r"--interval (\S+)", said)[1])).warnings
     assert "cycle" not in " ".join(sg.fit_bounded(K, y, period / 6, bound=2, rate_bound=1).warnings)
     assert not sg.fit_invariant(K, y, f"sin(t*{2 * np.pi / period}),cos(t*{2 * np.pi / period})", ["none"]).noise > 0.1
-    output = signal.lfilter([0.1], [1, -0.9], NOISE) + 0.01 * NOISE[::-1]
-    length = int(re.search(r"--length, such as (\d+)", " ".join(sg.fit_impulse(NOISE, output, 16).warnings))[1])
-    assert "died away" not in " ".join(sg.fit_impulse(NOISE, output, length).warnings)
+    source, noise = np.random.default_rng(1).normal(size=(2, 4000))
+    output = signal.lfilter([0.1], [1, -0.9], source) + 0.1 * noise
+    length = int(re.search(r"--length, such as (\d+)", " ".join(sg.fit_impulse(source, output, 16).warnings))[1])
+    assert "died away" not in " ".join(sg.fit_impulse(source, output, length).warnings)
