@@ -147,6 +147,10 @@ def test_more_files_of_these_kinds_give_their_taps(name, tmp_path):
         ("d.h", "int low[] = {1, 2, 1};\nint high[] = {-1, 2, -1};", "--tap-column chooses one of 'low', 'high'"),
         ("e.h", "float h[] = {0.5, 1.0/3, 0.5};", "'1.0/3'"),
         ("f.h", "int h[] = {0x0010, 300, 0x0010};", "mix radixes"),
+        ("g.h", "int h[] = {1, 2, /* 3,\n 1};", "never closed"),
+        ("h.h", "".join(f"int h{k}[] = {{1, 2}};" for k in range(70)), "more arrays"),
+        ("d.txt", "1" * 3000, "endless"),
+        ("e.txt", "\0\1\2\3" * 9, "splinegate reads$"),
         ("a.m", "h = [1 2 1] / 4;", "operator"),
         ("b.m", "h = 0.25 * [1 2 1];", "no decimal number"),
         ("a.v", "h[0] = 1; h[1] = 2; h[3] = 1;", "each element"),
@@ -170,6 +174,7 @@ def test_more_files_of_these_kinds_give_their_taps(name, tmp_path):
         ("b.coe", "radix=10;\ncoefdata=1,2,,2,1;", "empty cell"),
         ("c.coe", "radix=10;\ncoefdata=1,2,1;\ncoefdata=1,3,1;", "twice"),
     ],
+    ids=lambda value: value[:12],
 )
 def test_more_files_that_are_no_one_fir_filter_are_refused(name, text, reason, tmp_path):
     with pytest.raises(InputError, match=reason):

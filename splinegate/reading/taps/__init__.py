@@ -28,7 +28,9 @@ from .words import as_twos_complement, taps_of
 
 __all__ = ["read_taps"]
 
-MAX_BYTES = 1 << 22
+MAX_BYTES, _MOST_CELLS = 1 << 22, 8 * MAX_TAPS
+# The recordings' messages name their own options, for which taps have these.
+_OWN_WORDS = {"--radix": "--tap-radix", "--word-bits": "--tap-width", "; for raw samples, give --input-format": ""}
 _SUFFIX_RADIXES = {"hex": "hex", "memh": "hex", "memb": "binary"}
 # A half of the taps that is at least this long, and symmetric, may be a filter of its own.
 _SHORTEST_SET = 5
@@ -88,6 +90,10 @@ def _taps_in(opening: Opening, column: str | None) -> tuple[Floats, str]:
             if column not in (None, "1"):
                 raise InputError("a memory file has one column; for one of several filters in it, give --tap-set")
             return _memory_taps(text, str(kind), opening)
+        if len(re.findall(r"[^\s,;]+", text)) > _MOST_CELLS or re.search(r"(?<!\s)\s{2000}|(?<!\w)\w{2000}", text):
+            raise InputError(
+                f"it has over {_MOST_CELLS:,} cells, or an endless one; a filter has {MAX_TAPS:,} taps at most"
+            )
         listings = text_listings(text, opening.suffix, is_dump=bool(kind))
     listing, left = the_filter(listings, column)
     taps, how = taps_of(replace(listing, radix=listing.radix or _SUFFIX_RADIXES.get(opening.suffix)), radix, width)
@@ -153,9 +159,7 @@ def read_taps(
         try:
             taps, how = _taps_in(opening, None if column is None else str(column))
         except InputError as error:
-            raise InputError(
-                str(error).replace("--radix", "--tap-radix").replace("--word-bits", "--tap-width")
-            ) from None
+            raise InputError(re.sub("|".join(_OWN_WORDS), lambda found: _OWN_WORDS[found[0]], str(error))) from None
         taps = taps if tap_set is None else _one_set(taps, str(tap_set))
         if len(taps) > MAX_TAPS or not np.isfinite(taps).all():
             raise InputError(f"it must hold 1 to {MAX_TAPS:,} finite taps, with no empty cell; it has {len(taps):,}")

@@ -12,15 +12,17 @@ from .tables import table_listings, without_comments
 
 _FORMATS = {"hex": "hex", "bin": "binary", "dec": "decimal"}
 _INTEGER_TYPE = re.compile(r"\b(?:u?int|q)(7|8|15|16|31|32)(?:_[tT])?\b|\b(short)\b")
-_CAST = re.compile(r"\(\s*[A-Za-z_][\w ]*\)\s*(?=[-+.\d])")
-_NAME = r"[A-Za-z_][\w.]*"
+_CAST = re.compile(r"\(\s*[A-Za-z_][\w ]{0,40}\)\s*(?=[-+.\d])")
+_NAME = r"(?<![\w.])[A-Za-z_][\w.]{0,80}"
+# No declaration is longer than so many characters, and no file of taps has more arrays than so many.
+_DECLARATION, _MOST_ARRAYS = 300, 64
 # A name, what stands between it and its value, such as a size or a type, and the bracket that opens the value.
 _ARRAY = re.compile(
-    rf"""(?:\A\s*|(?P<name>{_NAME})["']?(?P<size>(?:\s*\[[^\]\n]*\])*)(?:\s*:[^=;\n]*:|\s+[A-Z_]+|\s*)[=:]\s*)"""
-    rf"""(?:{_NAME}\s*\(\s*(?=[\[{{])|'(?={{))?(?P<open>[\[{{(])(?=[\s\[{{("']*(?:[-+.\d]|"""
+    rf"""(?:\A\s*|(?P<name>{_NAME})["']?(?P<size>(?:\s*\[[^\]\n]{{0,40}}\]){{0,4}})(?:\s*:[^=;\n]{{0,200}}:|\s+[A-Z_]+|\s*)[=:]\s*)"""
+    rf"""(?:{_NAME}\s*\(\s*(?=[\[{{])|'(?={{))?(?P<open>[\[{{(])(?=[\s\[{{("']{{0,200}}(?:[-+.\d]|"""
     r"""[xXbB]?"[\dA-Fa-f]+"\s*[,)]|\w+\s*\)))"""
 )
-_ASSIGNMENT = re.compile(rf"(?m)({_NAME})\s*[\[(]\s*(\d{{1,9}})\s*[\])]\s*[<:]?=\s*([^;\n]*?)\s*[;,]?\s*(?:;|$)")
+_ASSIGNMENT = re.compile(rf"(?m)({_NAME})\s*[\[(]\s*(\d{{1,9}})\s*[\])]\s*[<:]?=\s*([^;\n]{{0,80}})(?:;|$)")
 
 
 def _stated(pattern: str, text: str) -> int | None:
@@ -44,7 +46,7 @@ def _matlab(text: str) -> list[Listing] | None:
     width, fraction = (int(fixed[2]) + (fixed[1] == "u"), int(fixed[3])) if fixed and radix != "decimal" else (None, 0)
     length = _stated(r"^%\s*filter length\s*:\s*(\d{1,9})", text) if len(parts) == 2 else None
     # In a cascade, a title and its underline stand between two lists.
-    bodies = (re.sub(r"(?im)^\s*((section|stage) #?\d+|-{3,})\s*$", "", body).split() for body in parts[1::2])
+    bodies = (re.sub(r"(?im)^[ \t]*((section|stage) #?\d+|-{3,})[ \t]*$", "", body).split() for body in parts[1::2])
     return [
         Listing(cells, name, "list", radix, width, fraction, length)
         for name, cells in zip(parts[::2], bodies, strict=True)
@@ -103,7 +105,9 @@ def _array(code: str, text: str, found: re.Match[str], end: int) -> list[Listing
     name, body = found["name"] or "", _CAST.sub("", code[found.start("open") + 1 : end])
     if operator := re.match(r"[ \t)'.]*([-+*/^])", code[end + 1 :]):
         raise InputError(f"an operator, {operator[1]}, follows its list; write the taps alone, and give --tap-scale")
-    declared = _INTEGER_TYPE.search(re.split(r"[;\n]", code[: found.start("open")])[-1])
+    declared = _INTEGER_TYPE.search(
+        re.split(r"[;\n]", code[max(0, found.start() - _DECLARATION) : found.start("open")])[-1]
+    )
     width = declared and (16 if declared[2] else -(-int(declared[1]) // 8) * 8)
     rows = re.findall(r"[\[{]([^\[\]{}]*)[\]}]", body)
     if rows and re.sub(r"[\[{][^\[\]{}]*[\]}]|[\s,']", "", body):
@@ -125,11 +129,13 @@ def _array(code: str, text: str, found: re.Match[str], end: int) -> list[Listing
 
 def _source_code(text: str) -> list[Listing] | None:
     """Arrays with their values in brackets, as in C, Python, MATLAB, JSON, Verilog and VHDL."""
-    code, listings, end = without_comments(text), list[Listing](), -1
+    code, listings, end, arrays = without_comments(text), list[Listing](), -1, 0
     for found in _ARRAY.finditer(code):
         if found.start("open") > end:
             end = _closing(code, found.start("open"))
             listings += _array(code, text, found, end)
+            if (arrays := arrays + 1) > _MOST_ARRAYS:
+                raise InputError(f"it has more arrays than the limit of {_MOST_ARRAYS}; copy the taps to a file")
     if listings and not listings[0].name and len(listings) == 1 and re.search(r"\d", code[end + 1 :].split("dtype")[0]):
         return None
     return listings or None
@@ -139,7 +145,7 @@ def _assignments(text: str) -> list[Listing] | None:
     """One statement for each tap, such as h[3] = 0.25, in any order."""
     arrays: dict[str, list[tuple[int, str]]] = {}
     for name, index, value in _ASSIGNMENT.findall(without_comments(text)):
-        arrays.setdefault(name, []).append((int(index), _CAST.sub("", value)))
+        arrays.setdefault(name, []).append((int(index), _CAST.sub("", value).strip(" \t,")))
     for name, entries in arrays.items():
         entries.sort()
         if entries[0][0] > 1 or any(later != index + 1 for (index, _), (later, _) in pairwise(entries)):

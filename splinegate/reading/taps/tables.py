@@ -11,13 +11,21 @@ from ..text.layout import split
 from .listing import Listing, refuse_sections
 from .words import is_word
 
-_COMMENTS = r"/\*.*?\*/|(?:#(?![A-Z/]+[!?0]|N/A|,|;|\t)|%|//|```|^[ \t]*(?:--(?!-)|;(?=[ ]+[^\W\d]))).*?$"
+_COMMENTS = (
+    r"/\*.*?(?:\*/|(?P<unclosed>\Z))|(?:#(?![A-Z/]+[!?0]|N/A|,|;|\t)|%|//|```|^[ \t]*(?:--(?!-)|;(?=[ ]+[^\W\d]))).*?$"
+)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
 
 
 def without_comments(text: str) -> str:
     """Return the text without its comments. A line that held only a comment is gone too."""
-    marked = re.sub(_COMMENTS, "\0", text, flags=re.S | re.M)
+
+    def mark(comment: re.Match[str]) -> str:
+        if comment["unclosed"] is not None:
+            raise InputError("a comment in it is never closed, so the file may be cut short")
+        return "\0"
+
+    marked = re.sub(_COMMENTS, mark, text, flags=re.S | re.M)
     return re.sub(r"(?m)^[ \t]*(\0[ \t]*)+(\n|\Z)", "", marked).replace("\0", " ")
 
 
@@ -41,7 +49,7 @@ def _delimiter(lines: Sequence[str]) -> str:
         ):
             return mark
     bare = [line.strip(" \t;") for line in bare]
-    is_spaced = any(re.search(r"\d,\d\S* +[+-]?\d+,\d", line) and ", " not in line for line in bare)
+    is_spaced = any(re.search(r"\d,\d\S{0,30} +[+-]?\d+,\d", line) and ", " not in line for line in bare)
     return "," if any("," in line for line in bare) and not (is_spaced or _has_decimal_commas(bare)) else " "
 
 
