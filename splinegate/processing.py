@@ -278,10 +278,8 @@ def _safe_range(design: Design, values: Floats) -> tuple[float, float]:
     # The highest code lies one LSB under full scale, and a value may round up by half of one.
     reach = ((high - low) / 2 or abs(high) or 1) * max(1, gain) * (1 + 2 / design.takes.format.full_scale)
     step = 10.0 ** (math.floor(math.log10(reach)) - 1)
-    middle, reach = (
-        round((low + high) / 2 / step) * step,
-        (math.ceil(reach / step + max(1, gain) * (low != -high))) * step,
-    )
+    middle = round((low + high) / 2 / step) * step
+    reach = math.ceil((reach + max(1, gain) * abs(middle - (low + high) / 2)) / step) * step
     return middle - reach, middle + reach
 
 
@@ -290,7 +288,7 @@ def _warn_of_clipping(run: Applied, raw: bool) -> None:
     if not (clipped := " and ".join(f"{count:,} {side}" for side, count in counts.items() if count)):
         return
     if run.design.width == 1:
-        note(f"{clipped} are clipped, where the bit stream stays at or near one level; no range changes that")
+        note(f"{clipped} are clipped; a bit stream that stays at one level is at full scale, whatever the range is")
         return
     low, high = _safe_range(run.design, run.grid.values)
     cure = f"--range {low:.12g} {high:.12g}{' in place of --raw' * raw}"

@@ -76,7 +76,7 @@ def test_raw_integers_that_clip_get_a_range_in_place_of_raw(command):
 def test_a_stuck_bit_stream_gets_no_advice_on_its_range(command):
     save(bit=np.r_[0, np.ones(1023)])
     said = command("apply cic x.csv --width 1 --ratio 1/64").err
-    assert "stays at or near one level" in said and "--range" not in said
+    assert "stays at one level" in said and "--range" not in said
 
 
 @pytest.mark.slow

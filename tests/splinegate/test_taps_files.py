@@ -101,6 +101,9 @@ MORE = {
     "taps.sv": (f"localparam logic signed [15:0] H [0:10] = '{{{joined(HEX, ', ', '16' + chr(39) + 'sh{}')}}};", T),
     "taps.v": (joined([f"{'-' * (tap < 0)}16'sd{abs(tap)}" for tap in T], "\n", "assign coef[{k}] = {};"), T),
     "taps.vhd": ("-- taps\nconstant H : t_taps(0 to 10) := (" + joined(HEX, ", ", 'x"{}"') + ");", T),
+    "remarks.vhd": ("constant H : integer_vector := (\n" + joined(T, ", -- a tap\n") + ");", T),
+    "macro.h": ("#define N 11\n#define TAPS { \\\n" + joined(T, ", \\\n") + " }", T),
+    "q31.h": ("const q31_t h[] = {0x3c000000, 0x3f000000, 0x3c000000};", [0x3C000000, 0x3F000000, 0x3C000000]),
     "integers.vhd": (f"constant H : integer_vector := ({joined(T, ', ')});", T),
     "prefixed.txt": (joined(HEX, "\r\n", "0x{}"), T),
     "negative.txt": (joined(map(hex, T)), T),
@@ -151,6 +154,9 @@ def test_more_files_of_these_kinds_give_their_taps(name, tmp_path):
         ("h.h", "".join(f"int h{k}[] = {{1, 2}};" for k in range(70)), "more arrays"),
         ("d.txt", "1" * 3000, "endless"),
         ("e.txt", "\0\1\2\3" * 9, "splinegate reads$"),
+        ("i.h", "int h[] = {\n#if A\n1, 2, 1\n#else\n1, 3, 1\n#endif\n};", "#else"),
+        ("f.txt", "1.0e-03 *\n1.5\n2.5\n1.5", "factor"),
+        ("m.csv", "a,b\n0.25,0.5\n0.5,0.25", "--tap-column chooses one of 'a', 'b'"),
         ("a.m", "h = [1 2 1] / 4;", "operator"),
         ("b.m", "h = 0.25 * [1 2 1];", "no decimal number"),
         ("a.v", "h[0] = 1; h[1] = 2; h[3] = 1;", "each element"),
@@ -185,7 +191,7 @@ def test_arrays_and_sounds_give_their_taps(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     io.savemat("fir.mat", {"Num": F, "Den": 1.0, "Fs": 48000})
     io.savemat("iir.mat", {"SOS": SOS, "G": [1, 1, 1]})
-    np.savez("pyfda.npz", ba=np.array([F, np.eye(11)[0]]))
+    np.savez("pyfda.npz", ba=np.array([F, np.eye(11)[0]]), ft="FIR", sos=[])
     np.savez("two.npz", low=F, high=F[:5])
     np.save("sections.npy", SOS)
     np.save("complex.npy", np.array(F) * 1j + 1)

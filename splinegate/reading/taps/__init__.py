@@ -49,7 +49,10 @@ def _binary_listings(opening: Opening) -> list[Listing]:
     listings = []
     for name, array in arrays.items():
         if array.dtype.kind not in "iufc" or np.squeeze(array).ndim > 2:
-            raise InputError(f"it holds {array.dtype} of the shape {array.shape}; taps are one row of real numbers")
+            if len(arrays) == 1:
+                raise InputError(f"it holds {array.dtype} of the shape {array.shape}; taps are one row of real numbers")
+            note(f"{name[:40]!r} is left out, since it is no row of numbers")
+            continue
         rows = np.atleast_2d(np.squeeze(array))
         if len(rows) > 1 or array.ndim == 2:
             refuse_sections(list(rows.real))

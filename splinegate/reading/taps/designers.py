@@ -94,7 +94,7 @@ def _closing(code: str, start: int) -> int:
 
 def _items(body: str) -> list[str]:
     """Return the items between two brackets. Commas separate them, or in MATLAB and NumPy, spaces or semicolons."""
-    body = re.sub(r"\.\.\.[ \t]*\n|\\\n", " ", body).strip().rstrip(",;")
+    body = re.sub(r"\.\.\.[ \t]*\n", " ", body).strip().rstrip(",;")
     if "," in body and not re.search(r"\d\s+[-+.\d]\S", body):
         return [item.strip() for item in re.split(r"[,;]", body)]
     return re.split(r"\s*[,;]\s*|\s+", body)
@@ -129,7 +129,10 @@ def _array(code: str, text: str, found: re.Match[str], end: int) -> list[Listing
 
 def _source_code(text: str) -> list[Listing] | None:
     """Arrays with their values in brackets, as in C, Python, MATLAB, JSON, Verilog and VHDL."""
-    code, listings, end, arrays = without_comments(text), list[Listing](), -1, 0
+    if re.search(r"\{[^{}]*#\s*el(se|if)", text):
+        raise InputError("it has #else inside a list; keep one of the two branches")
+    macros_as_arrays = re.sub(r"#define[ \t]+(\w+)[\s\\]{1,80}\{", r"\1 = {", text).replace("\\\n", "\n")
+    code, listings, end, arrays = without_comments(macros_as_arrays), list[Listing](), -1, 0
     for found in _ARRAY.finditer(code):
         if found.start("open") > end:
             end = _closing(code, found.start("open"))

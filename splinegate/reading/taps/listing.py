@@ -90,6 +90,8 @@ def _without_denominators(listings: list[Listing]) -> list[Listing]:
         if _SECTIONS.fullmatch(one.name):
             raise iir(f"its {one.kind} {one.name[:40]!r} is named so")
     named = [one for one in listings if len(listings) > 1 and _DENOMINATOR.fullmatch(one.name)]
+    # Any list may be called a, but a denominator of that name starts with 1.
+    named = [one for one in named if len(one.name) > 1 or replace(one, cells=one.cells[:1]).is_unit]
     if wrong := [one for one in named if not one.is_unit]:
         raise iir(f"its denominator {wrong[0].name[:40]!r} is not 1")
     if len(listings) == 2 and listings[1].is_unit:

@@ -12,7 +12,8 @@ from .listing import Listing, refuse_sections
 from .words import is_word
 
 _COMMENTS = (
-    r"/\*.*?(?:\*/|(?P<unclosed>\Z))|(?:#(?![A-Z/]+[!?0]|N/A|,|;|\t)|%|//|```|^[ \t]*(?:--(?!-)|;(?=[ ]+[^\W\d]))).*?$"
+    r"/\*.*?(?:\*/|(?P<unclosed>\Z))|(?:#(?![A-Z/]+[!?0]|N/A|,|;|\t)|%|//|```|"
+    r"(?<![^\s,;)])--(?= )|^[ \t]*(?:--(?!-)|;(?=[ ]+[^\W\d]))).*?$"
 )
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
 
@@ -103,7 +104,7 @@ def _rows(text: str, suffix: str) -> tuple[list[list[str]], list[list[str]], boo
 
 
 def _as_columns(names: list[str], rows: Sequence[Sequence[str]], kind: str) -> list[Listing]:
-    """Return the columns that hold values. If only an index does, the first empty column stands for the taps."""
+    """Return the columns that hold values. Raise `InputError` if only an index does."""
     columns = [
         Listing([cell or "" for cell in cells], name or "", kind)
         for name, *cells in zip_longest(names[: max(map(len, rows))] or [""], *rows)
@@ -131,6 +132,8 @@ def table_listings(text: str, suffix: str, *, is_dump: bool = False) -> list[Lis
         )
     trimmed = [row[: max(k for k, cell in enumerate(row, 1) if cell or k == 1)] for row in rows]
     cells = [cell for row in trimmed for cell in row]
+    if "*" in cells:
+        raise InputError("it has a factor before a *, as MATLAB displays a list; write the taps with writematrix")
     is_list = runs_on and len(rows) > 1 and width > 2 and not names and (rows[-1][-1] or width > 3)
     if len(rows) > 1 and (is_list or (is_dump and len(set(map(len, cells))) == 1)):
         return [Listing(cells, kind="list")]

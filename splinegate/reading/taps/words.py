@@ -39,11 +39,8 @@ def _bare(cells: Sequence[str]) -> tuple[list[str], str | None, int | None]:
     literals = [_LITERAL.fullmatch(cell) for cell in cells]
     radixes = {_LETTERS[one[3].lower()] for one in literals if one}
     if not radixes:
-        return (
-            [_C_SUFFIX.sub(r"\1", cell) if "." in cell or cell[-1] in "uUlL" else cell.strip('"') for cell in cells],
-            None,
-            None,
-        )
+        digits = [_C_SUFFIX.sub(r"\1", cell) if "." in cell or cell[-1] in "uUlL" else cell for cell in cells]
+        return [cell.strip('"') for cell in digits], None, None
     plain = [cell for cell, one in zip(cells, literals, strict=True) if not one and not re.fullmatch(r"[+-]?\d", cell)]
     if len(radixes) > 1 or (plain and radixes != {"decimal"}):
         raise InputError(f"its taps mix radixes, as {(plain or cells)[0][:40]!r} shows; write them all in one")
@@ -191,7 +188,7 @@ def taps_of(listing: Listing, told_radix: str | None, told_width: int | None) ->
             return values, how
         taps, signs = as_twos_complement(values, radix, None, width, listing.is_memory)
         return taps, how if np.array_equal(taps, values) else signs
-    if radix == "hex" and not (told_width or listing.fraction) and (floats := _floats(cells)) is not None:
+    if radix == "hex" and not (told_width or listing.width) and (floats := _floats(cells)) is not None:
         return floats, f"IEEE floats of {4 * len(cells[0])} bits in hex (--tap-width makes integers of them)"
     base, places = BASES[radix], max(len(cell.partition(".")[2]) for cell in cells)
     cells = [whole + part.ljust(places, "0") for whole, _, part in (cell.partition(".") for cell in cells)]
