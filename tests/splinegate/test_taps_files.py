@@ -158,7 +158,7 @@ def test_more_files_of_these_kinds_give_their_taps(name, tmp_path):
         ("f.txt", "1.0e-03 *\n1.5\n2.5\n1.5", "factor"),
         ("m.csv", "a,b\n0.25,0.5\n0.5,0.25", "--tap-column chooses one of 'a', 'b'"),
         ("a.m", "h = [1 2 1] / 4;", "operator"),
-        ("b.m", "h = 0.25 * [1 2 1];", "no decimal number"),
+        ("b.m", "h = 0.25 * [1 2 1];", "factor"),
         ("a.v", "h[0] = 1; h[1] = 2; h[3] = 1;", "each element"),
         ("a.csv", f"{joined(B, ',')}\n{joined(A, ',')}", "IIR"),
         ("b.csv", joined(joined(row, ",") for row in SOS), "IIR"),

@@ -133,7 +133,7 @@ def table_listings(text: str, suffix: str, *, is_dump: bool = False) -> list[Lis
     trimmed = [row[: max(k for k, cell in enumerate(row, 1) if cell or k == 1)] for row in rows]
     cells = [cell for row in trimmed for cell in row]
     if "*" in cells:
-        raise InputError("it has a factor before a *, as MATLAB displays a list; write the taps with writematrix")
+        raise InputError("it has a factor and a * beside its taps; write the taps alone, and give --tap-scale")
     is_list = runs_on and len(rows) > 1 and width > 2 and not names and (rows[-1][-1] or width > 3)
     if len(rows) > 1 and (is_list or (is_dump and len(set(map(len, cells))) == 1)):
         return [Listing(cells, kind="list")]
