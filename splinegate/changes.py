@@ -20,10 +20,18 @@ _BOARD_VALUES = 15
 
 
 class Retuned(NamedTuple):
-    """The outcome of the second run. `changes` counts how often each setting, or the weights, changed."""
+    """The outcome of the second run. `counts` says how often each setting, or the weights, changed."""
 
-    changes: dict[str, int]
+    counts: dict[str, int]
     faults: list[str]
+
+    @property
+    def what(self) -> str:
+        return " and ".join(self.counts)
+
+    @property
+    def changes(self) -> int:
+        return sum(self.counts.values())
 
 
 def _controlled(

@@ -168,7 +168,7 @@ class Verification(Result):
             "error_bound_lsb": model.design.error_bound_lsb,
             **self._filtered,
             **model.summary(),
-            **{f"{what}_changes": count for what, count in (self.retuned.changes if self.retuned else {}).items()},
+            **{f"{what}_changes": count for what, count in (self.retuned.counts if self.retuned else {}).items()},
             "faults": self.faults,
             "first_mismatch": self.first_mismatch,
         }

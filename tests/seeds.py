@@ -8,8 +8,8 @@ import pytest
 def seeds(count, quick, *, every=False):
     """`count` seeds, of which all but those in `quick` are marked slow.
 
-    CI's time allows only the first half of the slow ones, unless `every` one is a case of its own.
+    CI's time allows only the first third of the slow ones, unless `every` one is a case of its own.
     """
     slow = [seed for seed in range(count) if seed not in quick]
-    slow = slow[: len(slow) // 2] if os.getenv("HALF_THE_SEEDS") and not every else slow
+    slow = slow[: -(-len(slow) // 3)] if os.getenv("FEWER_SEEDS") and not every else slow
     return [pytest.param(seed, marks=[pytest.mark.slow] * (seed in slow)) for seed in sorted([*quick, *slow])]

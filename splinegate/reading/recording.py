@@ -181,6 +181,8 @@ class Recording(Result):
     def summary(self) -> dict[str, Any]:
         """Return what `info` shows. If each value holds until the next row, it counts in a mean for that long."""
         durations = np.nan_to_num(np.diff(self.time, append=self.time[-1:])).clip(0) * self.held
+        if len(durations) > 1 and np.allclose(durations[:-1], durations[0], rtol=1e-6, atol=0):
+            durations[-1] = durations[0]  # Changes at an even pace are samples, and the last is one too.
 
         def describe(column: Floats) -> dict[str, Any]:
             known = column[np.isfinite(column)]

@@ -57,7 +57,7 @@ def verdict(result: Verification) -> str:
         return f"FAIL: {'; '.join(result.faults)}."
     simulator = result.run.simulator.title()
     where = "The gateware, simulated in Amaranth," if simulator == "Amaranth" else _WHERE[result.target]
-    again = result.retuned.changes if result.retuned else {}
+    again = result.retuned.counts if result.retuned else {}
     changes = [f"{counted(count, 'change')} of the {what}" for what, count in again.items()]
     return (
         f"PASS{_reservation(result.model)} {where.format(simulator)} matches the bit-true model on "

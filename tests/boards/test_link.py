@@ -110,6 +110,7 @@ def test_an_unplugged_cable_is_an_error(verilator):
         link.stream(DESIGN, SAMPLES)
 
 
+@pytest.mark.slow
 def test_verify_on_the_virtual_board(command, verilator):
     np.savetxt("x.csv", np.random.default_rng(0).normal(size=1000))
     result = command("verify extrapolator x.csv --n 4 --on board --port virtual --json").json

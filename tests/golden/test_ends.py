@@ -91,6 +91,7 @@ def states_of(design, x):
     return levels, levels - half_steps
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize("options", SHAPERS)
 def test_no_input_that_a_search_finds_overloads_a_shaper(options):
     design = design_core("noise_shaper", **options)

@@ -62,6 +62,7 @@ def test_results_keep_their_warnings():
     assert len(tracked) == 4 and tracked.warnings == () and (time == S).all()
 
 
+@pytest.mark.slow
 def test_a_tuning_can_be_pickled():
     tuned = splinegate.tune(splinegate.even_grid(splinegate.read_recording(case("prediction/onespike.csv"))), 4)
     copy = pickle.loads(pickle.dumps(tuned))

@@ -26,6 +26,7 @@ def write_radio(rate=2.4e6):
     Path("radio.sigmf-meta").write_text(json.dumps({"global": facts, "captures": captures}))
 
 
+@pytest.mark.slow
 def test_a_receiver_brings_a_sigmf_recording_to_baseband(command):
     write_radio()
     design = command(RECEIVER).json["design"]

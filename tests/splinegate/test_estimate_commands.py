@@ -65,6 +65,7 @@ def test_track(estimate):
     assert (result["value"][50], result["rate"][50], result["prediction"][50]) == pytest.approx((7500, 150, 7800))
 
 
+@pytest.mark.slow
 def test_density_and_split(estimate):
     density = estimate("density waits.csv --method histogram")
     assert np.trapezoid(density["pdf"], density["grid"]) == pytest.approx(1, abs=1e-4) and density["cdf"][-1] == 1

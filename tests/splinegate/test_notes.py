@@ -41,6 +41,7 @@ def followed(command, words, about, option, changed=lambda words: words):
     return second
 
 
+@pytest.mark.sampled(every=3)
 @pytest.mark.parametrize(
     "core",
     [

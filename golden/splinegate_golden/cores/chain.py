@@ -88,7 +88,8 @@ class ChainDesign(Design):
                 raise InputError(f"stage {number} needs {pace.lanes} lanes, but {error}") from None
         if self.clocks < self.least_clocks:
             raise InputError(
-                f"a stage needs more clocks than the ports leave it, so clocks must be {self.least_clocks} or more"
+                "a stage runs faster than the chain's ports, or its taps need more clocks than those leave it, "
+                f"so clocks must be {self.least_clocks} or more"
             )
         if (inputs := sum(design.span / rate for design, rate in zip(designs, self.rates, strict=False))) > MAX_MEMORY:
             raise InputError(f"a result would depend on {int(inputs):,} inputs, over the limit of {MAX_MEMORY:,}")
