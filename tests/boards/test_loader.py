@@ -66,6 +66,7 @@ def test_a_loader_that_cannot_start_is_found_by_doctor_and_before_the_build(load
     assert not tools["openFPGALoader"]["found"] and "libftdi1" in tools["openFPGALoader"]["cure"]
 
 
+@pytest.mark.slow
 def test_a_port_that_goes_away_in_the_load_is_waited_for(loader, tmp_path, verilator, monkeypatch):
     link = tmp_path / "ttyUSB0"
     with virtual_board(DESIGN, verilator) as port:

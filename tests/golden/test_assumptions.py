@@ -115,6 +115,7 @@ def test_frequent_short_pulses_are_found():
     assert (fit.coefficients[0], fit.sigma[0]) == pytest.approx((2.001, 0.014), abs=0.001)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("length", "basis"), [(1, "1"), (3, "1"), (12, "sin(2*t),cos(2*t)")])
 def test_other_pulses_are_found_in_a_long_record(length, basis):
     t = np.arange(3000.0)

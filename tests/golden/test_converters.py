@@ -90,7 +90,7 @@ def test_drawn_requirements_are_met(seed):
     assert_bound_and_constants(design)
 
 
-@pytest.mark.sampled(every=2)
+@pytest.mark.slow
 @pytest.mark.parametrize(("rates", "mhz"), [((7919, 1), 1), ((1, 7919), 1)])
 def test_a_prime_ratio_is_exact(rates, mhz):
     design = design_converter(*rates, mhz=mhz).design

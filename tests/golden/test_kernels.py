@@ -98,7 +98,7 @@ def through(design, f):
     return y[design.warmup :], (np.arange(len(y)) * step - delay)[design.warmup :]
 
 
-@pytest.mark.sampled(every=3)
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("core", "rate", "band", "rejection"),
     [

@@ -74,6 +74,7 @@ def test_the_gateware_follows_the_model_under_stalls(seed, icarus):
     assert not run.fault and np.array_equal(run.outputs, given.ravel()), design
 
 
+@pytest.mark.slow
 def test_the_mask_the_gain_and_the_bound_hold_at_every_factor(receiver):
     factors = receiver.facts()["factors"]
     assert (factors[0], factors[-1]) == (32, 1024) and factors[1] - factors[0] <= 8

@@ -300,6 +300,7 @@ def test_a_changed_rom_word_is_refuted_by_a_witness_that_fails_the_bench(interfa
     assert command("verify fir", proof["witness"], "--n 4 --raw --simulator icarus --json").json["passed"]
 
 
+@pytest.mark.slow
 def test_refusals(command):
     Path("text.v").write_text("module other; endmodule")
     assert command("prove predictor --arithmetic --verilog text.v").refused("none of an export's inputs")

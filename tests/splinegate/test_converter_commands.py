@@ -32,6 +32,7 @@ out-width = 14
 """
 
 
+@pytest.mark.slow
 def test_the_microphone_from_requirements_to_a_plain_bench(command, icarus):
     made = command("design --from 3.072M --to 48k --passband 20k --rejection 90 --width 1 --mhz 12.288 --json").json
     assert (
@@ -49,6 +50,7 @@ def test_the_microphone_from_requirements_to_a_plain_bench(command, icarus):
     assert run.clocks[0] == 63 * 4 + sheet["latency"]
 
 
+@pytest.mark.slow
 def test_a_dacs_outputs_come_in_every_clock(command, icarus):
     made = command("design --from 5M --to 100M --mhz 100 --tolerance 3 --json").json
     sheet = command("export", made["design"], "--interface strobe --name dut --json").json

@@ -106,7 +106,7 @@ JOBS = [
 ]
 
 
-@pytest.mark.sampled(every=4)
+@pytest.mark.slow
 @pytest.mark.parametrize(("rates", "needs"), JOBS, ids=lambda value: str(value)[:20])
 def test_every_kind_of_converter_keeps_its_requirements_through_its_file(rates, needs, tmp_path, recwarn):
     converter = design_converter(*rates, **needs)

@@ -59,6 +59,7 @@ def test_fusesoc_runs_the_bench(tmp_path, icarus):
     assert "PASS" in run_tool(line, tmp_path, env={"XDG_CACHE_HOME": str(tmp_path), "XDG_DATA_HOME": str(tmp_path)})
 
 
+@pytest.mark.slow
 def test_the_same_design_gives_the_same_bytes_and_no_local_path(tmp_path):
     for seed in "12":
         line = [find_tool("splinegate"), "export", "extrapolator", "--channels", "5", "--out", tmp_path / seed]

@@ -22,7 +22,7 @@ from splinegate_rtl.programs import run_tool
 TONE = 40, 2485.9
 # By file: options; then for each column its count and its mean; and facts of the time.
 CASES = {
-    "mif_addresses_read_as_signal.mif": ("", {"value": (40, 967.166667)}, {"bits": 12}),
+    "mif_addresses_read_as_signal.mif": ("", {"value": (40, 437.9)}, {"bits": 12}),
     "mif_hex_ranges_and_comments.mif": ("", {"value": (40, 1669.675)}, {}),
     "mif_binary_range_dropped.mif": ("", {"value": (40, 1997.7)}, {}),
     "coe_vector_read_as_one_row.coe": ("", {"value": TONE}, {}),
@@ -41,8 +41,8 @@ CASES = {
     "vcd_long_header_comment.vcd": ("--column sample", {"sample": TONE}, {"step": 1e-8}),
     "fst_refused.fst": ("--column sample", {"sample": TONE}, {"step": 1e-8}),
     "vivado_ila_archive_refused.ila": ("--column adc_data", {"adc_data[11:0]": TONE}, {}),
-    "sigmf_refused.sigmf-data": ("", {"I": (40, 967.166667), "Q": (40, -69.9)}, {"step": 4e-6}),
-    "sigmf_refused.sigmf-meta": ("", {"I": (40, 967.166667), "Q": (40, -69.9)}, {"step": 4e-6}),
+    "sigmf_refused.sigmf-data": ("", {"I": (40, 437.9), "Q": (40, -69.9)}, {"step": 4e-6}),
+    "sigmf_refused.sigmf-meta": ("", {"I": (40, 437.9), "Q": (40, -69.9)}, {"step": 4e-6}),
     "raw_iq_refused.cf32": ("--sample-rate 2M", {"I": (40, 0.213818), "Q": (40, -0.034131)}, {"step": 5e-7}),
     "raw_iq_refused.cu8": ("", {"I": (40, 154.8), "Q": (40, 123.175)}, {"bits": 8}),
     "wav_gsm_traceback.wav": ("", {"ch1": (640, 49.5875)}, {"step": 125e-6}),

@@ -97,6 +97,7 @@ def test_the_second_half_has_no_say(seed):
     assert len(choices) == 1
 
 
+@pytest.mark.slow
 def test_a_second_half_that_needs_a_wider_range_gets_one():
     y = noisy(np.sin(K / 11) * np.where(K < 500, 1, 1 + (K - 500) / 50), 0.02)
     y[[100, 300]] = 9
