@@ -93,10 +93,11 @@ class _Tuner:
             return replace(found := learn(lesson), design=replace(found.design, **options))
 
         # Both cores are judged on the same samples, if the recording lets them be.
-        judged = partial(block_errors, scaling=inputs.scaling, lesson=inputs.lesson(horizon, shortest))
+        scored = inputs.lesson(horizon, shortest)
+        judged = partial(block_errors, scaling=inputs.scaling, lesson=scored)
         learned = learned_from(lesson := inputs.lesson(horizon, shortest, self.drift))
         if self.halves.first.sudden.any() and not self.built:
-            learned = self._quickest_to_recover(learned, lesson, learned_from, shortest)
+            learned = self._quickest_to_recover(learned, lesson, scored, learned_from, shortest)
         design = learned.design
         if design.gate is not None and "gate" not in self.fixed:
             copies, open_design = inputs.with_spikes_moved(), replace(design, gate=None, misses=None)
@@ -118,11 +119,15 @@ class _Tuner:
         return Fitted(design, run, bits, learned.optimism * errors, learned.optimism, *drifting)
 
     def _quickest_to_recover(
-        self, learned: Learned[DesignT], lesson: Lesson, learn: Callable[[Lesson], Learned[DesignT]], shortest: int
+        self,
+        learned: Learned[DesignT],
+        lesson: Lesson,
+        calm_lesson: Lesson,
+        learn: Callable[[Lesson], Learned[DesignT]],
+        shortest: int,
     ) -> Learned[DesignT]:
         """Try shorter memories while they cost little in calm, and return what errs least with the sudden event too."""
         first, scaling, part = self.inputs.first, self.inputs.scaling, self.halves.first
-        calm_lesson = self.inputs.lesson(lesson.horizon, shortest)
         counts = (part.known | part.sudden) & (np.arange(len(part.signal)) >= memory_of(learned.design))
 
         def calm(one: Learned[DesignT]) -> float:

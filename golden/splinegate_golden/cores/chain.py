@@ -27,7 +27,9 @@ from .stages.streams import Control, Stream
 from .wording import rate_change, stages_in_words
 
 MAX_MEMORY = 1 << 24
-_MOST_BITS, _LEAST_PLAIN_BITS = 60, 4
+_MOST_BITS = 60
+# An output of fewer bits than these needs a noise shaper.
+LEAST_PLAIN_BITS = 4
 # Written taps may have any gain. The word lengths before them are planned for this much.
 _WRITTEN_GAIN = 4.0
 # These keys of a stage's datasheet are stated once for the whole chain, or left out.
@@ -67,8 +69,8 @@ class ChainDesign(Design):
         designs = self._designs
         if any(design.shapes_noise for design in designs[:-1]):
             raise InputError("a noise shaper must be a chain's last stage: a filter after it would undo its work")
-        if self.out_width < _LEAST_PLAIN_BITS and not designs[-1].shapes_noise:
-            raise InputError(f"out-width must be {_LEAST_PLAIN_BITS} or more, unless the last stage is a noise shaper")
+        if self.out_width < LEAST_PLAIN_BITS and not designs[-1].shapes_noise:
+            raise InputError(f"out-width must be {LEAST_PLAIN_BITS} or more, unless the last stage is a noise shaper")
         if any(design.written_bank for design in designs[:-1]):
             raise InputError(
                 "only a chain's last stage can be reloadable: loaded taps may saturate, and no other stage can"

@@ -6,7 +6,7 @@ from ..recording import Dialect
 from .intel_hex import read_intel_hex
 from .statements import read_coe, read_mif
 from .verilog import holds_words, read_words
-from .words import MAX_BYTES, Memory
+from .words import MAX_BYTES, SUFFIX_RADIXES, Memory
 
 __all__ = ["MAX_BYTES", "Memory", "kind_of", "read_memory"]
 
@@ -32,5 +32,5 @@ def read_memory(text: str, kind: str, suffix: str, dialect: Dialect) -> Memory |
     """None if the kind is ``maybe``, and the text is no list of words after all."""
     if kind != "maybe":
         return _READERS[kind](text, dialect)
-    radix = dialect.radix or {"hex": "hex", "memh": "hex", "memb": "binary"}.get(suffix)
+    radix = dialect.radix or SUFFIX_RADIXES.get(suffix)
     return read_words(text, dialect, radix) if holds_words(text) else None

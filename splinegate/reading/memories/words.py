@@ -13,6 +13,7 @@ from ..recording import MAX_ROWS, WIDEST_BUS, check_size
 
 MAX_BYTES = 1 << 26
 BASES = {"hex": 16, "binary": 2, "octal": 8, "decimal": 10}
+SUFFIX_RADIXES = {"hex": "hex", "memh": "hex", "memb": "binary"}
 _PREFIXES = {16: r"0x|\d*'h", 2: r"0b|\d*'b", 8: r"0o|\d*'o", 10: r"\d*'d"}
 _UNKNOWN = re.compile(r"(?i)[0-9a-f_]*[xzu?][0-9a-fxzu?_]*")
 _REAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")

@@ -16,7 +16,7 @@ from splinegate_golden.options import MAX_TAPS
 
 from ..formats import named_arrays, open_table, says_its_format
 from ..memories import kind_of, read_memory
-from ..memories.words import BASES
+from ..memories.words import BASES, SUFFIX_RADIXES
 from ..names import listed
 from ..opening import opened
 from ..recording import WIDEST_BUS, Dialect, Request
@@ -31,7 +31,6 @@ __all__ = ["read_taps"]
 MAX_BYTES, _MOST_CELLS = 1 << 22, 8 * MAX_TAPS
 # The recordings' messages name their own options, for which taps have these.
 _OWN_WORDS = {"--radix": "--tap-radix", "--word-bits": "--tap-width", "; for raw samples, give --input-format": ""}
-_SUFFIX_RADIXES = {"hex": "hex", "memh": "hex", "memb": "binary"}
 # A half of the taps that is at least this long, and symmetric, may be a filter of its own.
 _SHORTEST_SET = 5
 
@@ -99,10 +98,7 @@ def _taps_in(opening: Opening, column: str | None) -> tuple[Floats, str]:
             )
         listings = text_listings(text, opening.suffix, is_dump=bool(kind))
     listing, left = the_filter(listings, column)
-    taps, how = taps_of(replace(listing, radix=listing.radix or _SUFFIX_RADIXES.get(opening.suffix)), radix, width)
-    if isinstance(listing.cells, np.ndarray) and np.isfinite(taps).all() and not (taps % 1).any():
-        signed, signs = as_twos_complement(taps, "decimal", None, width, is_memory=False)
-        taps, how = signed, how if np.array_equal(signed, taps) else signs
+    taps, how = taps_of(replace(listing, radix=listing.radix or SUFFIX_RADIXES.get(opening.suffix)), radix, width)
     if listing.length not in (None, len(taps)):
         raise InputError(f"it says that it has {listing.length:,} taps, and holds {len(taps):,}")
     how += f", from the {listing.kind} {listing.name[:40]!r}" * bool(listing.name)

@@ -58,6 +58,11 @@ def _is_value(cell: str) -> bool:
     return is_number(cell) or is_word(cell)
 
 
+def _trimmed(row: list[str]) -> list[str]:
+    """Return a row without the empty cells at its end. It keeps its first cell."""
+    return row[: max(k for k, cell in enumerate(row, 1) if cell or k == 1)]
+
+
 def _data_start(rows: Sequence[list[str]]) -> int:
     """Return the first row that is no title or heading. A row that may be a damaged tap is data, and is refused."""
     last = rows[-1]
@@ -92,7 +97,7 @@ def _rows(text: str, suffix: str) -> tuple[list[list[str]], list[list[str]], boo
     filled = [number for number, line in enumerate(lines) if line.strip(" \t,;|")]
     if not (rows := [split(lines[number], delimiter) for number in filled]):
         return [], [], False
-    start = _data_start([[*row[: max(k for k, cell in enumerate(row, 1) if cell or k == 1)]] for row in rows])
+    start = _data_start([_trimmed(row) for row in rows])
     blanks = filled[-1] - filled[start] + 1 - len(rows[start:])
     if blanks and blanks != len(rows[start:]) - 1:
         if suffix == "csv" and len(rows[-1]) == 1:
@@ -130,7 +135,7 @@ def table_listings(text: str, suffix: str, *, is_dump: bool = False) -> list[Lis
         note(
             f"{counted(len(titles), 'line')} of text above the taps, down to {' '.join(titles[-1])[:40]!r}: passed over"
         )
-    trimmed = [row[: max(k for k, cell in enumerate(row, 1) if cell or k == 1)] for row in rows]
+    trimmed = [_trimmed(row) for row in rows]
     cells = [cell for row in trimmed for cell in row]
     if "*" in cells:
         raise InputError("it has a factor and a * beside its taps; write the taps alone, and give --tap-scale")

@@ -172,10 +172,20 @@ def as_twos_complement(
     return taps, f"two's-complement words of {bits} bits in {radix}{guess}"
 
 
+def _with_their_signs(
+    values: Floats, how: str, width: int | None, told_width: int | None, is_memory: bool
+) -> tuple[Floats, str]:
+    """Return plain numbers and `how` they were read; or, if they are words in two's complement, their taps."""
+    if not np.isfinite(values).all() or (values % 1).any() or (values.min() < 0 and not told_width):
+        return values, how
+    taps, signs = as_twos_complement(values, "decimal", None, width, is_memory)
+    return taps, how if np.array_equal(taps, values) else signs
+
+
 def taps_of(listing: Listing, told_radix: str | None, told_width: int | None) -> tuple[Floats, str]:
     """Return a listing's taps, and a phrase for how they were read. The user's radix and width overrule the file's."""
     if isinstance(listing.cells, np.ndarray):
-        return listing.cells, "numbers"
+        return _with_their_signs(listing.cells, "numbers", told_width, told_width, is_memory=False)
     if empty := [cell for cell in listing.cells if is_missing(cell)]:
         what = repr(empty[0]) if empty[0] else "an empty cell"
         raise InputError(f"it has {what} among its taps; write 0 for a tap that is zero")
@@ -183,11 +193,7 @@ def taps_of(listing: Listing, told_radix: str | None, told_width: int | None) ->
     radix = marked_radix or told_radix or listing.radix or _shown_radix(cells, listing.is_memory)
     width = told_width or marked_width or listing.width
     if radix == "decimal":
-        values, how = _decimals(cells)
-        if not np.isfinite(values).all() or (values % 1).any() or (values.min() < 0 and not told_width):
-            return values, how
-        taps, signs = as_twos_complement(values, radix, None, width, listing.is_memory)
-        return taps, how if np.array_equal(taps, values) else signs
+        return _with_their_signs(*_decimals(cells), width, told_width, listing.is_memory)
     if radix == "hex" and not (told_width or listing.width) and (floats := _floats(cells)) is not None:
         return floats, f"IEEE floats of {4 * len(cells[0])} bits in hex (--tap-width makes integers of them)"
     base, places = BASES[radix], max(len(cell.partition(".")[2]) for cell in cells)

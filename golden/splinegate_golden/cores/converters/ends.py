@@ -9,7 +9,7 @@ from typing import Any
 
 from ...errors import InputError, note
 from ...options import MAX_CLOCKS, MAX_POLE_BITS
-from ..chain import ChainDesign
+from ..chain import LEAST_PLAIN_BITS, ChainDesign
 from ..design import Design
 from ..ends.dc_blocker import DcBlockerDesign, corner_of, overshoot_db
 from ..ends.feedback import best_feedback
@@ -27,8 +27,6 @@ from .requirements import Ends, Requirements, in_hertz
 _MOST_TAPS, _QUIET_DB = 13, 140
 # A noise shaper's noise should lie this far below the rounding of the input. Under the second figure it is useless.
 _MARGIN_DB, _LEAST_SINAD_DB = 6, 20
-# An output of fewer bits than these always has a noise shaper.
-_LEAST_ROUNDED_BITS = 4
 # A DC blocker may take this part of the ripple that the mask allows.
 _RIPPLE_SHARE = 1 / 3
 # The samples between a mixer and the filters have about so many bits more than the output.
@@ -210,7 +208,7 @@ def note_the_ends(needs: Requirements) -> None:
             f"ripple; --ripple {ripple:g} allows a corner of {corners[1]}Hz"
         )
     shaper = end_stages(needs)[1][-1] if ends.noise_shaping else None
-    if isinstance(shaper, NoiseShaperDesign) and ends.out_width >= _LEAST_ROUNDED_BITS:
+    if isinstance(shaper, NoiseShaperDesign) and ends.out_width >= LEAST_PLAIN_BITS:
         shaped = round(shaper.feedback_for(ends.out_width).sinad_db(ends.out_width, shaper.band), 1)
         if shaped < (plain := 6.02 * ends.out_width + 1.76 - 10 * math.log10(2 * shaper.band)):
             note(
